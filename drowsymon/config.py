@@ -1,0 +1,102 @@
+"""Internal: the settings, and their TOML file. `Config` itself is public."""
+
+import difflib
+import re
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import msgspec
+from msgspec import Meta
+
+from drowsymon.errors import DrowsymonError
+
+CONFIG_VERSION = 1
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5566"
+DetectorName = Literal[
+    "bands", "blinks", "oss", "cnn", "md-fourier", "md-wavelet", "mahalanobis", "mterm", "alpha-eyes", "sd-reject"
+]  # fmt: skip
+DETECTORS: tuple[DetectorName, ...] = get_args(DetectorName)
+DEFAULT_DETECTORS: tuple[DetectorName, ...] = ("cnn", "mahalanobis", "bands", "blinks")
+_PATH_KEYS = ("model", "profile", "key", "allow")
+
+
+class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Every setting has the name of its command-line option; docs/commands.md explains them."""
+
+    version: int = CONFIG_VERSION
+    eeg: str | None = None
+    eog: str | None = None
+    calibration: Annotated[float, Meta(ge=5, le=3600)] = 180.0
+    sensitivity: Literal["low", "normal", "high"] = "normal"
+    window: Annotated[float, Meta(ge=1, le=3)] = 2.0
+    detectors: Annotated[tuple[DetectorName, ...], Meta(min_length=1)] = DEFAULT_DETECTORS
+    individual_bands: bool = False
+    local_ssa: bool = False
+    model: str | None = None
+    profile: str | None = None
+    publish: str = DEFAULT_ENDPOINT
+    control: str | None = None
+    key: str | None = None
+    allow: str | None = None
+    insecure: bool = False
+    lsl_network: bool = False
+
+    def updated(self, **changes: Any) -> "Config":
+        """A checked copy. A change of None leaves the setting as it is."""
+        given = {name: value for name, value in changes.items() if value is not None}
+        return _checked(msgspec.structs.asdict(self) | given, "Setting")
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Config":
+        path = Path(path)
+        try:
+            settings = tomllib.loads(decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+        except OSError as error:
+            raise DrowsymonError(f"Cannot read {path}: {error.strerror}.") from error
+        except tomllib.TOMLDecodeError as error:
+            raise DrowsymonError(f"{path} is not valid TOML: {error}.") from error
+        spelt = {key.lower().replace("-", "_"): value for key, value in settings.items()}
+        if len(spelt) < len(settings):
+            raise DrowsymonError(f"{path} gives one key twice, in two spellings. Remove one.")
+        for key in _PATH_KEYS:
+            if isinstance(spelt.get(key), str):
+                spelt[key] = str(path.parent / Path(spelt[key]).expanduser())
+        return _checked(spelt, f"{path}: key")
+
+
+def _checked(settings: dict[str, Any], where: str) -> Config:
+    if isinstance(version := settings.get("version"), int) and version > CONFIG_VERSION:
+        raise DrowsymonError(f"{where} 'version' is {version}, from a newer drowsymon. Upgrade to read it.")
+    for key in sorted(settings.keys() - set(Config.__struct_fields__)):
+        close = difflib.get_close_matches(key, Config.__struct_fields__, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"Known: {', '.join(Config.__struct_fields__)}."
+        raise DrowsymonError(f"{where} {key!r} is unknown. {hint}")
+    if isinstance(settings.get("sensitivity"), str):
+        settings["sensitivity"] = settings["sensitivity"].strip().lower()
+    try:
+        return msgspec.convert(settings, Config)
+    except msgspec.ValidationError as error:
+        problem, _, location = str(error).partition(" - at `$.")
+        key = re.split(r"\W", location)[0]
+        choices = {"sensitivity": "low, normal or high", "detectors": ", ".join(DETECTORS)}.get(key)
+        raise DrowsymonError(
+            f"{where} {key!r} cannot be {settings.get(key)!r}: {f'use {choices}' if choices else problem}."
+        ) from error
+
+
+def decode_text(raw: bytes) -> str:
+    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or UTF-32, or a Windows code page."""
+    for encoding, marks in (
+        ("utf-32", (b"\xff\xfe\0\0", b"\0\0\xfe\xff")),
+        ("utf-16", (b"\xff\xfe", b"\xfe\xff")),
+    ):
+        if raw.startswith(marks):
+            return raw.decode(encoding, errors="replace")
+    for encoding, high_bytes in (("utf-16-le", raw[1:200:2]), ("utf-16-be", raw[:200:2])):
+        if high_bytes.count(0) > 0.9 * len(high_bytes):
+            return raw.decode(encoding, errors="replace")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")

@@ -1,0 +1,1 @@
+"""Internal: signal processing with no knowledge of drowsiness."""

@@ -1,0 +1,1 @@
+"""Internal: blinks and closures from the forehead signal."""
