@@ -1,0 +1,77 @@
+"""Weighs the detectors' cues into a score.
+
+Three questions each have a logistic head: are the eyes shut, is sleep setting in, is the driver asleep?
+The model carries heads fitted for every set of detectors, with and without a baseline, so any detector
+may be absent. A head's logit is 0 at its threshold.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from drowsymon.detectors.base import Detector, Reading, sigmoid
+from drowsymon.detectors.model import Head
+from drowsymon.stream import Floats
+
+HEADS = {"eyes": "alpha_rise", "onset": "sleep_onset", "sleep": "sleep_pattern"}
+WEIGHED = ("bands", "cnn", "mahalanobis")
+SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}
+_NEVER = Head({}, -30.0)
+
+
+@dataclass(slots=True)
+class Verdict:
+    """`score` and `asleep` reach 0.5 at the thresholds for drowsy and for critical."""
+
+    score: float
+    asleep: float
+    signs: dict[str, float]  # each reason's own part in the score
+    evidence: dict[str, float]
+
+
+def set_name(detectors: Iterable[str], baseline: bool) -> str:
+    return "+".join([*sorted(name for name in detectors if name in WEIGHED), *["baseline"] * baseline])
+
+
+class Fusion:
+    def __init__(
+        self, heads: Mapping[str, Mapping[str, Head]], detectors: Mapping[str, Detector], sensitivity: str
+    ) -> None:
+        self._heads, self._detectors = heads, detectors
+        self._shift = SENSITIVITY[sensitivity]
+        self._plans: dict[tuple[tuple[str, ...], bool], tuple[Floats, list[str]]] = {}
+
+    def _plan(self, present: tuple[str, ...], baseline: bool) -> tuple[Floats, list[str]]:
+        """One matrix for the fusion's heads, then for each weighed detector's heads when it is alone."""
+        cues = [f"{name}.{cue}" for name in present for cue in self._detectors[name].cue_names]
+        weighed = [name for name in present if name in WEIGHED]
+        rows = []
+        for detectors in (present, *([name] for name in weighed)):
+            for question in HEADS:
+                head = self._heads.get(set_name(detectors, baseline), {}).get(question, _NEVER)
+                weights = [head.weights.get(cue, 0.0) * (cue.split(".")[0] in detectors) for cue in cues]
+                rows.append([head.bias + self._shift, *weights])
+        return np.array(rows), weighed
+
+    def weigh(self, readings: Mapping[str, Reading], baseline: bool, relapse: float = 0.0) -> Verdict:
+        """`relapse` lowers the threshold for sleep onset, in logits."""
+        key = tuple(readings), baseline or "mahalanobis" in readings
+        if key not in self._plans:
+            self._plans[key] = self._plan(*key)
+        matrix, weighed = self._plans[key]
+        cues = [1.0]
+        for reading in readings.values():
+            cues += reading.cues
+        logits = (matrix @ cues).tolist()
+        logits[1] += relapse
+        signs = dict(zip(HEADS.values(), map(sigmoid, logits), strict=False)) if weighed else {}
+        evidence = {name: sigmoid(max(logits[3 * i : 3 * i + 3])) for i, name in enumerate(weighed, 1)}
+        asleep = signs.get(HEADS["sleep"], 0.0)
+        for name, reading in readings.items():
+            if (own := reading.evidence) is not None:
+                evidence[name] = own
+                odds = own * math.exp(self._shift)
+                signs[reading.reason] = max(signs.get(reading.reason, 0.0), odds / (odds + 1 - own))
+        return Verdict(max(signs.values(), default=0.0), asleep, signs, evidence)

@@ -1,0 +1,134 @@
+"""The detectors together: their baselines, and keeping one's failure from the others."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from drowsymon.alert.calibration import Calibration
+from drowsymon.detectors.base import Baseline, Detector, Frame, Reading
+from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import Floats
+
+# By derivation, then by detector. A baseline holds only for the channels it was learned on.
+Baselines = dict[str, dict[str, Baseline]]
+
+EYES = "eyes"  # stands for the derivation where detectors of the `eog` role are concerned
+_RETRY_TICKS = 10 * TICKS_PER_SECOND
+_OPEN_CALIBRATIONS = 3
+
+
+class Panel:
+    def __init__(
+        self, detectors: Mapping[str, Detector], seconds: float, report: Callable[[str, str], None]
+    ) -> None:
+        self.detectors = detectors
+        self._seconds, self._report = seconds, report
+        self.baselines: Baselines = {}
+        self.readings: dict[str, Reading] = {}
+        self.failed: dict[str, int] = {}  # with the tick from which each is tried again
+        self._calibrations: dict[str, Calibration] = {}
+        self._source = EYES
+        self._tick = 0
+        self._preview: tuple[Floats, int] | None = None
+        self._previewed: set[str] = set()
+        self.calibrated = False
+
+    @property
+    def progress(self) -> float:
+        if self.calibrated:
+            return 1.0
+        return self._calibrations[self._source].progress if self._source in self._calibrations else 0.0
+
+    def restore(self, baselines: Baselines, source: str) -> None:
+        """Start from these baselines, or afresh if there are none."""
+        self._calibrations = {}
+        try:
+            self.baselines = {
+                key: {
+                    n: b for n, b in known.items() if n not in self.detectors or self.detectors[n].accepts(b)
+                }
+                for key, known in baselines.items()
+            }
+            for name in (*baselines, source):
+                self._source = name
+                self._apply()
+        except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError) as error:
+            raise DrowsymonError(
+                "The stored baseline is damaged. Delete the profile and calibrate again."
+            ) from error
+
+    def begin(self, source: str, windows: Floats | None, first_tick: int) -> None:
+        """The coming ticks use this derivation."""
+        if source != self._source:
+            self._source = source
+            self._apply()
+        self._preview, self._previewed = None if windows is None else (windows, first_tick), set()
+
+    def _key(self, detector: Detector) -> str:
+        return EYES if detector.role == "eog" else self._source
+
+    def _apply(self) -> None:
+        for name, detector in self.detectors.items():
+            detector.use(self.baselines.get(self._key(detector), {}).get(name, {}))
+        known = self.baselines.get(self._source)
+        needed = (name for name, detector in self.detectors.items() if self._key(detector) == self._source)
+        self.calibrated = known is not None and all(name in known for name in needed)
+
+    def update(self, frame: Frame) -> None:
+        self._tick = frame.tick
+        readings = {}
+        for name, detector in self.detectors.items():
+            if (
+                not (frame.eyes if detector.role == "eog" else frame.eeg)
+                or self.failed.get(name, 0) > frame.tick
+            ):
+                continue
+            try:
+                if self._preview and name not in self._previewed:
+                    detector.preview(*self._preview)
+                    self._previewed.add(name)
+                if reading := detector.update(frame):
+                    if not math.isfinite(sum(reading.cues, reading.evidence or 0.0)):
+                        raise ArithmeticError("its result is not a number")
+                    readings[name] = reading
+                self.failed.pop(name, None)
+            except Exception as error:
+                self._fail(name, error)
+        self.readings = readings
+
+    def _fail(self, name: str, error: Exception) -> None:
+        if name not in self.failed:
+            self._report("detector_failed", f"The {name} detector failed ({error!r}); the others go on.")
+        self.failed[name] = self._tick + _RETRY_TICKS
+
+    def values(self) -> dict[str, dict[str, float]]:
+        values = {}
+        for name in self.readings:
+            try:
+                values[name] = self.detectors[name].values()
+            except Exception as error:
+                self._fail(name, error)
+        return values
+
+    def calibrate(self, frame: Frame | None, warned: bool, asleep: bool) -> None:
+        if self._source not in self._calibrations:
+            if len(self._calibrations) == _OPEN_CALIBRATIONS:
+                self._calibrations.popitem()
+            self._calibrations[self._source] = Calibration(self._seconds)
+        calibration = self._calibrations[self._source]
+        calibration.add(frame, warned, asleep)
+        if calibration.progress < 1:
+            return
+        frames = self._calibrations.pop(self._source).frames()
+        learned = {source: dict(known) for source, known in self.baselines.items()}
+        learned.setdefault(self._source, {})
+        for name, detector in self.detectors.items():
+            known = learned.setdefault(self._key(detector), {})
+            try:
+                known[name] = known.get(name) or detector.learn(frames)
+            except Exception as error:
+                known[name] = {}
+                self._fail(name, error)
+        self.baselines = learned
+        self._apply()
+        self._report("calibrated", f"Learned this driver's baseline on {self._source}.")

@@ -1,0 +1,95 @@
+"""Turns the score and eye closures into a level of warning, with hysteresis and acknowledgement."""
+
+from typing import Literal
+
+from drowsymon.alert.fusion import Verdict
+from drowsymon.detectors.blinks import Closure
+from drowsymon.dsp.resample import TICK
+
+Level = Literal["drowsy", "critical"] | None
+
+RAISE, CLEAR = 0.5, 0.25  # of the score: a warning comes above the one, and goes below the other
+_RAISE_SECONDS = 0.5  # the cues are smoothed already
+_CLEAR_SECONDS = 6.0
+_WAKE_SECONDS = 10.0
+_MICROSLEEP_SECONDS, _SHUT_SECONDS = 1.0, 3.0
+# Shut eyes without alpha may be a long look down; but nobody who drives looks down for this long.
+_SHUT_WITHOUT_ALPHA_SECONDS = 6.0
+_UNDECIDED_SECONDS = 30.0  # a method that cannot tell sleep from drowsiness turns critical after this
+SNOOZE_SECONDS = 15.0
+# Who has just slept at the wheel is likely to again, so less evidence is asked of a relapse.
+_RELAPSE_LOGITS, _RELAPSE_SECONDS = 2.0, 3600.0
+
+
+class Policy:
+    def __init__(self, knows_sleep: bool = True) -> None:
+        self._knows_sleep = knows_sleep
+        self.level: Level = None
+        self.reasons: list[str] = []
+        self._high = self._low = self._asleep = self._awake = 0.0  # seconds that each has lasted
+        self._snooze = 0.0
+        self._snoozed_closure = False
+        self._since_sleep = _RELAPSE_SECONDS
+
+    @property
+    def acknowledged(self) -> bool:
+        return self._snooze > 0 and self.level is not None
+
+    @property
+    def relapse(self) -> float:
+        return _RELAPSE_LOGITS * min(2 - 2 * self._since_sleep / _RELAPSE_SECONDS, 1.0)
+
+    def acknowledge(self, can_tell: bool) -> None:
+        """Critical falls to drowsy, and sounds again if sleep outlasts the snooze. Without a signal
+        nothing else could ever end the warning, so then it ends here."""
+        if self.level:
+            self.level = "drowsy" if can_tell else None
+            self._snooze, self._snoozed_closure = SNOOZE_SECONDS, True
+
+    def update(self, verdict: Verdict | None, closure: Closure) -> None:
+        """One tick. With no verdict a warning can still be raised by the eyes, but never cleared."""
+        self._snooze = max(self._snooze - TICK, 0.0)
+        self._since_sleep = min(self._since_sleep + TICK, _RELAPSE_SECONDS)
+        shut = closure.seconds >= _MICROSLEEP_SECONDS
+        self._snoozed_closure = self._snoozed_closure and shut and self._snooze > 0
+        if verdict:
+            self._count(verdict, shut)
+        limit = {"": _SHUT_SECONDS, "no_alpha": _SHUT_WITHOUT_ALPHA_SECONDS}.get(closure.doubt)
+        long_shut = limit is not None and closure.seconds >= limit and not self._snoozed_closure
+        asleep = self._asleep >= _RAISE_SECONDS or (
+            not self._knows_sleep and self._high >= _UNDECIDED_SECONDS
+        )
+        if long_shut or (verdict and asleep and not self._snooze):
+            self.level, self._snooze, self._awake = "critical", 0.0, 0.0
+        elif self.level == "critical":
+            if self._awake >= _WAKE_SECONDS:
+                self.level = "drowsy"
+        elif shut or (verdict and self._high >= _RAISE_SECONDS):
+            self.level = "drowsy"
+        elif self._low >= _CLEAR_SECONDS:
+            self.level = None
+        if shut:
+            self._low = self._awake = 0.0
+        if asleep:
+            self._since_sleep = 0.0
+        self._explain(verdict, "eyes_shut" if closure.seconds >= _SHUT_SECONDS else "microsleep", shut)
+
+    def _count(self, verdict: Verdict, shut: bool) -> None:
+        self._high = self._high + TICK if verdict.score >= RAISE else 0.0
+        self._low = self._low + TICK if verdict.score < CLEAR and self.level == "drowsy" else 0.0
+        self._asleep = self._asleep + TICK if verdict.asleep >= RAISE else 0.0
+        by_eyes = "sleep_pattern" not in self.reasons
+        awake = verdict.asleep < CLEAR and not (by_eyes and verdict.score >= RAISE) and not shut
+        self._awake = self._awake + TICK if awake else 0.0
+
+    def _explain(self, verdict: Verdict | None, closure: str, shut: bool) -> None:
+        """Reasons gather while critical; a drowsy state shows the present ones, or else the last."""
+        if self.level is None:
+            self.reasons = []
+            return
+        signs = verdict.signs.items() if verdict else ()
+        present = [closure] * shut + [reason for reason, share in signs if share >= RAISE]
+        if self.level == "critical":
+            self.reasons = list(dict.fromkeys(present + self.reasons))
+        else:
+            self.reasons = present or self.reasons

@@ -1,0 +1,34 @@
+"""`alpha-eyes`: eyes open or shut, from sudden changes in alpha."""
+
+from drowsymon.detectors.base import Detector, Frame, Reading, sigmoid
+from drowsymon.dsp.change import METRICS, ChangeRule, band_metrics
+from drowsymon.dsp.resample import RATE
+
+_BAND = (8.0, 13.0)
+
+
+class AlphaEyes(Detector):
+    """Decides by mean spectral energy, the best of the seven metrics, and reports them all."""
+
+    def __init__(self) -> None:
+        self._rule = ChangeRule()
+        self._shut = False
+        self._level = 0.0
+        self._metrics: list[float] = []
+
+    def update(self, frame: Frame) -> Reading | None:
+        assert frame.eeg
+        if frame.tick % 2 == 0:
+            self._metrics = band_metrics(frame.eeg.posterior[:, -RATE:], RATE, _BAND).mean(axis=0).tolist()
+            change = self._rule.add(self._metrics[0])
+            self._level += 0.25 * (self._rule.level - self._level)
+            if change:
+                self._shut, self._level = change > 0, self._rule.level
+            # Alpha that fades slowly makes no event, so the level alone can end a closure.
+            self._shut = self._shut and self._level > 0
+        if not self._metrics:
+            return None
+        return Reading(evidence=(self._shut + sigmoid(self._level)) / 2, reason="alpha_rise")
+
+    def values(self) -> dict[str, float]:
+        return dict(zip(METRICS, self._metrics, strict=True)) | {"shut": float(self._shut)}

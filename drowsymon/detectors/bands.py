@@ -1,0 +1,88 @@
+"""`bands`: band powers, their balance, and their rise over the driver's baseline."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from drowsymon.detectors.base import (
+    ALPHA, BETA, DELTA, FAST, GAMMA, LARGEST_Z, PEAK, SLOW, THETA,
+    Baseline, Detector, Frame, Reading, Smoother, bounded, clean_eeg, is_muscle,
+)  # fmt: skip
+from drowsymon.dsp.individual import alpha_frequency, individual_bands, scaled_bands
+from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, band_matrix
+from drowsymon.stream import Floats
+
+# The cues of ordinary wake. A window with a blink or jolt counts as these, not as slow waves.
+_AWAKE = (-0.5, 0.0, 1.2, -1.0, 0.0)
+_RELATIVE = ("delta", "theta", "alpha", "beta")
+
+
+def _alpha_over_noise(logs: Sequence[float]) -> float:
+    return logs[PEAK] - 0.3 * logs[DELTA] - 0.5 * logs[GAMMA]
+
+
+class BandPowers(Detector):
+    cue_names = ("theta_beta", "delta_beta", "beta_gamma", "alpha_peak", "alpha_rise")
+
+    def __init__(self, individual: bool = False) -> None:
+        self._individual = individual
+        self._smoother = Smoother((SLOW, SLOW, SLOW, FAST, FAST), _AWAKE)
+        self._density: Floats | None = None
+        self.use({})
+
+    def update(self, frame: Frame) -> Reading:
+        assert frame.eeg
+        logs, self._density = frame.eeg.logs, frame.eeg.density
+        if not frame.eeg.clean:
+            return Reading(self._smoother.add(*_AWAKE))
+        rise = 0.0
+        if self._usual_logs and not is_muscle(logs, self._usual_logs):
+            rise = bounded((_alpha_over_noise(logs) - self._alpha_centre) / self._alpha_spread, LARGEST_Z)
+        beta = logs[BETA]
+        peak = logs[ALPHA] - max(logs[THETA], beta - 0.5)
+        balance = (
+            bounded(ratio, 3.5) for ratio in (logs[THETA] - beta, logs[DELTA] - beta, beta - logs[GAMMA])
+        )
+        return Reading(self._smoother.add(*balance, peak, rise))
+
+    def learn(self, frames: Sequence[Frame]) -> Baseline:
+        windows = clean_eeg(frames)
+        alpha = [_alpha_over_noise(eeg.logs) for eeg in windows]
+        density = np.mean([eeg.density for eeg in windows], axis=0)
+        peak = alpha_frequency(np.arange(TOP_HZ + 1.0), density)
+        return {
+            "density": density.tolist(),
+            "logs": np.median([eeg.logs for eeg in windows], axis=0).tolist(),
+            "alpha": [float(np.median(alpha)), float(np.std(alpha))],
+            "alpha_hz": [peak] if peak else [],
+            **{f"{name}_hz": list(edges) for name, edges in (individual_bands(peak) if peak else {}).items()},
+        }
+
+    def use(self, baseline: Baseline) -> None:
+        self._usual_logs = np.reshape(baseline["logs"], PEAK + 1).tolist() if baseline else []
+        self._alpha_centre, spread = baseline.get("alpha", (0.0, 1.0))
+        self._alpha_spread = max(spread, 0.2)
+        self._alpha_hz = next(iter(baseline.get("alpha_hz", ())), None)
+        bands = dict(BANDS)
+        if self._individual and self._alpha_hz:
+            eight = {f"iaf_{name}": edges for name, edges in individual_bands(self._alpha_hz).items()}
+            bands = {**scaled_bands(self._alpha_hz), **eight}
+        self._names, self._matrix = list(bands), band_matrix(bands)
+        self._usual = self._measures(np.array(baseline["density"])) if baseline else {}
+
+    def _measures(self, density: Floats) -> dict[str, float]:
+        powers = dict(zip(self._names, (density @ self._matrix + POWER_FLOOR).tolist(), strict=True))
+        total = sum(powers[name] for name in _RELATIVE)
+        relative = {f"{name}_relative": powers[name] / total for name in _RELATIVE}
+        return powers | relative | {"slow_fast": (powers["theta"] + powers["alpha"]) / powers["beta"]}
+
+    def values(self) -> dict[str, float]:
+        return dict(zip(self.cue_names, self._smoother.values, strict=True))
+
+    def report(self) -> dict[str, float]:
+        """Powers in uV^2, shares, and (theta + alpha) / beta; each also as `..._ratio` to the baseline."""
+        if self._density is None:
+            return {}
+        measures = self._measures(self._density)
+        measures |= {f"{name}_ratio": measures[name] / usual for name, usual in self._usual.items()}
+        return measures | ({"alpha_hz": self._alpha_hz} if self._alpha_hz else {})

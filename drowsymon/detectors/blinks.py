@@ -1,0 +1,132 @@
+"""`blinks`: blinks that slow down, time with the eyes shut, and the closure under way.
+
+No public recording pairs labelled drowsiness with blinks, so these thresholds are published values and
+not fitted ones.
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+from typing import NamedTuple
+
+from drowsymon.detectors.base import PEAK, Baseline, Detector, Frame, Reading, against, sigmoid
+from drowsymon.eyes.statistics import BlinkHistory, summarise
+from drowsymon.eyes.tracker import EyeEvent, Eyes
+
+_SLOW_RATIO = 1.34  # closing time when drowsy, over the driver's own
+_SHUT_SHARE = 0.15  # the customary PERCLOS limit
+_SPAN = 30.0
+_RECENT_BLINKS, _LEAST_BLINKS = 12, 6
+_OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
+_SURE_DEPTH, _SURE_HOLD = 0.85, 0.8
+_ALPHA_RISE = math.log(1.8)
+
+
+class Closure(NamedTuple):
+    """A closure under way that is worth a warning. `doubt` says why it might be a long glance."""
+
+    seconds: float = 0.0
+    doubt: str = ""
+
+
+class Blinks(Detector):
+    role = "eog"
+    cue_names = ("no_blink",)
+
+    def __init__(self) -> None:
+        self.history = BlinkHistory()
+        self.closure = Closure()
+        self._usual: dict[str, float] = {}
+        self._calibrated = False
+        self._last_blink = -math.inf
+        self._slowness, self._shut = 1.0, 0.0
+        self._open_alpha: float | None = None
+        self._alpha_rise, self._lowest_hold = 0.0, 1.0
+        self._t = self._no_blink = 0.0
+
+    def update(self, frame: Frame) -> Reading:
+        eyes, self._t = frame.eyes, frame.t
+        assert eyes
+        if eyes.events:
+            self.history.add(eyes.events)
+            if eyes.events[-1].kind == "blink":
+                self._last_blink = frame.t
+        if eyes.events or frame.tick % 4 == 0:
+            self._take_stock(eyes.polarity_known)
+        self.closure = self._follow_closure(frame, eyes)
+        slow = sigmoid(12 * math.log(self._slowness / _SLOW_RATIO))
+        shut = against(self._shut, _SHUT_SHARE)
+        self._no_blink = -1.0 if frame.t - self._last_blink < _OPEN_SECONDS else 0.0
+        return Reading(
+            (self._no_blink,), max(slow, shut), "slow_blinks" if slow > shut else "eyes_often_shut"
+        )
+
+    def _take_stock(self, polarity_known: bool) -> None:
+        events = self.history.since(self._t - 2 * _SPAN)
+        closures = [e.duration for e in events if e.kind == "closure" and e.end > self._t - _SPAN]
+        # One long closure has raised its own warning; this is about many.
+        self._shut = sum(min(seconds, 2.0) for seconds in closures) / _SPAN if polarity_known else 0.0
+        if self._calibrated and not self._usual:
+            self._usual = _usual_blinks(self.history.since(0), min(self._t, 120))
+        blinks = [event.measures for event in events if event.kind == "blink"][-_RECENT_BLINKS:]
+        self._slowness = 1.0
+        if self._usual and len(blinks) >= _LEAST_BLINKS:
+            # Both must have grown: closing time alone is a few samples, and noisy.
+            names = ("fwhm_closing", "fwhm_total")
+            self._slowness = max(
+                min(median(b[name] for b in blinks) / self._usual[name] for name in names), 0.1
+            )
+
+    def _follow_closure(self, frame: Frame, eyes: Eyes) -> Closure:
+        alpha = frame.eeg.logs[PEAK] if frame.eeg and not frame.eeg.frontal else None
+        if eyes.shut_for < 0.5:
+            if alpha is not None:
+                usual = alpha if self._open_alpha is None else self._open_alpha
+                self._open_alpha = usual + (0.2 if alpha < usual else 0.05) * (alpha - usual)
+            self._alpha_rise, self._lowest_hold = 0.0, 1.0
+            return Closure()
+        if alpha is not None and self._open_alpha is not None:
+            self._alpha_rise += 0.3 * (alpha - self._open_alpha - self._alpha_rise)
+        if eyes.shut_for < 3.5:
+            self._lowest_hold = min(self._lowest_hold, eyes.held)
+        with_alpha = self._alpha_rise > _ALPHA_RISE
+        sure = eyes.polarity_known and eyes.depth >= _SURE_DEPTH
+        if not sure:
+            # Alpha lingers in the window for 2 s after an opening, which wrong polarity takes for a closing.
+            return Closure(eyes.shut_for, "shallow") if with_alpha and eyes.shut_for > 2.5 else Closure()
+        if with_alpha:
+            return Closure(eyes.shut_for)
+        if self._lowest_hold < _SURE_HOLD:
+            return Closure(eyes.shut_for, "sagging")
+        return Closure(eyes.shut_for, "" if alpha is None else "no_alpha")
+
+    def learn(self, frames: Sequence[Frame]) -> Baseline:
+        seen = [frame.eyes for frame in frames if frame.eyes]
+        usual = _usual_blinks([event for eyes in seen for event in eyes.events], len(seen) / 4)
+        return {"seconds": [len(seen) / 4], **{name: [value] for name, value in usual.items()}}
+
+    def use(self, baseline: Baseline) -> None:
+        self._calibrated = bool(baseline)
+        usual = {name: value for name, (value,) in baseline.items() if name != "seconds"}
+        self._usual = usual if usual.get("fwhm_closing") and usual.get("fwhm_total") else {}
+
+    def values(self) -> dict[str, float]:
+        return {
+            "no_blink": self._no_blink,
+            "slowness": self._slowness,
+            "closure_share": self._shut,
+            "shut_for": self.closure.seconds,
+        }
+
+    def report(self) -> dict[str, float]:
+        return self.history.report(self._t, self._usual)
+
+    @property
+    def slow(self) -> bool:
+        return self._slowness > _SLOW_RATIO or self._shut > 0
+
+
+def _usual_blinks(events: Sequence[EyeEvent], seconds: float) -> dict[str, float]:
+    """Empty for too few blinks; the first that come later then serve instead."""
+    enough = sum(event.kind == "blink" for event in events) >= _LEAST_BLINKS
+    return summarise(events, seconds) if enough else {}

@@ -1,0 +1,123 @@
+"""Loads a model: an ONNX network, with the fusion's weights and its origin in the metadata."""
+
+import os
+import zlib
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from drowsymon.dsp.wavelets import BRANCHES, RAW, WINDOW, network_input
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import Floats
+
+MODEL_VERSION = 1
+METADATA_KEY = "drowsymon"
+OUTPUTS = ("eyes", "sleep")
+_BATCH = 64  # larger batches fall out of the cache and run slower
+
+
+class Head(msgspec.Struct):
+    """A logit that is 0 at the warning threshold: `bias` plus the weighted cues."""
+
+    weights: dict[str, float]
+    bias: float
+
+
+class Card(msgspec.Struct):
+    version: int = MODEL_VERSION
+    branches: tuple[Literal["gamma", "beta", "alpha", "theta", "delta", "raw"], ...] = ()
+    outputs: tuple[Literal["eyes", "sleep"], ...] = ()
+    # How the log band powers move from wake to stage 1.
+    direction: tuple[float, float, float, float, float] | None = None
+    # For each set of detectors that can be present, a head for each question.
+    fusion: dict[str, dict[str, Head]] = {}
+    people: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    session: Any
+    input: str
+    branches: tuple[str, ...]
+    columns: tuple[int, ...]  # where each of OUTPUTS is
+    card: Card
+    checksum: int
+
+    def logits(self, windows: Floats) -> Floats:
+        """For each row of signal, a logit for eyes shut and one for sleep."""
+        inputs = network_input(windows, self.branches)
+        parts = [
+            self.session.run(None, {self.input: inputs[i : i + _BATCH]})[0]
+            for i in range(0, len(inputs), _BATCH)
+        ]
+        shares = np.concatenate(parts, dtype=np.float64).reshape(len(inputs), -1).take(self.columns, axis=1)
+        logits: Floats = np.log((shares + 1e-6) / (1 + 1e-6 - shares))
+        return logits
+
+
+def shipped_path() -> Path:
+    """In a wheel the model lies inside the package; in a checkout, beside it."""
+    package = Path(__file__).parent.parent
+    inside = package / "models" / "drowsymon.onnx"
+    return inside if inside.exists() else package.parent / "models" / "drowsymon.onnx"
+
+
+def open_session(onnx: bytes) -> Any:
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read at import, and on by default
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # more threads only spin
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(onnx, options, providers=["CPUExecutionProvider"])
+
+
+@cache
+def _shipped() -> Model:
+    return load_model(shipped_path())
+
+
+def load_model(path: str | Path | None = None) -> Model:
+    if path is None:
+        return _shipped()
+    try:
+        onnx = Path(path).read_bytes()
+        session = open_session(onnx)
+    except OSError as error:
+        raise DrowsymonError(f"Cannot read the model {path}: {error.strerror}.") from error
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise DrowsymonError(f"{path} is not an ONNX model. `drowsymon train` makes one.") from error
+    card = _read_card(session, path)
+    shapes = [item.shape for item in session.get_inputs()]
+    branches = card.branches or ((RAW,) if shapes and shapes[0][1:2] == [1] else BRANCHES)
+    try:
+        name = session.get_inputs()[0].name
+        probe = network_input(np.sin(np.arange(3.0 * WINDOW) ** 2).reshape(3, WINDOW), branches)
+        shares = np.asarray(session.run(None, {name: probe})[0]).reshape(3, -1)
+        fits = shares.shape[1] in (1, 2) and bool(((shares >= 0) & (shares <= 1)).all())
+    except Exception:
+        fits = False
+    if not fits:
+        raise DrowsymonError(
+            f"The model {path} does not fit: it takes {shapes}. It must take float32 of shape "
+            f"[any, {len(branches)}, {WINDOW}] and give one or two probabilities for each window."
+        )
+    if Path(path) != shipped_path() and not (card.fusion and card.direction):
+        shipped = _shipped().card
+        card.fusion, card.direction = card.fusion or shipped.fusion, card.direction or shipped.direction
+    return Model(session, name, branches, (0, shares.shape[1] - 1), card, zlib.crc32(onnx))
+
+
+def _read_card(session: Any, path: str | Path) -> Card:
+    text = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY, "{}")
+    try:
+        card = msgspec.json.decode(text, type=Card)
+    except msgspec.DecodeError as error:
+        raise DrowsymonError(f"The metadata of the model {path} is damaged: {error}.") from error
+    if card.version > MODEL_VERSION:
+        raise DrowsymonError(f"The model {path} is from a newer drowsymon (format {card.version}). Upgrade.")
+    return card

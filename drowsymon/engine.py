@@ -1,0 +1,253 @@
+"""The pure pipeline: samples in, messages out. It has no clock, thread or socket."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from drowsymon.alert.fusion import WEIGHED, Fusion, Verdict
+from drowsymon.alert.panel import EYES, Baselines, Panel
+from drowsymon.alert.policy import RAISE, Policy
+from drowsymon.config import Config
+from drowsymon.detectors import build_detectors
+from drowsymon.detectors.bands import BandPowers
+from drowsymon.detectors.base import Frame
+from drowsymon.detectors.blinks import Blinks, Closure
+from drowsymon.detectors.frames import WARM_UP_TICKS, Choice, FrameMaker, Run
+from drowsymon.detectors.model import load_model
+from drowsymon.dsp.channels import Roles
+from drowsymon.dsp.frontend import FrontEnd
+from drowsymon.dsp.quality import ADVICE, Quality
+from drowsymon.dsp.resample import DELAY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo
+from drowsymon.wire.messages import WAVEFORM, Fault, Message
+from drowsymon.wire.outbox import Outbox
+
+_PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
+_LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
+_NO_CLOSURE = Closure()
+
+
+class Engine:
+    """Judges one stream. It is causal, and any chunking of the same samples gives the same messages.
+
+    `baseline` is what the `baseline` property of an earlier engine gave, for the same driver and
+    channels. With it there is no calibration.
+    """
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        config: Config | None = None,
+        baseline: Baselines | None = None,
+        *,
+        _outbox: Outbox | None = None,
+    ) -> None:
+        info.check_limits()
+        config = (config or Config()).updated()
+        roles, model = Roles(info, config.eeg, config.eog), load_model(config.model)
+        detectors = build_detectors(config, model)
+        self.info = info
+        self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
+        self.waveforms = False  # set it to get `waveform` messages too
+        self._front_end = FrontEnd(info, roles.watched)
+        self._frames = FrameMaker(roles, config)
+        self._choice = self._frames.preferred
+        self._panel = Panel(detectors, config.calibration, self._tell)
+        self._panel.restore(baseline or {}, self._source())
+        self._fusion = Fusion(model.card.fusion, detectors, config.sensitivity)
+        self._policy = Policy(knows_sleep=any(name in detectors for name in (*WEIGHED, "blinks")))
+        self._bands = bands if isinstance(bands := detectors.get("bands"), BandPowers) else None
+        self._blinks = blinks if isinstance(blinks := detectors.get("blinks"), Blinks) else None
+        self._needs_eeg = self._choice.eeg is not None and any(d.role == "eeg" for d in detectors.values())
+        self._verdict: Verdict | None = None
+        self._unjudged = -WARM_UP_TICKS
+        self._introduced = False
+
+    @property
+    def baseline(self) -> Baselines:
+        """What has been learned about the driver, as plain JSON values. Empty while calibrating."""
+        return self._panel.baselines
+
+    def feed(self, samples: ArrayLike) -> list[Message]:
+        """Microvolts, one row a sample and one column a channel. NaN is a missing value."""
+        block = self._checked(samples)
+        if not self._introduced:
+            self._introduce()
+        for batch in self._front_end.feed(block):
+            for run in self._frames.runs(batch):
+                changed, self._choice = run.choice != self._choice, run.choice
+                self._panel.begin(self._source(), run.eeg, run.first_tick)
+                for frame, quality in run.frames:
+                    self._outbox.t = frame.t
+                    if changed and frame.tick == run.first_tick:
+                        self._tell("channels", _describe(run.choice))
+                    self._tick(frame, quality)
+                    if self.waveforms:
+                        self._send_waveform(frame, run)
+        return self._outbox.take()
+
+    def gap(self, seconds: float, cause: str = "lost_samples") -> list[Message]:
+        """Let stream time pass without samples."""
+        if not 0 <= seconds < 1e10:
+            raise DrowsymonError(f"A gap cannot last {seconds} s.")
+        rate, front_end = self.info.rate, self._front_end
+        count = round(seconds * rate)
+        self._outbox.event(
+            "gap", onset=round(front_end.samples / rate, 3), duration=round(count / rate, 3), cause=cause
+        )
+        ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
+        messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
+        front_end.skip(count - ticked)
+        return messages
+
+    def acknowledge(self) -> list[Message]:
+        """The driver has answered the alarm."""
+        self._policy.acknowledge(can_tell=not self._outbox.lost)
+        self._outbox.event("acknowledged")
+        self._outbox.amend(self._policy.level, self._policy.acknowledged)
+        return self._outbox.take()
+
+    def recalibrate(self) -> list[Message]:
+        """Forget the baseline and learn it again."""
+        self._panel.restore({}, self._source())
+        self._outbox.event("recalibrating")
+        return self._outbox.take()
+
+    def handle(self, item: Item) -> list[Message]:
+        """Whatever a source or a recording gives: samples, a gap, a command or a notice."""
+        if isinstance(item, Gap):
+            return self.gap(item.seconds, item.cause)
+        if isinstance(item, Command):
+            return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
+        if isinstance(item, Notice):
+            self._tell(item.code, item.text)
+            return self._outbox.take()
+        return self.feed(item)
+
+    def _checked(self, samples: ArrayLike) -> Floats:
+        width = len(self.info.channels)
+        try:
+            block = np.asarray(samples, dtype=np.float64)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise DrowsymonError(f"Samples must be an array of numbers: {error}.") from error
+        if block.size == 0 or (block.ndim == 1 and width == 1):
+            return block.reshape(block.size, width)
+        if block.ndim != 2 or block.shape[1] != width:
+            raise DrowsymonError(f"Samples must have the shape (samples, {width}), not {block.shape}.")
+        return block
+
+    def _tell(self, code: str, text: str) -> None:
+        self._outbox.tell(code, text)
+
+    def _source(self) -> str:
+        return self._choice.eeg.name if self._choice.eeg else EYES
+
+    def _introduce(self) -> None:
+        self._introduced = True
+        self._tell("channels", _describe(self._choice))
+        for role, derivation in (("eeg", self._choice.eeg), ("eog", self._choice.eog)):
+            idle = [name for name, detector in self._panel.detectors.items() if detector.role == role]
+            if idle and derivation is None:
+                self._tell(
+                    "stands_down",
+                    f"No {role} channel, so not in use: {', '.join(idle)}. Name one with --{role}.",
+                )
+
+    def _tick(self, frame: Frame, quality: Quality) -> None:
+        panel, policy = self._panel, self._policy
+        panel.update(frame)
+        for event in frame.eyes.events if frame.eyes else ():
+            onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
+            self._outbox.event(event.kind, onset=onset, duration=duration, measures=_rounded(event.measures))
+
+        role = "eeg" if self._needs_eeg else "eog"
+        present = frame.eeg if self._needs_eeg else frame.eyes
+        alive = not panel.failed or any(
+            d.role == role and n not in panel.failed for n, d in panel.detectors.items()
+        )
+        verdict = None
+        if present and alive:
+            if panel.readings:
+                verdict = self._fusion.weigh(panel.readings, panel.calibrated, policy.relapse)
+            self._verdict, self._unjudged = verdict, 0
+        else:
+            self._unjudged += 1
+        policy.update(
+            verdict, self._blinks.closure if self._blinks and "blinks" in panel.readings else _NO_CLOSURE
+        )
+
+        lost = not (alive and getattr(self._choice, role)) or self._unjudged > _PATIENCE_TICKS
+        if lost:
+            self._verdict, self._unjudged = None, _PATIENCE_TICKS
+        elif not panel.calibrated:
+            asleep = policy.level == "critical" or (verdict is not None and verdict.asleep >= RAISE)
+            panel.calibrate(frame if present else None, policy.level is not None, asleep)
+        self._send_state(self._verdict, lost, self._faults(quality, lost))
+        if frame.tick % TICKS_PER_SECOND == 0:
+            self._send_features()
+
+    def _faults(self, quality: Quality, lost: bool) -> list[Fault]:
+        channels = quality.suspect if lost else quality.faults
+        faults = [
+            Fault(channel=self.info.channels[i], cause=cause, advice=ADVICE[cause])
+            for i, cause in channels.items()
+        ]
+        for name in self._panel.failed:
+            faults.append(
+                Fault(channel=None, cause="detector_failed", advice=f"The {name} detector has failed.")
+            )
+        if lost and not faults:
+            faults.append(
+                Fault(channel=None, cause="no_channel", advice="No channel suits the detectors chosen.")
+            )
+        return faults
+
+    def _send_state(self, verdict: Verdict | None, lost: bool, faults: list[Fault]) -> None:
+        policy = self._policy
+        calm = "no_signal" if lost else "awake" if self._panel.baselines and verdict else "calibrating"
+        self._outbox.state({
+            "state": policy.level or calm,
+            "signal": "lost" if lost else "degraded" if faults else "good",
+            "score": round(verdict.score, 3) if verdict else None,
+            "reasons": list(policy.reasons or (dict.fromkeys(fault["cause"] for fault in faults) if lost else ())),
+            "evidence": _rounded(verdict.evidence) if verdict else {},
+            "calibration": round(self._panel.progress, 3),
+            "acknowledged": policy.acknowledged,
+            "faults": faults,
+        })  # fmt: skip
+
+    def _send_features(self) -> None:
+        readings, choice = self._panel.readings, self._choice
+        self._outbox.add("features", {
+            "eeg": choice.eeg.name if choice.eeg else None,
+            "eog": choice.eog.name if choice.eog else None,
+            "bands": _rounded(self._bands.report()) if self._bands and "bands" in readings else {},
+            "blinks": self._blinks.report() if self._blinks and "blinks" in readings else {},
+            "detectors": {name: _rounded(values) for name, values in self._panel.values().items()},
+        })  # fmt: skip
+
+    def _send_waveform(self, frame: Frame, run: Run) -> None:
+        def newest(windows: Floats | None) -> list[float]:
+            return (
+                []
+                if windows is None
+                else windows[frame.tick - run.first_tick, -TICK_SAMPLES:].round(1).tolist()
+            )
+
+        self._outbox.add(WAVEFORM, {
+            "rate": RATE,
+            "delay": DELAY,
+            "eeg": newest(run.eeg),
+            "eog": newest(run.eog),
+            "spectrum": frame.eeg.density.round(3).tolist() if frame.eeg else [],
+            "channels": list(self.info.channels),
+        })  # fmt: skip
+
+
+def _rounded(values: dict[str, float]) -> dict[str, float]:
+    # Three times as fast as round(value, 3), and this is the busiest line of a long analysis.
+    return {name: (value * 1000 + 0.5) // 1 / 1000 for name, value in values.items()}
+
+
+def _describe(choice: Choice) -> str:
+    return f"EEG: {choice.eeg.name if choice.eeg else 'none'}. Eyes: {choice.eog.name if choice.eog else 'none'}."

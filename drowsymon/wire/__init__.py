@@ -1,0 +1,1 @@
+"""Internal: the messages and the ZeroMQ sockets that carry them."""

@@ -1,0 +1,66 @@
+"""Puts messages into their envelopes: version, run, sequence number and stream time."""
+
+import os
+from collections import Counter
+from typing import Any
+
+from drowsymon.wire.messages import VERSION, WARNINGS, Fault, Message
+
+
+_NOTHING_YET: dict[str, Any] = {
+    "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
+    "calibration": 0.0, "acknowledged": False, "faults": [],
+}  # fmt: skip
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self.run = os.urandom(4).hex()
+        self.t = 0.0
+        self._sent: Counter[str] = Counter()
+        self._messages: list[Message] = []
+        self._last = _NOTHING_YET
+        self._state: str | None = None
+
+    def add(self, topic: str, fields: dict[str, Any]) -> None:
+        seq = self._sent[topic]
+        self._sent[topic] = seq + 1
+        self._messages.append(
+            {"v": VERSION, "type": topic, "run": self.run, "seq": seq, "t": self.t, **fields}
+        )
+
+    def event(self, name: str, **fields: Any) -> None:
+        self.add("event", {"event": name, **fields})
+
+    def tell(self, name: str, text: str) -> None:
+        self.event(name, text=text)
+
+    def state(self, fields: dict[str, Any]) -> None:
+        """A `state`, and a `state_change` event if it differs from the last."""
+        self.add("state", fields)
+        self._last = fields
+        if fields["state"] != self._state:
+            self.event("state_change", state=fields["state"], previous=self._state, reasons=fields["reasons"])
+            self._state = fields["state"]
+
+    @property
+    def lost(self) -> bool:
+        return bool(self._last["signal"] == "lost")
+
+    def repeat(self, fault: Fault | None = None) -> None:
+        """The last state again, for when no tick is due. A fault makes it lost, which clears no warning."""
+        fields = self._last
+        if fault:
+            fields = fields | {"signal": "lost", "score": None, "evidence": {}, "faults": [fault]}
+            if fields["state"] not in WARNINGS:
+                fields |= {"state": "no_signal", "reasons": [fault["cause"]]}
+        self.state(fields)
+
+    def amend(self, warning: str | None, acknowledged: bool) -> None:
+        """Carry an acknowledgement into repeated states, which no tick may follow for a while."""
+        if self._last["state"] in WARNINGS:
+            self._last = self._last | {"state": warning or "no_signal", "acknowledged": acknowledged}
+
+    def take(self) -> list[Message]:
+        messages, self._messages = self._messages, []
+        return messages

@@ -1,0 +1,125 @@
+"""The client's end of the wire."""
+
+import time
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import zmq
+
+from drowsymon.config import DEFAULT_ENDPOINT
+from drowsymon.errors import DrowsymonError
+from drowsymon.wire.messages import (
+    MAX_MESSAGE_BYTES,
+    SILENCE_SECONDS,
+    TOPICS,
+    WAVEFORM,
+    Message,
+    StateMessage,
+)
+from drowsymon.wire.security import checked_endpoint, control_beside, load_key, use_own_key
+
+_REPLY_MS = 1000
+
+
+class Subscriber:
+    """Receives a monitor's messages as dictionaries, and follows it through restarts.
+
+    Receive from one thread only; `acknowledge` and `recalibrate` may be called from any.
+    """
+
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        topics: Iterable[str] = ("state", "event"),
+        *,
+        control: str | None = None,
+        key: str | Path | None = None,
+        server_key: str | Path | None = None,
+    ) -> None:
+        self.endpoint = checked_endpoint(endpoint)
+        self._control = checked_endpoint(control or control_beside(self.endpoint))
+        self._topics = {topics} if isinstance(topics, str) else set(topics)
+        if unknown := self._topics - {*TOPICS, WAVEFORM}:
+            raise DrowsymonError(f"No topic {unknown.pop()!r}. There are: {', '.join([*TOPICS, WAVEFORM])}.")
+        if bool(key) != bool(server_key):
+            raise DrowsymonError(
+                "Give --key (your .key_secret) and --server-key (the monitor's .key) together."
+            )
+        self._keys = (key, server_key) if key and server_key else None
+        self._socket = self._connect(zmq.SUB, self.endpoint)
+        for topic in self._topics | {"state"}:  # states are the monitor's heartbeat
+            self._socket.subscribe(topic)
+        self._heard = time.monotonic()
+
+    def _connect(self, kind: int, endpoint: str) -> "zmq.Socket[bytes]":
+        socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
+        socket.linger, socket.maxmsgsize, socket.ipv6 = 0, MAX_MESSAGE_BYTES, "[" in endpoint
+        socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, 5000  # a pulled cable closes no connection
+        try:
+            if self._keys:
+                use_own_key(socket, self._keys[0])
+                socket.curve_serverkey = load_key(self._keys[1])[0]
+            socket.connect(endpoint)
+        except (DrowsymonError, zmq.ZMQError) as error:
+            socket.close()
+            raise DrowsymonError(f"Cannot connect to {endpoint}: {error}") from error
+        return socket
+
+    @property
+    def silence(self) -> float:
+        """Seconds since the last `state`. At 2 or more, treat the monitor as failed, never as awake."""
+        return time.monotonic() - self._heard
+
+    def receive(self, timeout: float = SILENCE_SECONDS) -> Message | None:
+        """The next message, or None if there is none within `timeout` seconds."""
+        deadline = time.monotonic() + timeout
+        while self._socket.poll(max(round((deadline - time.monotonic()) * 1000), 0)):
+            try:
+                _, body = self._socket.recv_multipart()
+                message = msgspec.json.decode(body, type=Message)
+                if message["type"] == "state":
+                    msgspec.convert(message, StateMessage)
+                    self._heard = time.monotonic()
+                if message["type"] in self._topics:
+                    return message
+            except (ValueError, KeyError, TypeError, RecursionError, msgspec.MsgspecError):
+                pass  # not a monitor's message, so no sign of life either
+            if time.monotonic() > deadline:
+                break
+        return None
+
+    def __iter__(self) -> Iterator[Message]:
+        """Messages for ever; and every 2 s of silence, {"type": "event", "event": "monitor_silent"}."""
+        due = SILENCE_SECONDS
+        while True:
+            if message := self.receive(0.1):
+                yield message
+            if self.silence < SILENCE_SECONDS:
+                due = SILENCE_SECONDS
+            elif self.silence >= due:
+                due = self.silence + SILENCE_SECONDS
+                yield {"type": "event", "event": "monitor_silent"}
+
+    def acknowledge(self) -> bool:
+        """Tell the monitor that the driver has answered. False if it did not confirm within a second."""
+        return self._request("acknowledge")
+
+    def recalibrate(self) -> bool:
+        return self._request("recalibrate")
+
+    def _request(self, command: str) -> bool:
+        # A socket for each request: one left queued would silence a later alarm, when the monitor is back.
+        with self._connect(zmq.REQ, self._control) as socket:
+            socket.send(msgspec.json.encode({"command": command}))
+            return bool(socket.poll(_REPLY_MS)) and socket.recv() == b'{"ok":true}'
+
+    def close(self) -> None:
+        self._socket.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
