@@ -1,0 +1,1 @@
+"""Internal: readers, the recorder and driver profiles."""

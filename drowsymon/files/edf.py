@@ -1,0 +1,172 @@
+"""Reads EDF, EDF+C, EDF+D and BDF in blocks, so that memory does not grow with length.
+
+edfio would be the library for this, but it reads EDF+D as if it had no gaps and loads BDF whole.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drowsymon.dsp.channels import region, signal_columns
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.edf_header import Header, Signal, read_header
+from drowsymon.files.recording import Annotation, ReadOptions, Recording, interleave, rows_per_block
+from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_per
+
+# Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
+OWN_FORMAT = "drowsymon-recording-"
+OWN_VERSION = 1
+_SLOWEST_USEFUL_HZ = 50
+_TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
+
+Marks = list[tuple[int, Gap | Command]]
+
+
+def _records(path: Path, header: Header) -> Iterator[NDArray[np.uint8]]:
+    step = rows_per_block(header.record_bytes)
+    with path.open("rb") as file:
+        file.seek(header.size)
+        for first in range(0, header.records, step):
+            wanted = min(step, header.records - first) * header.record_bytes
+            if len(raw := file.read(wanted)) < wanted:
+                raise DrowsymonError(f"{path} became shorter while it was being read.")
+            yield np.frombuffer(raw, np.uint8).reshape(-1, header.record_bytes)
+
+
+def _physical(records: NDArray[np.uint8], signal: Signal, width: int, own: bool) -> Floats:
+    raw = records[:, signal.start : signal.start + signal.count * width].reshape(-1, width)
+    padded = np.zeros((len(raw), 4), np.uint8)
+    padded[:, 4 - width :] = raw
+    digital = padded.view("<i4")[:, 0] >> 8 * (4 - width)
+    values: Floats = digital * (signal.gain or 1.0) + signal.offset
+    if own:
+        values[digital == signal.digital_min] = np.nan
+    return values
+
+
+def _annotations(path: Path, header: Header) -> tuple[list[Annotation], list[tuple[int, float]]]:
+    """The annotations, and for EDF+D the length of the gap in front of each record that has one."""
+    slices = [slice(s.start, s.start + s.count * header.width) for s in header.signals if s.is_annotations]
+    annotations: list[Annotation] = []
+    gaps, origin, expected = [], 0.0, 0.0
+    records = (record for block in _records(path, header) for record in block) if slices else ()
+    for index, record in enumerate(records):
+        entries = [entry for part in slices for entry in _TIMED_TEXTS.findall(record[part].tobytes())]
+        start = float(entries[0][0]) if entries and entries[0][2].startswith(b"\x14") else expected
+        if index == 0:
+            origin = start
+        elif header.discontinuous and start - expected > 1e-3:
+            gaps.append((index, start - expected))
+        expected = start + header.record_seconds
+        annotations += [
+            Annotation(float(onset) - origin, float(duration or 0), text.decode(errors="replace"))
+            for onset, duration, texts in entries
+            for text in texts.split(b"\x14")
+            if text
+        ]
+    return sorted(annotations, key=lambda annotation: annotation.onset), gaps
+
+
+def read_annotations(path: Path) -> list[Annotation]:
+    return _annotations(path, read_header(path))[0]
+
+
+def _choose_signals(path: Path, header: Header) -> list[Signal]:
+    signals = [s for s in header.signals if not s.is_annotations and s.count]
+    if not signals or header.record_seconds == 0:
+        raise DrowsymonError(
+            f"{path} holds only annotations (a hypnogram?), no raw EEG. Give the recording it belongs to."
+        )
+    if not header.records:
+        raise DrowsymonError(f"{path} is cut off before its first whole record, so it holds no samples.")
+    chosen = [signals[i] for i in signal_columns([s.label for s in signals]) if signals[i].gain]
+    chosen = [
+        s for s in chosen if microvolts_per(s.unit) or region(s.label) or "v" in s.unit.lower() or not s.unit
+    ]
+    if not chosen:
+        labels = ", ".join(s.label for s in signals)
+        raise DrowsymonError(f"{path} holds no raw EEG with a valid range. Its signals are: {labels}.")
+    return [s for s in chosen if s.count / header.record_seconds >= _SLOWEST_USEFUL_HZ] or chosen
+
+
+def _is_own(path: Path, header: Header) -> bool:
+    found = re.search(OWN_FORMAT + r"(\d+)", header.identification)
+    if found and int(found[1]) > OWN_VERSION:
+        raise DrowsymonError(f"{path} was recorded by a newer drowsymon (format {found[1]}). Upgrade.")
+    return bool(found)
+
+
+def _own_marks(annotations: list[Annotation], rate: float) -> Marks:
+    marks: Marks = []
+    for annotation in annotations:
+        at = round(annotation.onset * rate)
+        if annotation.text.startswith("gap: "):
+            marks.append((at, Gap(annotation.duration, annotation.text.removeprefix("gap: "))))
+        elif annotation.text == "acknowledge":
+            marks.append((at, Command("acknowledge")))
+        elif annotation.text == "recalibrate":
+            marks.append((at, Command("recalibrate")))
+    return marks
+
+
+def _without_padding(items: Iterator[Item], rate: float, length: int) -> Iterator[Item]:
+    """Our recordings fill each gap, and their last record, so that other programs keep time."""
+    padding = 0
+    for item in items:
+        if isinstance(item, np.ndarray):
+            kept = item[padding : max(length, 0)]
+            padding, length = max(padding - len(item), 0), length - len(item)
+            if len(kept):
+                yield kept
+        else:
+            padding += round(item.seconds * rate) if isinstance(item, Gap) else 0
+            yield item
+
+
+def read_edf(path: Path, options: ReadOptions) -> Recording:
+    header = read_header(path)
+    signals, own, notes = _choose_signals(path, header), _is_own(path, header), list(header.notes)
+    count = max(s.count for s in signals)
+    rate = round(count / header.record_seconds, 6)
+    device = re.search(r"device=(\S+)", header.identification) if own else None
+    info = StreamInfo(tuple(s.label for s in signals), rate, device[1] if device else "")
+    first = next(_records(path, header))
+    scales = [options.scale(s.unit, _physical(first, s, header.width, own), notes) for s in signals]
+    annotations, record_gaps = _annotations(path, header)
+    marks = _own_marks(annotations, rate) if own else [(n * count, Gap(s)) for n, s in record_gaps]
+    gap_seconds = sum(mark.seconds for _, mark in marks if isinstance(mark, Gap))
+    ends = [round(a.onset * rate) for a in annotations if own and a.text == "end of recording"]
+    length = min([header.records * count, *ends])
+
+    def stored_blocks() -> Iterator[list[Floats]]:
+        for records in _records(path, header):
+            yield [_physical(records, s, header.width, own) * k for s, k in zip(signals, scales, strict=True)]
+
+    def items() -> Iterator[Item]:
+        blocks = interleave(map(_at_one_rate, stored_blocks()), marks)
+        return _without_padding(blocks, rate, length) if own else blocks
+
+    return Recording(
+        path,
+        ("BDF" if header.width == 3 else "EDF") + ("+D" if header.discontinuous else ""),
+        info,
+        max(length - round(gap_seconds * rate), 0) if own else length,
+        items,
+        gap_seconds,
+        annotations,
+        ignored=[s.label for s in header.signals if s not in signals and not s.is_annotations],
+        notes=notes,
+        stored_rates=tuple(round(s.count / header.record_seconds, 6) for s in signals),
+        stored_blocks=None if own else stored_blocks,
+    )
+
+
+def _at_one_rate(channels: list[Floats]) -> Floats:
+    length = max(map(len, channels))
+    return np.column_stack([
+        c if len(c) == length else np.interp(np.arange(length) * len(c) / length, np.arange(len(c)), c)
+        for c in channels
+    ])  # fmt: skip

@@ -1,0 +1,140 @@
+"""Writes EDF+ or BDF+ one record at a time, so that the file is whole after every second."""
+
+import os
+import re
+from collections import deque
+from dataclasses import dataclass
+from datetime import datetime
+from typing import BinaryIO
+
+import numpy as np
+
+from drowsymon.files.edf import OWN_FORMAT, OWN_VERSION
+from drowsymon.files.edf_header import BDF_MAGIC, EDF_MAGIC, RECORD_COUNT_AT, SIGNAL_FIELDS
+from drowsymon.stream import Floats, StreamInfo
+
+_ANNOTATION_BYTES = 600  # in each record; more annotations wait for the next
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_AC_COUPLED_UV = 2000.0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The values a file can hold: `centre + step * digital`. The lowest digital value means missing."""
+
+    width: int
+    step: float
+    centres: Floats
+    lowest: int
+    highest: int
+
+    @classmethod
+    def fitting(cls, first: Floats, bdf: bool) -> "Grid":
+        """Steps are powers of two, so that the header states them exactly."""
+        zeros = np.zeros(first.shape[1])
+        if bdf:
+            return cls(3, 1 / 32, zeros, -(2**23), 2**23 - 32)
+        levels = np.where(np.abs(first) < 9e5, first, 0.0)
+        if np.abs(levels).max(initial=0) < _AC_COUPLED_UV:
+            return cls(2, 1 / 8, zeros, -(2**15), 2**15 - 8)
+        return cls(2, 1.0, levels[-1].round(), -(2**15), 2**15 - 1)
+
+    def digital(self, samples: Floats) -> Floats:
+        return np.rint((np.clip(samples, -1e30, 1e30) - self.centres) / self.step)
+
+    def snap(self, samples: Floats) -> tuple[Floats, bool]:
+        """The samples as they will be read back, and whether any lie outside the file's range."""
+        digital = self.digital(samples)
+        outside = ((digital <= self.lowest) | (digital > self.highest)) & np.isfinite(samples)
+        return digital * self.step + self.centres, bool(outside.any())
+
+
+def _field(value: object, size: int) -> bytes:
+    return str(value).encode("ascii", errors="replace")[:size].ljust(size)
+
+
+class EdfWriter:
+    def __init__(self, file: BinaryIO, info: StreamInfo, grid: Grid, start: datetime) -> None:
+        """`file` must be unbuffered, so that a failed write leaves nothing behind to flush."""
+        self._file, self._grid, self._rate = file, grid, info.rate
+        self._count = round(info.rate)
+        self._seconds = f"{self._count / info.rate:.6f}".rstrip("0").rstrip(".")
+        self._waiting = np.zeros((0, len(info.channels)))
+        self._annotations: deque[bytes] = deque()
+        self._records = self._size = 0
+        self.samples = 0
+        self._write(self._header(info, start))
+
+    def _header(self, info: StreamInfo, start: datetime) -> bytes:
+        grid = self._grid
+        kind = "BDF" if grid.width == 3 else "EDF"
+        device = " device=" + re.sub(r"\s", "_", info.device) if info.device else ""
+        date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+        fixed = (
+            ("X X X X", 80), (f"Startdate {date} X X {OWN_FORMAT}{OWN_VERSION}{device}", 80),
+            (f"{start:%d.%m.%y%H.%M.%S}", 16), (256 * (len(info.channels) + 2), 8), (f"{kind}+C", 44),
+            (0, 8), (self._seconds, 8), (len(info.channels) + 1, 4),
+        )  # fmt: skip
+        signals: list[tuple[object, ...]] = [
+            (name, "", "uV", *(round(centre + grid.step * d) for d in (grid.lowest, grid.highest)),
+             grid.lowest, grid.highest, "", self._count, "")
+            for name, centre in zip(info.channels, grid.centres.tolist(), strict=True)
+        ]  # fmt: skip
+        room = _ANNOTATION_BYTES // grid.width
+        signals.append((f"{kind} Annotations", "", "", -1, 1, grid.lowest, -grid.lowest - 1, "", room, ""))
+        table = (_field(signal[n], size) for n, size in enumerate(SIGNAL_FIELDS) for signal in signals)
+        return b"".join(
+            [BDF_MAGIC if grid.width == 3 else EDF_MAGIC, *(_field(*item) for item in fixed), *table]
+        )
+
+    def annotate(self, text: str, onset: float | None = None, duration: float = 0.0) -> None:
+        """Without an onset: now."""
+        onset = self.samples / self._rate if onset is None else max(onset, 0.0)
+        timing = f"+{onset:.6f}" + (f"\x15{duration:.6f}" if duration else "")
+        printable = re.sub(r"[\x00-\x1f]", " ", text)[:120]
+        self._annotations.append(f"{timing}\x14{printable}\x14\x00".encode(errors="replace"))
+
+    def add(self, samples: Floats) -> None:
+        self.samples += len(samples)
+        waiting = np.concatenate([self._waiting, samples])
+        while len(waiting) >= self._count:
+            self._write_record(waiting[: self._count])
+            waiting = waiting[self._count :]
+        self._waiting = waiting
+
+    def finish(self) -> None:
+        """Fill the last record with its last value, and mark where the signal really ends."""
+        if len(self._waiting) or self._annotations:
+            self.annotate("end of recording")
+        last = self._waiting[-1:] if len(self._waiting) else self._grid.centres[None]
+        while self._annotations:
+            self.add(np.repeat(last, self._count - len(self._waiting), axis=0))
+
+    def _write_record(self, samples: Floats) -> None:
+        grid = self._grid
+        digital = np.where(
+            np.abs(samples) < 1e8, np.clip(grid.digital(samples), grid.lowest + 1, grid.highest), grid.lowest
+        )
+        values = np.ascontiguousarray(digital.T, "<i4").view(np.uint8).reshape(-1, 4)[:, : grid.width]
+        notes = f"+{self._records * float(self._seconds):.6f}\x14\x14\x00".encode()
+        while self._annotations and len(notes) + len(self._annotations[0]) <= _ANNOTATION_BYTES:
+            notes += self._annotations.popleft()
+        self._write(values.tobytes() + notes.ljust(_ANNOTATION_BYTES, b"\0"))
+        self._records += 1
+        self._file.seek(RECORD_COUNT_AT)
+        self._file.write(_field(self._records, 8))
+        self._file.seek(0, os.SEEK_END)
+
+    def _write(self, data: bytes) -> None:
+        append_whole(self._file, data, self._size)
+        self._size += len(data)
+
+
+def append_whole(file: BinaryIO, data: bytes, size: int) -> None:
+    """Append all of `data` to an unbuffered file of `size` bytes, or on a full disk none of it."""
+    try:
+        while data:
+            data = data[file.write(data) :]
+    except OSError:
+        file.truncate(size)
+        raise

@@ -1,0 +1,141 @@
+"""Records raw EEG and the message log, on a thread of its own: a slow disk must not delay a warning."""
+
+import os
+import queue
+import threading
+import time
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import BinaryIO
+
+import msgspec
+import numpy as np
+
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
+from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
+from drowsymon.wire.messages import WAVEFORM, Message
+
+_BACKLOG = 20_000  # entries: some twenty minutes of a live run
+_SYNC_SECONDS = 1.0
+
+
+def create_new(path: Path) -> BinaryIO:
+    """Unbuffered, private to the user, and never on top of an existing file."""
+    try:
+        return open(path, "xb", buffering=0, opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+    except FileExistsError:
+        raise DrowsymonError(
+            f"{path} exists already and is never overwritten. Choose another name."
+        ) from None
+    except OSError as error:
+        raise DrowsymonError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+class Recorder:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(datetime.now().strftime(str(path)) if "%Y" in str(path) else path)
+        if self.path.suffix.lower() not in (".edf", ".bdf"):
+            raise DrowsymonError(f"--record needs a name that ends in .bdf or .edf, not {self.path.name}.")
+        self._file = create_new(self.path)
+        try:
+            self._log = create_new(self.path.with_suffix(".jsonl"))
+        except DrowsymonError:
+            self._discard_if_empty(self._file)
+            raise
+        self._queue: queue.Queue[Item | list[Message] | None] = queue.Queue()
+        self._info: StreamInfo | None = None
+        self._grid: Grid | None = None
+        self._writer: EdfWriter | None = None
+        self._clipped = self._stopped = False
+        self.notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
+        self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
+        self._thread.start()
+
+    def add(self, info: StreamInfo, item: Item) -> Item:
+        """Returns the item as the file will hold it. Judging that makes a replay exact."""
+        if self._stopped or isinstance(item, Notice):
+            return item
+        if self._grid is None:
+            if isinstance(item, Command):
+                return item
+            first = item if isinstance(item, np.ndarray) else np.zeros((1, len(info.channels)))
+            self._info, self._grid = info, Grid.fitting(first, self.path.suffix.lower() == ".bdf")
+        if isinstance(item, np.ndarray):
+            item, clipped = self._grid.snap(item)
+            if clipped and not self._clipped:
+                self._clipped = True
+                advice = " A .bdf file has a far wider one." if self._grid.width == 2 else ""
+                self.notices.put(
+                    Notice("recording_clipped", f"The signal exceeds the range of {self.path}.{advice}")
+                )
+        self._put(item)
+        return item
+
+    def log(self, messages: list[Message]) -> None:
+        self._put(messages)
+
+    def _put(self, entry: Item | list[Message]) -> None:
+        if self._queue.qsize() > _BACKLOG:
+            self._stop("the disk cannot keep up")
+        if not self._stopped:
+            self._queue.put(entry)
+
+    def _stop(self, cause: str) -> None:
+        if not self._stopped:
+            self._stopped = True
+            self.notices.put(Notice("recording_stopped", f"Recording stopped: {cause}. Monitoring goes on."))
+
+    def close(self, timeout: float = 1.0) -> None:
+        self._queue.put(None)
+        self._thread.join(timeout)
+
+    def _run(self) -> None:
+        synced = time.monotonic()
+        try:
+            while (entry := self._queue.get()) is not None:
+                self._store(entry)
+                if time.monotonic() - synced > _SYNC_SECONDS:  # a vehicle's power can go at any moment
+                    os.fsync(self._file.fileno())
+                    os.fsync(self._log.fileno())
+                    synced = time.monotonic()
+            if self._writer:
+                self._writer.finish()
+        except Exception as error:
+            self._stop(str(error.strerror) if isinstance(error, OSError) else repr(error))
+        for file in (self._file, self._log):
+            with suppress(OSError):
+                self._discard_if_empty(file)
+
+    @staticmethod
+    def _discard_if_empty(file: BinaryIO) -> None:
+        empty = os.fstat(file.fileno()).st_size == 0
+        file.close()
+        if empty:
+            Path(file.name).unlink()
+
+    def _store(self, entry: Item | list[Message]) -> None:
+        if isinstance(entry, list):
+            lines = [msgspec.json.encode(message) + b"\n" for message in entry if message["type"] != WAVEFORM]
+            append_whole(self._log, b"".join(lines), self._log.tell())
+            for message in entry:
+                if self._writer and message.get("event") == "state_change":
+                    self._writer.annotate(f"state: {message['state']}", message["t"])
+            return
+        assert self._info and self._grid
+        writer = self._writer = self._writer or EdfWriter(self._file, self._info, self._grid, datetime.now())
+        if isinstance(entry, np.ndarray):
+            writer.add(entry)
+        elif isinstance(entry, Command):
+            writer.annotate(entry.name)
+        elif isinstance(entry, Gap):
+            rate = self._info.rate
+            count = round(entry.seconds * rate)
+            writer.annotate(f"gap: {entry.cause}", duration=count / rate)
+            if entry.skipped is not None:
+                writer.add(entry.skipped)
+                return
+            filling = np.tile(self._grid.centres, (round(rate), 1))
+            for start in range(0, count, len(filling)):
+                writer.add(filling[: count - start])

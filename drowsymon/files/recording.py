@@ -1,0 +1,164 @@
+"""What every reader returns."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from drowsymon.dsp.continuity import Continuity
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo, guess_unit, microvolts_per
+
+_BLOCK_VALUES = 250_000
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """What the user says where a file or stream cannot."""
+
+    rate: float | None = None
+    units: str | None = None
+    board: str | None = None
+    channels: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.units is not None and microvolts_per(self.units) is None:
+            raise DrowsymonError(f"Unknown unit {self.units!r} for --units. Use V, mV, uV or nV.")
+        if self.rate is not None and not 0 < self.rate < float("inf"):
+            raise DrowsymonError(f"--rate must be a positive number of samples a second, not {self.rate:g}.")
+
+    def rename(self, info: StreamInfo) -> StreamInfo:
+        if not self.channels:
+            return info
+        if len(self.channels) != len(info.channels):
+            raise DrowsymonError(
+                f"--channels gives {len(self.channels)} names for {len(info.channels)} channels "
+                f"({', '.join(info.channels)}). Give one name each, in order."
+            )
+        return StreamInfo(self.channels, info.rate, info.device, info.aliases or info.channels)
+
+    def scale(self, stated: str, samples: Floats, notes: list[str]) -> float:
+        """The factor to microvolts: from --units, else the stated unit, else the size of the values."""
+        if factor := microvolts_per(self.units or stated):
+            return factor
+        unit = guess_unit(samples) or "uV"
+        note = f"No unit is stated and the values look like {unit}; --units overrides that."
+        if unit != "uV" and note not in notes:
+            notes.append(note)
+        return microvolts_per(unit) or 1.0
+
+
+@dataclass(frozen=True)
+class Annotation:
+    onset: float
+    duration: float
+    text: str
+
+
+@dataclass
+class Recording:
+    """The EEG and EOG of a file. `items()` gives samples, gaps and stored commands in order."""
+
+    path: Path
+    format: str
+    info: StreamInfo
+    samples: int
+    items: Callable[[], Iterator[Item]]
+    gap_seconds: float = 0.0
+    annotations: list[Annotation] = field(default_factory=list)
+    ignored: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    # Where channels have rates of their own: those, and blocks of each channel as it is stored.
+    stored_rates: tuple[float, ...] = ()
+    stored_blocks: Callable[[], Iterator[list[Floats]]] | None = None
+
+    @property
+    def duration(self) -> float:
+        """Seconds of signal, without gaps."""
+        return self.samples / self.info.rate
+
+    @property
+    def span(self) -> float:
+        return self.duration + self.gap_seconds
+
+    def load(self) -> Floats:
+        """Everything at once, with gaps as NaN."""
+        if self.gap_seconds > max(10 * self.duration, 3600):
+            raise DrowsymonError(f"{self.path} is nearly all gaps. Split it into its continuous parts.")
+        width = len(self.info.channels)
+        return np.concatenate([
+            np.full((round(item.seconds * self.info.rate), width), np.nan) if isinstance(item, Gap) else item
+            for item in self.items()
+            if isinstance(item, Gap | np.ndarray)
+        ])  # fmt: skip
+
+    def deviations(self) -> list[float | None]:
+        """Each channel's standard deviation in microvolts, in one pass over the blocks."""
+        blocks: Iterable[list[Floats]] = (
+            self.stored_blocks()
+            if self.stored_blocks
+            else (list(item.T) for item in self.items() if isinstance(item, np.ndarray))
+        )
+        sums = np.zeros((len(self.info.channels), 3))
+        origins: dict[int, float] = {}
+        for block in blocks:
+            for channel, values in enumerate(block):
+                if (values := values[np.abs(values) < 1e100]).size:
+                    values = values - origins.setdefault(channel, values[0])
+                    sums[channel] += values.size, values.sum(), values @ values
+        return [float(np.sqrt(max(sq / n - (total / n) ** 2, 0))) if n else None for n, total, sq in sums]
+
+
+def rows_per_block(width: int) -> int:
+    return max(_BLOCK_VALUES // width, 1)
+
+
+def interleave(blocks: Iterable[Floats], marks: Iterable[tuple[int, Gap | Command]]) -> Iterator[Item]:
+    """Put each mark in front of the sample whose number it carries."""
+    waiting = deque(sorted(marks, key=lambda mark: mark[0]))
+    position = 0
+    for block in blocks:
+        while waiting and waiting[0][0] < position + len(block):
+            at, mark = waiting.popleft()
+            if at > position:
+                yield block[: at - position]
+                block, position = block[at - position :], at
+            yield mark
+        yield block
+        position += len(block)
+    yield from (mark for _, mark in waiting)
+
+
+def in_memory(
+    path: Path,
+    kind: str,
+    info: StreamInfo,
+    samples: Floats,
+    stamps: Floats | None,
+    counters: Floats | None = None,
+    counter_step: int = 0,
+) -> tuple[Recording, Floats]:
+    """A recording with the gaps that a live source would find, and the stream time of each sample."""
+    continuity = Continuity(info.rate, counter_step)
+    found = continuity.add(samples, np.full(len(samples), np.nan) if stamps is None else stamps, counters)
+    gaps, notes, position = [], [], 0
+    steps = np.full(len(samples) + 1, 1 / info.rate)
+    for item in found:
+        if isinstance(item, Gap):
+            gaps.append((position, item))
+            steps[position] += item.seconds
+        elif isinstance(item, Notice):
+            notes.append(item.text)
+        elif isinstance(item, np.ndarray):
+            position += len(item)
+    step = rows_per_block(samples.shape[1])
+
+    def items() -> Iterator[Item]:
+        return interleave((samples[i : i + step] for i in range(0, len(samples), step)), gaps)
+
+    recording = Recording(
+        path, kind, info, len(samples), items, sum(gap.seconds for _, gap in gaps), notes=notes
+    )
+    return recording, steps[:-1].cumsum() - 1 / info.rate

@@ -1,0 +1,243 @@
+"""Splits delimited text into a preamble, a header and rows, however a spreadsheet has saved it."""
+
+import csv
+import math
+import re
+from array import array
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from drowsymon.config import decode_text
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import MAX_CHANNELS, Floats, microvolts_per
+
+MAX_BYTES = 2 << 30
+_PROBE_LINES = 400
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
+_CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)\s*([ap]m)?(?:z|[+-]\d\d:?\d\d)?$", re.I)
+_GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' \u00a0\u202f]\d{{3}})+") for mark in ".,"}
+
+
+@dataclass
+class Table:
+    path: Path
+    preamble: str
+    header: list[str]  # empty if there is none
+    units: list[str]  # a second header row, or empty
+    width: int
+    first_row: list[str]
+    _lines: list[str]
+    _start: int
+    _delimiter: str
+    _decimal: str
+    notes: list[str] = field(default_factory=list)
+
+    def read(self, signals: Sequence[int], time: int | None = None, extras: Sequence[int] = ()) -> Floats:
+        """The columns `signals`, then `extras`, then `time` in its own unit or, for clock times, seconds.
+
+        Signals must be numbers. In the others, whatever cannot be read is NaN.
+        """
+        values, needed = array("d"), max(signals) + 1
+        rows = list(self._rows())
+        for position, (line, cells) in enumerate(rows, 1):
+            last = position == len(rows)
+            unfinished = (
+                last
+                and line == len(self._lines)
+                and len(cells) < min(len(row) for _, row in rows[-20:-1] or rows)
+            )
+            if last and (unfinished or len(cells) < needed):
+                self.notes.append(f"Line {line}, the last, is incomplete and was left out.")
+                break
+            if any(cell.strip() for cell in cells[self.width :]):
+                raise DrowsymonError(
+                    f"{self.path}, line {line}: {len(cells)} values where the others have {self.width}. "
+                    "Mend the line; if decimals are commas, separate the values with semicolons."
+                )
+            if len(cells) < needed and _is_data(cells) and len(cells) > 1:
+                raise DrowsymonError(
+                    f"{self.path}, line {line}: only {len(cells)} of {self.width} values. Mend it."
+                )
+            cells += [""] * (self.width - len(cells))
+            if not any(cells[column].strip() for column in signals):
+                # An event's row is no sample; a row with nothing but its time is a missing one.
+                if any(cell.strip() and not _is_value(cell) for cell in cells):
+                    continue
+            elif time is not None and last and cells[time].strip() and not _is_value(cells[time]):
+                self.notes.append(f"Line {line}, the last, is no sample and was left out.")
+                break
+            values.extend([self._signal(cells[column], line, column) for column in signals])
+            values.extend([_or_nan(self._number, cells[column]) for column in extras])
+            if time is not None:
+                values.append(_or_nan(self._time, cells[time]))
+        if not values:
+            raise DrowsymonError(f"{self.path} has no row with EEG values.")
+        return np.frombuffer(values).reshape(-1, len(signals) + len(extras) + (time is not None)).copy()
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        for index in range(self._start, len(self._lines)):
+            cells = _split(self._lines[index], self._delimiter)
+            if any(map(str.strip, cells)) and not cells[0].startswith(("#", "%")) or cells[:1] == ["#N/A"]:
+                if not self.header or cells[0].strip() != self.header[0] or _is_data(cells):
+                    yield index + 1, cells
+
+    def _number(self, cell: str) -> float:
+        if self._decimal == "." or "." not in cell:
+            try:
+                return float(cell if self._decimal == "." else cell.replace(",", "."))
+            except ValueError:
+                pass
+        text = cell.strip().replace("\u2212", "-").removeprefix("'")
+        if text.lower() in _MISSING:
+            return math.nan
+        whole, _, fraction = text.partition(self._decimal)
+        if _GROUPED["," if self._decimal == "." else "."].fullmatch(whole):
+            whole = re.sub(r"[^-\d]", "", whole)
+        return float(f"{whole}.{fraction}" if whole or fraction else "")
+
+    def _signal(self, cell: str, line: int, column: int) -> float:
+        try:
+            return self._number(cell)
+        except ValueError:
+            name = self.header[column] if column < len(self.header) else f"column {column + 1}"
+            raise DrowsymonError(
+                f"{self.path}, line {line}: {cell.strip()[:40]!r} in {name} is not a number "
+                f"(this file writes decimals with {self._decimal!r}). Mend it, or leave the cell empty."
+            ) from None
+
+    def _time(self, cell: str) -> float:
+        if ":" not in cell:
+            return self._number(cell)
+        try:
+            moment = datetime.fromisoformat(cell.strip())
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        except (ValueError, OverflowError):
+            if not (clock := _CLOCK.search(cell.strip())):
+                raise ValueError(cell) from None
+        hours = int(clock[1] or 0)
+        if clock[4]:
+            hours = hours % 12 + 12 * (clock[4].lower() == "pm")
+        return 3600 * hours + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
+
+
+def _or_nan(parse: Callable[[str], float], cell: str) -> float:
+    try:
+        return parse(cell)
+    except (ValueError, OverflowError):
+        return math.nan
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if '"' in line:
+        try:
+            return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            pass
+    return line.split() if delimiter == " " else line.split(delimiter)
+
+
+def _is_value(cell: str) -> bool:
+    cell = cell.strip().removeprefix("'")
+    return bool(_NUMBER.fullmatch(cell) or _CLOCK.search(cell[-40:])) or cell.lower() in (
+        "nan",
+        "inf",
+        "-inf",
+    )
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell.strip()]
+    return 2 * sum(map(_is_value, filled)) > len(filled) and not filled[0].startswith(("#", "%"))
+
+
+def _delimiter(lines: list[str]) -> str:
+    """The first of the candidates that most rows of numbers hold. A comma may be a decimal mark."""
+    numeric = [re.sub(r'"[^"]*"', "0", line).strip() for line in lines[-100:] if re.search(r"\d", line)]
+    for candidate in "\t;|,":
+        if 2 * sum(candidate in line for line in numeric) > len(numeric):
+            # One column of decimal commas: its header has no comma, and its values have no point.
+            lone = candidate == "," and all(re.fullmatch(r"[-+]?\d+(,\d+)?", line) for line in numeric[1:])
+            header = next((line for line in reversed(lines) if re.search(r"[a-zA-Z]", line)), ",")
+            return ";" if lone and "," not in header else candidate
+    return " " if any(len(line.split()) > 1 for line in numeric[1:]) else ";"
+
+
+def _decimal_mark(path: Path, rows: list[list[str]]) -> str:
+    cells = [cell.strip() for row in rows for cell in row if _NUMBER.fullmatch(cell.strip())]
+    sure: Counter[str] = Counter()
+    for cell in cells:
+        mark = max(".,", key=cell.rfind)
+        if mark in cell and not _GROUPED[mark].fullmatch(cell):
+            sure[mark] += 1
+    if sure:
+        return sure.most_common(1)[0][0]
+    if doubtful := next((cell for cell in cells if "," in cell), None):
+        # 1,234 is a decimal if every value is written so; digit groups would skip values under 1000.
+        if any(re.fullmatch(r"-?[1-9]\d{0,2}", row[-1].strip()) for row in rows) and doubtful.count(",") == 1:
+            raise DrowsymonError(
+                f"{path}: {doubtful!r} may have a decimal comma or a digit group. Save it without groups."
+            )
+        return "," if doubtful.count(",") == 1 else "."
+    return "."
+
+
+def read_table(path: Path) -> Table:
+    if path.stat().st_size > MAX_BYTES:
+        raise DrowsymonError(
+            f"{path} is over {MAX_BYTES >> 30} GiB, the limit for text. Split it, or use EDF."
+        )
+    text = decode_text(path.read_bytes()).rstrip("\0\x1a")
+    lines = re.split(r"\r*\n|\r", text.replace("\ufeff", "")) if "\0" not in text[:4096] else []
+    probe = [line[:100_000] for line in lines[:_PROBE_LINES]]
+    delimiter = _delimiter(probe)
+    rows = [_split(line, delimiter) for line in probe]
+    data = [index for index, cells in enumerate(rows) if _is_data(cells)]
+    if not data:
+        raise DrowsymonError(
+            f"{path} is not a recording drowsymon knows: no EDF, BDF, XDF or table of numbers."
+        )
+    width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
+    if width > 4 * MAX_CHANNELS:
+        raise DrowsymonError(
+            f"{path} has {width} columns. Give one row a sample, and at most {MAX_CHANNELS} channels."
+        )
+    start = next(index for index in data if 2 * len(rows[index]) > width)
+    above = [
+        (index, cells)
+        for index, row in enumerate(rows[:start])
+        if not re.match(r"\W*%|sep=", probe[index])
+        and 2 * sum(map(bool, cells := [" ".join(cell.split()) for cell in row]))
+        >= (min(width, 3) if width > 1 else 1)
+        and 2 * len(cells) > width
+    ]
+    # Mind Monitor's rows of events come before its first sample.
+    above = [(index, cells) for index, cells in above if not _is_value(cells[0]) or not any(cells[1:2])]
+    above = [(index, cells) for index, cells in above if not _CLOCK.search(cells[0])]
+    units: list[str] = []
+    if len(above) > 1 and any(microvolts_per(cell.strip("()[]")) for cell in above[-1][1]):
+        units = [cell.strip("()[]") for cell in above.pop()[1]]
+    header_at, header = above[-1] if above else (start, [])
+    if header and (len(header) < width - 1 or re.search(r"[:=]", header[0])):
+        header_at, header = start, []
+    if header:
+        header[0] = header[0].lstrip("# ")
+    decimal = _decimal_mark(path, [rows[index] for index in data if index >= start])
+    width = max(width, len(header), *(len(rows[index]) for index in data[:1]))
+    return Table(
+        path,
+        "\n".join(probe[:header_at]),
+        header,
+        units,
+        width,
+        rows[start],
+        lines,
+        start,
+        delimiter,
+        decimal,
+    )

@@ -1,0 +1,83 @@
+"""Reads the EEG stream of an XDF file, with its marker streams as annotations."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from drowsymon.dsp.channels import signal_columns
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.recording import Annotation, ReadOptions, Recording, in_memory
+from drowsymon.stream import MAX_CHANNELS, MIN_RATE, StreamInfo
+
+XDF_MAGIC = b"XDF:"
+
+
+def _field(node: Any, *keys: str) -> Any:
+    """pyxdf wraps every XML element in a list, and real files leave any of them out."""
+    for key in keys:
+        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
+    return node
+
+
+def _load(path: Path) -> list[Any]:
+    import pyxdf
+
+    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
+    try:
+        wanted = [
+            s["stream_id"] for s in pyxdf.resolve_streams(str(path)) if s["channel_count"] <= MAX_CHANNELS
+        ]
+        # Stamps stay as sent: only then can lost samples be told from late ones.
+        streams: list[Any] = pyxdf.load_xdf(str(path), select_streams=wanted, dejitter_timestamps=False)[0]
+    except Exception as error:  # pyxdf passes on whatever a damaged file makes its parsers raise
+        raise DrowsymonError(
+            f"{path} is damaged, or has no stream of at most {MAX_CHANNELS} channels."
+        ) from error
+    return [stream for stream in streams if len(stream["time_stamps"])]
+
+
+def read_xdf(path: Path, options: ReadOptions) -> Recording:
+    streams = _load(path)
+
+    def rate(stream: Any) -> float:
+        return float(_field(stream["info"], "nominal_srate") or 0)
+
+    def is_eeg(stream: Any) -> bool:
+        return str(_field(stream["info"], "type")).lower() in ("eeg", "exg")
+
+    numeric = [s for s in streams if isinstance(s["time_series"], np.ndarray) and rate(s) >= 0.98 * MIN_RATE]
+    if not numeric:
+        found = (
+            ", ".join(f"{_field(s['info'], 'name')} at {rate(s):g} Hz" for s in streams)
+            or "none with samples"
+        )
+        raise DrowsymonError(f"{path} holds no raw EEG of {MIN_RATE:g} Hz or more. Its streams: {found}.")
+    stream = max(numeric, key=lambda s: (is_eeg(s), len(s["time_stamps"])))
+    samples = np.asarray(stream["time_series"], dtype=np.float64)
+    described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
+    described += [None] * (samples.shape[1] - len(described))
+    labels = [
+        _field(entry, "label") or f"channel {i + 1}" for i, entry in enumerate(described[: samples.shape[1]])
+    ]
+    columns = signal_columns(labels)
+    if not columns:
+        raise DrowsymonError(f"{path} holds no raw EEG. Its channels are: {', '.join(labels)}.")
+    samples = samples[:, columns]
+    notes: list[str] = []
+    samples *= [options.scale(_field(described[i], "unit") or "", samples[:2000], notes) for i in columns]
+    info = StreamInfo(tuple(labels[i] for i in columns), options.rate or rate(stream))
+    info.check_limits()
+    recording, times = in_memory(path, "XDF", info, samples, stream["time_stamps"])
+    recording.notes += notes
+    recording.ignored = [label for i, label in enumerate(labels) if i not in columns]
+    stamps = np.maximum.accumulate(stream["time_stamps"])
+    recording.annotations = [
+        Annotation(float(np.interp(stamp, stamps, times)), 0.0, str(values[0]))
+        for markers in streams
+        if rate(markers) == 0
+        for stamp, values in zip(markers["time_stamps"], markers["time_series"], strict=True)
+        if len(values) and stamps[0] <= stamp <= stamps[-1]
+    ]
+    return recording
