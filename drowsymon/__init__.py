@@ -1,0 +1,49 @@
+"""A real-time EEG drowsiness monitor: a research and prototyping aid, not a safety or medical device.
+
+The names in `__all__` are the public API. Every submodule is internal and may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from drowsymon.acquire.source import Source, SourceError
+    from drowsymon.config import Config
+    from drowsymon.engine import Engine
+    from drowsymon.errors import DrowsymonError
+    from drowsymon.files.reader import open_recording
+    from drowsymon.monitor import Monitor
+    from drowsymon.stream import StreamInfo
+    from drowsymon.wire.subscriber import Subscriber
+
+__version__ = "0.1.0"
+__all__ = [
+    "Config",
+    "DrowsymonError",
+    "Engine",
+    "Monitor",
+    "Source",
+    "SourceError",
+    "StreamInfo",
+    "Subscriber",
+    "open_recording",
+]
+
+# Imported on first use, so that an alarm client loads neither numpy nor the model.
+_HOMES = {
+    "Config": "config",
+    "DrowsymonError": "errors",
+    "Engine": "engine",
+    "Monitor": "monitor",
+    "Source": "acquire.source",
+    "SourceError": "acquire.source",
+    "StreamInfo": "stream",
+    "Subscriber": "wire.subscriber",
+    "open_recording": "files.reader",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'drowsymon' has no attribute {name!r}")
+    return getattr(import_module(f"drowsymon.{_HOMES[name]}"), name)

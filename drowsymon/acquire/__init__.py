@@ -1,0 +1,1 @@
+"""Internal: sources of samples and the buffer they fill."""

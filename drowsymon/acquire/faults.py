@@ -1,0 +1,112 @@
+"""Injects faults into any source, to rehearse what a vehicle does to a headset."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from drowsymon.acquire.source import Source, SourceError
+from drowsymon.dsp.channels import require
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream import Floats, Gap, Item, StreamInfo
+
+# Each takes the samples, their times as a column, and a random generator.
+_DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats | float]] = {
+    "flat": lambda x, t, rng: 0.0,
+    "railed": lambda x, t, rng: 187_500.0,
+    "nan": lambda x, t, rng: np.nan,
+    "inf": lambda x, t, rng: np.inf,
+    "volts": lambda x, t, rng: x * 1e-6,
+    "mains": lambda x, t, rng: x + 2000 * np.sin(2 * np.pi * 50 * t),
+    "off": lambda x, t, rng: (
+        900 * np.sin(7 * t) + 600 * np.sin(2 * np.pi * 50 * t) + rng.normal(0, 300, x.shape)
+    ),
+}
+KINDS = (*_DISTORTIONS, "frozen", "stall", "die")
+
+
+@dataclass(frozen=True)
+class Injection:
+    kind: str
+    start: float
+    seconds: float
+    channel: str | None = None
+
+    @classmethod
+    def parse(cls, text: str) -> "Injection":
+        found = re.fullmatch(r"(\w+)@(\d+(?:\.\d+)?)\+(\d+(?:\.\d+)?)(?::(.+))?", text)
+        if not found or found[1] not in KINDS:
+            raise DrowsymonError(
+                f"--inject takes KIND@START+SECONDS[:CHANNEL], with a kind of {', '.join(KINDS)}."
+            )
+        return cls(found[1], float(found[2]), float(found[3]), found[4])
+
+
+class FaultySource:
+    """Times are seconds of the inner source's signal. `stall` swallows samples; `die` fails as well."""
+
+    def __init__(self, inner: Source, injections: Sequence[Injection]) -> None:
+        self._inner, self._injections = inner, list(injections)
+        self.live = inner.live
+        self._rng = np.random.default_rng(0)
+        self._position = self._swallowed = 0
+        self._recent: Floats | None = None
+
+    def open(self) -> StreamInfo:
+        self._info = self._inner.open()
+        self._columns = {
+            i.channel: list(require(self._info, i.channel, "--inject").channels) if i.channel else slice(None)
+            for i in self._injections
+        }
+        if self.live:
+            self._swallowed = 0  # the time away is counted from the clock
+        return self._info
+
+    def read(self, wanted: int) -> list[Item] | None:
+        if (items := self._inner.read(wanted)) is None:
+            return None
+        return [
+            out for item in items for out in (self._spoil(item) if isinstance(item, np.ndarray) else [item])
+        ]
+
+    def _spoil(self, samples: Floats) -> list[Item]:
+        rate, numbers = self._info.rate, self._position + np.arange(len(samples))
+        self._position += len(samples)
+        self._injections = [i for i in self._injections if (i.start + i.seconds) * rate > numbers[0]]
+        second = round(rate)
+        if self._recent is None:
+            self._recent = np.zeros((second, samples.shape[1]))
+        samples, kept, stuck = samples.copy(), np.ones(len(samples), dtype=bool), len(samples)
+        for injection in [i for i in self._injections if i.start * rate <= numbers[-1]]:
+            rows = np.flatnonzero(
+                (numbers >= injection.start * rate) & (numbers < (injection.start + injection.seconds) * rate)
+            )
+            if not len(rows):
+                continue
+            span, columns = slice(rows[0], rows[-1] + 1), self._columns[injection.channel]
+            if injection.kind == "frozen":
+                self._recent[numbers[: rows[0]] % second] = samples[: rows[0]]
+                samples[span, columns], stuck = self._recent[numbers[span] % second][:, columns], 0
+            elif injection.kind in _DISTORTIONS:
+                samples[span, columns] = _DISTORTIONS[injection.kind](
+                    samples[span, columns], numbers[span, None] / rate, self._rng
+                )
+            else:
+                kept[span] = False
+                if injection.kind == "die":
+                    self._injections[self._injections.index(injection)] = replace(injection, kind="stall")
+                    self._swallowed += len(samples)
+                    raise SourceError("The source has died (injected).")
+        self._recent[numbers[:stuck] % second] = samples[:stuck]
+        items: list[Item] = []
+        for part in np.split(np.arange(len(samples)), np.flatnonzero(np.diff(kept)) + 1):
+            if not kept[part[0]]:
+                self._swallowed += len(part)
+                continue
+            items += [Gap(self._swallowed / rate)] * bool(self._swallowed) + [samples[part]]
+            self._swallowed = 0
+        return items
+
+    def close(self) -> None:
+        self._inner.close()

@@ -1,0 +1,68 @@
+"""A seeded, simulated driver who tires, nods off and wakes. It proves plumbing, never accuracy."""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from drowsymon.stream import Floats, StreamInfo
+
+SIM_INFO = StreamInfo(("Fp1", "Fp2", "C3", "C4", "Pz", "Oz", "O1", "O2"), 250.0, "sim")
+# The story, in seconds after the first alert stretch. It repeats.
+TIRED, MICROSLEEP, ASLEEP, WAKES, CYCLE = 0.0, 14.0, 26.0, 58.0, 120.0
+_MICROSLEEP_SECONDS = 1.6
+
+_ALPHA_GAINS = np.array([0.2, 0.2, 0.4, 0.4, 0.35, 1.0, 0.9, 0.9])
+_EYE_GAINS = np.array([1.0, 1.0, 0.1, 0.1, 0.03, 0.02, 0.02, 0.02])
+_BLINK_UV = 170.0
+
+
+def _noise(rng: np.random.Generator, length: int, width: int, shape: Floats) -> Floats:
+    """Periodic, so that one stretch can follow another without a step."""
+    noise = np.fft.irfft(np.fft.rfft(rng.standard_normal((width, length))) * shape, length)
+    scaled: Floats = (noise / noise.std()).T
+    return scaled
+
+
+def _lids(rng: np.random.Generator, t: Floats, story: bool) -> Floats:
+    """0 is open and 1 is shut."""
+    closures = [(MICROSLEEP, _MICROSLEEP_SECONDS), (ASLEEP, WAKES - ASLEEP)] if story else []
+    movements = [(start, 0.09, seconds, 0.16, 1.25) for start, seconds in closures]
+    start = rng.uniform(0.8, 1.6)
+    while start < t[-1] - 1:
+        if not any(shut - 1.2 < start < shut + seconds + 0.8 for shut, seconds in closures):
+            slow = (1 + min(start / 10, 1) * 0.9 if story and start < ASLEEP else 1.0) * rng.uniform(0.9, 1.1)
+            movements.append((start, 0.09 * slow, 0.1 * slow, 0.17 * slow, rng.uniform(0.85, 1.1)))
+        start += rng.uniform(1.2, 3.2)
+    lids = np.zeros(len(t))
+    for start, closing, seconds, opening, size in movements:
+        near = slice(*np.searchsorted(t, [start, start + seconds + opening]))
+        phase = np.interp(t[near], start + np.array([0, closing, seconds, seconds + opening]), [0, 1, 1, 0])
+        lids[near] += size * (1 - np.cos(np.pi * phase)) / 2
+    return lids
+
+
+def _stretch(rng: np.random.Generator, seconds: float, story: bool) -> Floats:
+    length, width = round(seconds * SIM_INFO.rate), len(SIM_INFO.channels)
+    t, hz = np.arange(length) / SIM_INFO.rate, np.fft.rfftfreq(length, 1 / SIM_INFO.rate)
+
+    def level(awake: float, tired: float, asleep: float) -> Floats:
+        times = [TIRED + 4, MICROSLEEP, ASLEEP + 4, ASLEEP + 10, WAKES - 1, WAKES]
+        return np.interp(t * story, times, [awake, tired, tired, asleep, asleep, awake])[:, None]
+
+    def band(centre: float, spread: float, channels: int) -> Floats:
+        return _noise(rng, length, channels, np.exp(-0.5 * ((hz - centre) / spread) ** 2))
+
+    signal = _noise(rng, length, width, 1 / np.sqrt(np.maximum(hz, 1))) * level(9, 8, 5)
+    signal += band(45, 25, width) * level(3, 2, 0.3)  # muscle tone
+    signal += band(10, 0.6, 1) * _ALPHA_GAINS * level(3.5, 13, 2)  # narrow noise waxes and wanes in bursts
+    signal += band(5.5, 1.5, width) * level(1, 2, 9) + band(1.5, 1, width) * level(0, 0, 24)
+    signal += _BLINK_UV * _lids(rng, t, story)[:, None] * _EYE_GAINS + 4 * np.sin(2 * np.pi * 50 * t)[:, None]
+    return signal
+
+
+def simulate(seed: int = 0, alert_seconds: float = 190.0) -> Iterator[Floats]:
+    """Endless: alert for `alert_seconds`, then the story over and over."""
+    rng = np.random.default_rng(seed)
+    for part in count():
+        yield _stretch(rng, CYCLE if part else alert_seconds, story=part > 0)

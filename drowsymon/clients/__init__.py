@@ -1,0 +1,1 @@
+"""Internal: what people see and hear. Each is a ZeroMQ client."""

@@ -1,0 +1,124 @@
+"""The alarm client: sounds, shows a banner, takes a key as acknowledgement, runs the user's command."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from drowsymon.clients.keys import key_presses
+from drowsymon.clients.sound import Speaker
+from drowsymon.clients.wording import in_words, printable
+from drowsymon.errors import DrowsymonError
+from drowsymon.wire.messages import SILENCE_SECONDS, WARNINGS, Message
+from drowsymon.wire.subscriber import Subscriber
+from drowsymon.wire.watchdog import Watchdog
+
+_MUTE_SECONDS = 30.0
+_MOST_COMMANDS = 16
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`state` is the monitor's, or `fault` when the monitor is silent."""
+
+    state: str
+    sound: str | None
+    text: str
+
+
+def condition_of(last: Message | None, silent: bool) -> Condition | None:
+    """A warning outlasts a lost signal and a dead monitor: neither says that the driver has woken."""
+    warning = last["state"] if last and last["state"] in WARNINGS and not last["acknowledged"] else None
+    if silent:
+        before = f" Its last word was {warning}." if warning else ""
+        return Condition(
+            "fault", warning or "fault", f"FAULT: no word from the monitor. Nobody is watching.{before}"
+        )
+    if last is None:
+        return None
+    state, lost = last["state"], last["signal"] == "lost"
+    advice = next((f"{fault['channel'] or 'Source'}: {fault['advice']}" for fault in last["faults"]), "")
+    if state == "no_signal":
+        return Condition(state, "fault", f"FAULT: no signal, cannot tell. {advice}")
+    if state in WARNINGS:
+        title = "CRITICAL: WAKE UP!" if state == "critical" else "DROWSY: take a break."
+        text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, acknowledged."
+        return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
+    return Condition(state, None, f"{state.capitalize()}.")
+
+
+class Hook:
+    """The user's command. Values reach it by environment, and no shell ever sees them."""
+
+    def __init__(self, command: str) -> None:
+        try:
+            self._arguments = shlex.split(command, posix=os.name != "nt")
+        except ValueError as error:
+            raise DrowsymonError(f"Cannot split the --on-change command: {error}.") from error
+        if not self._arguments or not shutil.which(self._arguments[0]):
+            raise DrowsymonError(f"--on-change: no program {command!r} to run. Give its full path.")
+        self._running: list[subprocess.Popen[bytes]] = []
+
+    def run(self, state: str, previous: str, last: Message) -> str | None:
+        """Starts it without waiting. Returns what went wrong, with this start or an earlier run."""
+        failed = [process.returncode for process in self._running if process.poll()]
+        self._running = [process for process in self._running if process.returncode is None]
+        if len(self._running) >= _MOST_COMMANDS:
+            return "The --on-change command was skipped: too many earlier ones are still running."
+        values = {
+            "STATE": state,
+            "PREVIOUS": previous,
+            "SIGNAL": last.get("signal", "lost"),
+            "SCORE": "" if last.get("score") is None else last["score"],
+            "REASONS": ",".join(last.get("reasons", ())),
+        }
+        environment = os.environ | {
+            f"DROWSYMON_{name}": printable(str(value)) for name, value in values.items()
+        }
+        try:
+            self._running.append(subprocess.Popen(self._arguments, env=environment, stdin=subprocess.DEVNULL))
+        except OSError as error:
+            return f"The --on-change command did not start: {error.strerror}."
+        return f"The --on-change command exited with {failed[0]}." if failed else None
+
+
+def run_alarm(
+    subscriber: Subscriber, show: Callable[[str, str], None], stop: threading.Event, hook: Hook | None = None
+) -> None:
+    """`show` takes a state and a line of text."""
+    speaker, watchdog = Speaker(), Watchdog()
+    output = "sound" if speaker.has_device else "the terminal bell (no audio device)"
+    show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges.")
+    last: Message | None = None
+    shown = Condition("", None, "")
+    muted_until = 0.0
+    with key_presses() as pressed:
+        while not stop.is_set():
+            watchdog.progress()
+            last = subscriber.receive(0.05) or last
+            silent = subscriber.silence >= SILENCE_SECONDS
+            if (now := condition_of(last, silent)) is None:
+                continue
+            if (now.state, now.sound) != (shown.state, shown.sound):
+                muted_until = 0.0
+                show(now.state, printable(now.text))
+                changed = now.state != shown.state
+                if (
+                    hook
+                    and changed
+                    and (problem := hook.run(now.state, shown.state, {} if silent else last or {}))
+                ):
+                    show("", problem)
+                shown = now
+            if pressed() and now.sound:
+                if silent or now.sound == "fault":
+                    muted_until = time.monotonic() + _MUTE_SECONDS
+                    show("", f"Muted for {_MUTE_SECONDS:g} s. The fault is still there.")
+                elif not subscriber.acknowledge():
+                    show("", "The monitor did not take the acknowledgement. Check --control.")
+            speaker.play(now.sound if time.monotonic() >= muted_until else None)
+    speaker.close()

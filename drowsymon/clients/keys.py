@@ -1,0 +1,42 @@
+"""Notices key presses without waiting for them."""
+
+import os
+import select
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def key_presses() -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether any key was pressed since it was last called."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        yield lambda: msvcrt.kbhit() and bool(msvcrt.getch())
+        return
+    import termios
+    import tty
+
+    def pressed() -> bool:
+        try:
+            return bool(select.select([0], [], [], 0)[0] and os.read(0, 1024))
+        except OSError:
+            return False
+
+    if not os.isatty(0):
+        yield pressed
+        return
+    try:
+        in_background = os.tcgetpgrp(0) != os.getpgrp()
+    except OSError:
+        in_background = False
+    if in_background:  # touching the terminal would suspend the alarm
+        yield lambda: False
+        return
+    settings = termios.tcgetattr(0)
+    tty.setcbreak(0)
+    try:
+        yield pressed
+    finally:
+        termios.tcsetattr(0, termios.TCSADRAIN, settings)

@@ -1,0 +1,63 @@
+// A small canvas plot: seconds before now along x, a labelled range along y.
+const MARGIN = { left: 40, right: 8, top: 8, bottom: 20 };
+export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+
+export class Plot {
+  constructor(canvas, now, seconds, [low, high], ticks, label = String) {
+    const { clientWidth: width, clientHeight: height } = canvas;
+    canvas.width = width * devicePixelRatio;
+    canvas.height = height * devicePixelRatio;
+    const pen = (this.pen = canvas.getContext("2d"));
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    const [inner, tall] = [width - MARGIN.left - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
+    this.x = (t) => MARGIN.left + inner * (1 + (t - now) / seconds);
+    this.y = (value) => MARGIN.top + (tall * (high - value)) / (high - low);
+    pen.font = "11px system-ui, sans-serif";
+    pen.fillStyle = colour("muted");
+    pen.textBaseline = "middle";
+    pen.textAlign = "right";
+    for (const tick of ticks) pen.fillText(label(tick), MARGIN.left - 6, this.y(tick));
+    for (const share of [0, 0.5, 1]) {
+      pen.textAlign = ["right", "center", "left"][share * 2];
+      pen.fillText(share ? `−${seconds * share} s` : "now", this.x(now - seconds * share), height - 8);
+    }
+    pen.rect(MARGIN.left, MARGIN.top, inner, tall);
+    pen.clip();
+    for (const tick of ticks) this.line([[now - seconds, tick], [now, tick]], colour("grid"), { width: 1 });
+  }
+
+  // A point whose value is null breaks the line.
+  line(points, stroke, { width = 1.6, dash = [] } = {}) {
+    const pen = Object.assign(this.pen, { strokeStyle: stroke, lineWidth: width, lineJoin: "round" });
+    pen.setLineDash(dash);
+    pen.beginPath();
+    let drawing = false;
+    for (const [t, value] of points) {
+      if (value != null) pen[drawing ? "lineTo" : "moveTo"](this.x(t), this.y(value));
+      drawing = value != null;
+    }
+    pen.stroke();
+  }
+
+  box(start, end, low, high, fill, alpha = 1) {
+    const [left, top] = [Math.round(this.x(start)), Math.round(this.y(high))];
+    Object.assign(this.pen, { fillStyle: fill, globalAlpha: alpha });
+    this.pen.fillRect(left, top, Math.round(this.x(end)) - left, Math.round(this.y(low)) - top);
+    this.pen.globalAlpha = 1;
+  }
+
+  dot(t, value, fill) {
+    this.pen.fillStyle = fill;
+    this.pen.beginPath();
+    this.pen.arc(this.x(t), this.y(value), 3, 0, 2 * Math.PI);
+    this.pen.fill();
+  }
+}
+
+const HEAT = [[11, 15, 20], [45, 27, 94], [141, 41, 129], [232, 84, 98], [253, 175, 110], [252, 250, 190]];
+
+export function heat(share) {
+  const place = Math.min(Math.max(share, 0), 0.999) * (HEAT.length - 1);
+  const [from, to] = HEAT.slice(Math.floor(place));
+  return `rgb(${from.map((part, i) => Math.round(part + (to[i] - part) * (place % 1)))})`;
+}

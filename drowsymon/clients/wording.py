@@ -1,0 +1,23 @@
+"""Reasons in the words that people see."""
+
+REASONS = {
+    "alpha_rise": "Alpha waves as with shut eyes",
+    "sleep_onset": "EEG as at the onset of sleep",
+    "sleep_pattern": "EEG of sleep",
+    "slow_blinks": "Blinks have slowed",
+    "eyes_often_shut": "Eyes are often shut",
+    "microsleep": "Eyes shut for a moment",
+    "eyes_shut": "Eyes are shut",
+    "unusual_eeg": "EEG far from the baseline",
+    "sleepiness_scale": "High on the sleepiness scale",
+    "large_waves": "Unusually large waves",
+}
+
+
+def in_words(reasons: list[str]) -> str:
+    return "; ".join(REASONS.get(reason, reason.replace("_", " ")) for reason in reasons)
+
+
+def printable(text: str) -> str:
+    """Names come from files and other machines, and must not steer the terminal."""
+    return "".join(character if character.isprintable() else "?" for character in text)

@@ -1,0 +1,207 @@
+"""The live monitor: a source's thread, the engine, and the sockets, with the wall clock's duties."""
+
+import socket
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import zmq
+
+from drowsymon.acquire.factory import make_source
+from drowsymon.acquire.pump import Pump
+from drowsymon.acquire.source import Source
+from drowsymon.config import Config
+from drowsymon.detectors.model import load_model
+from drowsymon.engine import Engine
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.profile import Profile
+from drowsymon.files.recorder import Recorder
+from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
+from drowsymon.wire.messages import WAVEFORM, Fault, Message
+from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.publisher import Publisher
+from drowsymon.wire.watchdog import Watchdog
+
+_HEARTBEAT_SECONDS = 0.4
+_STALL_SECONDS = 0.7  # with the source's own wait, a stall is announced within a second
+_FEED_SECONDS = 8  # of signal at a time, so that a backlog does not hold up commands or a stop
+
+
+class Monitor:
+    """Watches one source and publishes what it finds.
+
+    `source` is `sim`, `lsl`, `lsl:NAME`, `brainflow:BOARD`, a recording, or an object of your own with
+    the Source protocol. The sockets are bound at once, and `run` works once.
+    """
+
+    def __init__(
+        self,
+        source: str | Path | Source,
+        config: Config | None = None,
+        *,
+        speed: float = 1.0,
+        record: str | Path | None = None,
+        on_message: Callable[[Message], None] | None = None,
+    ) -> None:
+        self._config = config = (config or Config()).updated()
+        self._source = make_source(source, config, speed) if isinstance(source, str | Path) else source
+        self._profile = Profile(config.profile) if config.profile else None
+        load_model(config.model)  # now, so that a bad model is refused and no sample waits for the import
+        with ExitStack() as stack:
+            self._publisher = Publisher(config)
+            stack.callback(self._publisher.close)
+            self._recorder = Recorder(record) if record else None
+            if self._recorder:
+                stack.callback(self._recorder.close)
+            self._woken, self._waker = map(stack.enter_context, socket.socketpair())
+            self._saver = stack.enter_context(ThreadPoolExecutor(1))
+            self._resources = stack.pop_all()
+        self._waker.setblocking(False)
+        self.endpoint, self.control_endpoint = self._publisher.endpoint, self._publisher.control_endpoint
+        self._on_message = on_message
+        self._outbox, self._watchdog = Outbox(), Watchdog()
+        self._pump = Pump(self._source, self._wake)
+        self._engine: Engine | None = None
+        self._saving: Future[Notice | None] | None = None
+        self._stopping = self._stalled = False
+        self._position = 0  # samples handed to the engine, gaps included
+        self._started = self._last_state = 0.0
+
+    def run(self, duration: float | None = None) -> None:
+        """Until the recording ends, `stop` is called, or `duration` seconds of stream time have passed."""
+        if duration is not None and not duration > 0:
+            self.close()
+            raise DrowsymonError(f"--duration must be above 0, not {duration:g}.")
+        poller = zmq.Poller()
+        for channel in (self._woken.fileno(), *self._publisher.sockets):
+            poller.register(channel, zmq.POLLIN)
+        self._started = self._last_state = time.monotonic()
+        self._pump.start()
+        try:
+            while not self._stopping:
+                finished = self._pump.finished
+                self._judge_new(duration or np.inf)
+                if self._pump.error:
+                    raise self._pump.error
+                if finished or self._stopping:
+                    break
+                self._relay_notices()
+                for channel, _ in poller.poll(1000 * self._keep_time(duration or np.inf) + 1):
+                    if isinstance(channel, zmq.Socket):
+                        self._publisher.serve(channel, self._obey)
+                    else:
+                        self._woken.recv(4096)
+            self._saver.shutdown()
+            self._relay_notices()
+            self._tell(Notice("stopped", "The monitor has stopped."))
+        finally:
+            self.close()
+
+    def stop(self) -> None:
+        """Safe from any thread, and from a signal handler."""
+        self._stopping = True
+        self._wake()
+
+    def close(self) -> None:
+        self._pump.stop()
+        self._resources.close()
+        if self._pump.is_alive():
+            self._pump.join(0.6)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _wake(self) -> None:
+        with suppress(OSError):  # full or closed: either way, nobody is left asleep
+            self._waker.send(b"\0")
+
+    def _start_engine(self, info: StreamInfo) -> Engine:
+        baseline = None
+        if self._profile:
+            baseline, notice = self._profile.baseline_for(info)
+            self._outbox.tell(notice.code, notice.text)
+        return Engine(info, self._config, baseline, _outbox=self._outbox)
+
+    def _judge_new(self, duration: float) -> None:
+        info, ring = self._pump.info, self._pump.ring
+        if not (info and ring):
+            return
+        self._engine = self._engine or self._start_engine(info)
+        self._engine.waveforms = self._publisher.wants_waveforms
+        step, last = round(_FEED_SECONDS * info.rate), np.ceil(duration * info.rate)
+        for item in ring.take(skip_stale=self._source.live):
+            if isinstance(item, np.ndarray):
+                item = item[: int(min(last - self._position, len(item)))]
+                self._position += len(item)
+                for start in range(0, len(item), step):
+                    if not self._stopping:
+                        self._judge(item[start : start + step])
+            else:
+                self._position += round(item.seconds * info.rate) if isinstance(item, Gap) else 0
+                self._judge(item)
+            if self._position >= last:
+                self._stopping = True
+                return
+
+    def _judge(self, item: Item) -> None:
+        if engine := self._engine:
+            self._publish(engine.handle(self._recorder.add(engine.info, item) if self._recorder else item))
+
+    def _obey(self, command: str) -> None:
+        if command != "ping":
+            self._judge(Command("acknowledge" if command == "acknowledge" else "recalibrate"))
+
+    def _keep_time(self, duration: float) -> float:
+        """Announce a stall, keep the heartbeat going, and say how long nothing more is due."""
+        now = time.monotonic()
+        quiet = now - (self._pump.last_samples or self._started)
+        waiting = self._pump.ring is not None and self._pump.ring.unread > 0
+        absent = self._pump.last_samples is None
+        stalled = (quiet >= _STALL_SECONDS or (absent and quiet >= _HEARTBEAT_SECONDS)) and not waiting
+        if not waiting and (now - self._last_state >= _HEARTBEAT_SECONDS or (stalled and not self._stalled)):
+            cause = "no_source" if absent else "stalled"
+            self._outbox.repeat(
+                Fault(channel=None, cause=cause, advice=self._pump.problem) if stalled else None
+            )
+            self._publish(self._outbox.take())
+        self._stalled = stalled
+        if stalled and self._source.live and self._outbox.t + quiet >= duration:
+            self.stop()
+        heartbeat = self._last_state + _HEARTBEAT_SECONDS - now
+        return max(heartbeat if stalled else min(heartbeat, _STALL_SECONDS - quiet), 0.0)
+
+    def _relay_notices(self) -> None:
+        while self._recorder and not self._recorder.notices.empty():
+            self._tell(self._recorder.notices.get())
+        if self._saving and self._saving.done():
+            notice, self._saving = self._saving.result(), None
+            if notice:
+                self._tell(notice)
+
+    def _tell(self, notice: Notice) -> None:
+        self._outbox.tell(notice.code, notice.text)
+        self._publish(self._outbox.take())
+
+    def _publish(self, messages: list[Message]) -> None:
+        for message in messages:
+            message["time"] = time.time()
+            self._publisher.send(message)
+        if self._recorder and messages:
+            self._recorder.log(messages)
+        for message in messages:
+            if message["type"] == "state":
+                self._last_state = time.monotonic()
+                self._watchdog.progress()
+            elif message.get("event") == "calibrated" and self._profile and self._engine:
+                self._saving = self._saver.submit(
+                    self._profile.save, self._engine.info, self._engine.baseline
+                )
+            if self._on_message and message["type"] != WAVEFORM:
+                self._on_message(message)
