@@ -1,0 +1,1 @@
+"""Internal: offline work on recordings. The live path never imports it."""

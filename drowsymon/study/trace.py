@@ -1,0 +1,96 @@
+"""Runs a recording through the live engine, and keeps what it said as arrays."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from multiprocessing import get_context
+from typing import Any, TypeVar, get_args
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drowsymon.engine import Engine
+from drowsymon.files.recording import Recording
+from drowsymon.stream import Floats
+from drowsymon.wire.messages import Message, State
+
+STATES: tuple[State, ...] = get_args(State)
+_FEED_SECONDS = 64  # bounds the messages that exist at one time
+Track = Callable[[Iterable[Any], int, str], Iterable[Any]]  # shows progress: items, how many, of what
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def replay(recording: Recording, engine: Engine) -> Iterator[list[Message]]:
+    step = round(_FEED_SECONDS * recording.info.rate)
+    for item in recording.items():
+        if isinstance(item, np.ndarray):
+            for start in range(0, len(item), step):
+                yield engine.feed(item[start : start + step])
+        else:
+            yield engine.handle(item)
+
+
+@dataclass
+class Trace:
+    t: Floats
+    state: NDArray[np.int8]  # indices into STATES
+    score: Floats  # NaN where unknown
+    calibrated: NDArray[np.bool_]
+    events: list[Message]
+    feature_t: Floats
+    features: dict[str, Floats] = field(default_factory=dict)  # such as "cnn.eyes" and "bands.alpha"
+
+    def during(self, *states: str) -> NDArray[np.bool_]:
+        return np.isin(self.state, [index for index, state in enumerate(STATES) if state in states])
+
+
+def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lambda name: True) -> Trace:
+    ticks: list[tuple[float, int, float, bool]] = []
+    events, times = [], []
+    columns: dict[str, tuple[list[int], list[float]]] = {}
+    for message in (message for batch in batches for message in batch):
+        if message["type"] == "state":
+            score = np.nan if message["score"] is None else message["score"]
+            ticks.append((message["t"], STATES.index(message["state"]), score, message["calibration"] == 1))
+        elif message["type"] == "event":
+            events.append(message)
+        elif message["type"] == "features":
+            for group, values in (
+                *message["detectors"].items(),
+                ("bands", message["bands"]),
+                ("blinks", message["blinks"]),
+            ):
+                for name, value in values.items():
+                    rows, column = columns.setdefault(f"{group}.{name}", ([], []))
+                    rows.append(len(times))
+                    column.append(value)
+            times.append(message["t"])
+    t, state, score, calibrated = np.array(ticks).reshape(-1, 4).T
+    trace = Trace(t, state.astype(np.int8), score, calibrated.astype(bool), events, np.array(times))
+    for name, (rows, column) in columns.items():
+        if keep(name):
+            trace.features[name] = np.full(len(times), np.nan)
+            trace.features[name][rows] = column
+    return trace
+
+
+def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
+    """The first index of each run of True, and the index after its last."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
+
+
+def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
+    """Results in the order of the jobs, from one process a core."""
+    workers = min(os.cpu_count() or 1, len(jobs))
+    if workers <= 1:
+        yield from map(work, jobs)
+        return
+    # Forking would copy onnxruntime's and torch's threads in an unknown state.
+    pool = ProcessPoolExecutor(workers, get_context("spawn"))
+    try:
+        yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,1 @@
+"""Internal: fits the network and the fusion. Only `network` needs torch."""
