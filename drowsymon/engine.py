@@ -168,7 +168,7 @@ class Engine:
         verdict = None
         if present and alive:
             if panel.readings:
-                verdict = self._fusion.weigh(panel.readings, panel.calibrated, policy.relapse)
+                verdict = self._fusion.weigh(panel.readings, panel.calibrated)
             self._verdict, self._unjudged = verdict, 0
         else:
             self._unjudged += 1
@@ -205,11 +205,12 @@ class Engine:
     def _send_state(self, verdict: Verdict | None, lost: bool, faults: list[Fault]) -> None:
         policy = self._policy
         calm = "no_signal" if lost else "awake" if self._panel.baselines and verdict else "calibrating"
+        causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
         self._outbox.state({
             "state": policy.level or calm,
             "signal": "lost" if lost else "degraded" if faults else "good",
             "score": round(verdict.score, 3) if verdict else None,
-            "reasons": list(policy.reasons or (dict.fromkeys(fault["cause"] for fault in faults) if lost else ())),
+            "reasons": list(policy.reasons or causes),
             "evidence": _rounded(verdict.evidence) if verdict else {},
             "calibration": round(self._panel.progress, 3),
             "acknowledged": policy.acknowledged,
@@ -250,4 +251,5 @@ def _rounded(values: dict[str, float]) -> dict[str, float]:
 
 
 def _describe(choice: Choice) -> str:
-    return f"EEG: {choice.eeg.name if choice.eeg else 'none'}. Eyes: {choice.eog.name if choice.eog else 'none'}."
+    eeg, eog = (derivation.name if derivation else "none" for derivation in (choice.eeg, choice.eog))
+    return f"EEG: {eeg}. Eyes: {eog}."

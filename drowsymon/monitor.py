@@ -90,7 +90,7 @@ class Monitor:
                 if finished or self._stopping:
                     break
                 self._relay_notices()
-                for channel, _ in poller.poll(1000 * self._keep_time(duration or np.inf) + 1):
+                for channel, _ in poller.poll(int(1000 * self._keep_time(duration or np.inf)) + 1):
                     if isinstance(channel, zmq.Socket):
                         self._publisher.serve(channel, self._obey)
                     else:

@@ -9,7 +9,7 @@ from drowsymon.stream import Floats, StreamInfo
 
 SIM_INFO = StreamInfo(("Fp1", "Fp2", "C3", "C4", "Pz", "Oz", "O1", "O2"), 250.0, "sim")
 # The story, in seconds after the first alert stretch. It repeats.
-TIRED, MICROSLEEP, ASLEEP, WAKES, CYCLE = 0.0, 14.0, 26.0, 58.0, 120.0
+TIRED, MICROSLEEP, ASLEEP, WAKES, CYCLE = 0.0, 14.0, 26.0, 58.0, 180.0
 _MICROSLEEP_SECONDS = 1.6
 
 _ALPHA_GAINS = np.array([0.2, 0.2, 0.4, 0.4, 0.35, 1.0, 0.9, 0.9])

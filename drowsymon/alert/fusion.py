@@ -8,6 +8,7 @@ may be absent. A head's logit is 0 at its threshold.
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
@@ -32,7 +33,8 @@ class Verdict:
 
 
 def set_name(detectors: Iterable[str], baseline: bool) -> str:
-    return "+".join([*sorted(name for name in detectors if name in WEIGHED), *["baseline"] * baseline])
+    weighed = sorted(name for name in detectors if name in WEIGHED and (baseline or name != "mahalanobis"))
+    return "+".join([*weighed, *["baseline"] * baseline])
 
 
 class Fusion:
@@ -44,19 +46,22 @@ class Fusion:
         self._plans: dict[tuple[tuple[str, ...], bool], tuple[Floats, list[str]]] = {}
 
     def _plan(self, present: tuple[str, ...], baseline: bool) -> tuple[Floats, list[str]]:
-        """One matrix for the fusion's heads, then for each weighed detector's heads when it is alone."""
+        """One matrix of heads: the fusion's, then each weighed detector's when it is alone.
+
+        Each question has two rows, with and without the baseline, and the higher counts. So a baseline
+        that was learned from a drowsy driver cannot hide what shows without one.
+        """
         cues = [f"{name}.{cue}" for name in present for cue in self._detectors[name].cue_names]
         weighed = [name for name in present if name in WEIGHED]
         rows = []
         for detectors in (present, *([name] for name in weighed)):
-            for question in HEADS:
-                head = self._heads.get(set_name(detectors, baseline), {}).get(question, _NEVER)
+            for question, with_baseline in product(HEADS, (False, baseline)):
+                head = self._heads.get(set_name(detectors, with_baseline), {}).get(question, _NEVER)
                 weights = [head.weights.get(cue, 0.0) * (cue.split(".")[0] in detectors) for cue in cues]
                 rows.append([head.bias + self._shift, *weights])
         return np.array(rows), weighed
 
-    def weigh(self, readings: Mapping[str, Reading], baseline: bool, relapse: float = 0.0) -> Verdict:
-        """`relapse` lowers the threshold for sleep onset, in logits."""
+    def weigh(self, readings: Mapping[str, Reading], baseline: bool) -> Verdict:
         key = tuple(readings), baseline or "mahalanobis" in readings
         if key not in self._plans:
             self._plans[key] = self._plan(*key)
@@ -64,10 +69,12 @@ class Fusion:
         cues = [1.0]
         for reading in readings.values():
             cues += reading.cues
-        logits = (matrix @ cues).tolist()
-        logits[1] += relapse
-        signs = dict(zip(HEADS.values(), map(sigmoid, logits), strict=False)) if weighed else {}
-        evidence = {name: sigmoid(max(logits[3 * i : 3 * i + 3])) for i, name in enumerate(weighed, 1)}
+        logits, size = (matrix @ cues).tolist(), 2 * len(HEADS)
+        fused = map(sigmoid, map(max, logits[0:size:2], logits[1:size:2]))
+        signs = dict(zip(HEADS.values(), fused, strict=True)) if weighed else {}
+        evidence = {
+            name: sigmoid(max(logits[size * i : size * (i + 1)])) for i, name in enumerate(weighed, 1)
+        }
         asleep = signs.get(HEADS["sleep"], 0.0)
         for name, reading in readings.items():
             if (own := reading.evidence) is not None:

@@ -3,6 +3,7 @@
 from typing import Literal
 
 from drowsymon.alert.fusion import Verdict
+from drowsymon.detectors.base import sigmoid
 from drowsymon.detectors.blinks import Closure
 from drowsymon.dsp.resample import TICK
 
@@ -11,6 +12,7 @@ Level = Literal["drowsy", "critical"] | None
 RAISE, CLEAR = 0.5, 0.25  # of the score: a warning comes above the one, and goes below the other
 _RAISE_SECONDS = 0.5  # the cues are smoothed already
 _CLEAR_SECONDS = 6.0
+_CLEAR_AFTER_SLEEP_SECONDS = 60.0  # a brief arousal is no recovery, unless the driver answers
 _WAKE_SECONDS = 10.0
 _MICROSLEEP_SECONDS, _SHUT_SECONDS = 1.0, 3.0
 # Shut eyes without alpha may be a long look down; but nobody who drives looks down for this long.
@@ -30,14 +32,16 @@ class Policy:
         self._snooze = 0.0
         self._snoozed_closure = False
         self._since_sleep = _RELAPSE_SECONDS
+        self._to_clear = _CLEAR_SECONDS
 
     @property
     def acknowledged(self) -> bool:
         return self._snooze > 0 and self.level is not None
 
-    @property
-    def relapse(self) -> float:
-        return _RELAPSE_LOGITS * min(2 - 2 * self._since_sleep / _RELAPSE_SECONDS, 1.0)
+    def _relapsing(self, verdict: Verdict) -> bool:
+        """Full allowance for half of the time after sleep, then fading."""
+        allowance = _RELAPSE_LOGITS * min(2 - 2 * self._since_sleep / _RELAPSE_SECONDS, 1.0)
+        return allowance > 0 and verdict.signs.get("sleep_onset", 0.0) >= sigmoid(-allowance)
 
     def acknowledge(self, can_tell: bool) -> None:
         """Critical falls to drowsy, and sounds again if sleep outlasts the snooze. Without a signal
@@ -45,6 +49,7 @@ class Policy:
         if self.level:
             self.level = "drowsy" if can_tell else None
             self._snooze, self._snoozed_closure = SNOOZE_SECONDS, True
+            self._to_clear = _CLEAR_SECONDS
 
     def update(self, verdict: Verdict | None, closure: Closure) -> None:
         """One tick. With no verdict a warning can still be raised by the eyes, but never cleared."""
@@ -63,20 +68,22 @@ class Policy:
             self.level, self._snooze, self._awake = "critical", 0.0, 0.0
         elif self.level == "critical":
             if self._awake >= _WAKE_SECONDS:
-                self.level = "drowsy"
+                self.level, self.reasons = "drowsy", ["recovering"]
         elif shut or (verdict and self._high >= _RAISE_SECONDS):
             self.level = "drowsy"
-        elif self._low >= _CLEAR_SECONDS:
-            self.level = None
+        elif self._low >= self._to_clear:
+            self.level, self._to_clear = None, _CLEAR_SECONDS
         if shut:
             self._low = self._awake = 0.0
-        if asleep:
-            self._since_sleep = 0.0
+        if asleep and self.level == "critical":
+            self._since_sleep, self._to_clear = 0.0, _CLEAR_AFTER_SLEEP_SECONDS
         self._explain(verdict, "eyes_shut" if closure.seconds >= _SHUT_SECONDS else "microsleep", shut)
 
     def _count(self, verdict: Verdict, shut: bool) -> None:
-        self._high = self._high + TICK if verdict.score >= RAISE else 0.0
-        self._low = self._low + TICK if verdict.score < CLEAR and self.level == "drowsy" else 0.0
+        high = verdict.score >= RAISE or self._relapsing(verdict)
+        low = verdict.score < CLEAR and not high and self.level == "drowsy"
+        self._high = self._high + TICK if high else 0.0
+        self._low = self._low + TICK if low else 0.0
         self._asleep = self._asleep + TICK if verdict.asleep >= RAISE else 0.0
         by_eyes = "sleep_pattern" not in self.reasons
         awake = verdict.asleep < CLEAR and not (by_eyes and verdict.score >= RAISE) and not shut
@@ -89,6 +96,8 @@ class Policy:
             return
         signs = verdict.signs.items() if verdict else ()
         present = [closure] * shut + [reason for reason, share in signs if share >= RAISE]
+        if not (present or self.reasons) and verdict and self._relapsing(verdict):
+            present = ["relapse"]
         if self.level == "critical":
             self.reasons = list(dict.fromkeys(present + self.reasons))
         else:

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 from drowsymon.clients.keys import key_presses
 from drowsymon.clients.sound import Speaker
-from drowsymon.clients.wording import in_words, printable
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import SILENCE_SECONDS, WARNINGS, Message
 from drowsymon.wire.subscriber import Subscriber
 from drowsymon.wire.watchdog import Watchdog
+from drowsymon.wire.wording import in_words, printable
 
 _MUTE_SECONDS = 30.0
 _MOST_COMMANDS = 16

@@ -15,11 +15,11 @@ from urllib.parse import urlsplit
 import msgspec
 
 from drowsymon.clients.sound import TONES
-from drowsymon.clients.wording import REASONS
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import TOPICS, WAVEFORM, Message
 from drowsymon.wire.security import is_loopback
 from drowsymon.wire.subscriber import Subscriber
+from drowsymon.wire.wording import REASONS
 
 DASHBOARD_TOPICS = (*TOPICS, WAVEFORM)
 _WEB = Path(__file__).with_name("web")

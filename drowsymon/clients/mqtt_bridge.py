@@ -76,9 +76,7 @@ class MqttBridge:
         client.on_connect_fail = lambda *_: self._report(
             "Cannot reach the broker, or its certificate is not trusted."
         )
-        client.on_disconnect = lambda *_: (
-            self._said == "Connected." and self._report("Lost the broker; reconnecting.")
-        )  # type: ignore[assignment]
+        client.on_disconnect = self._disconnected
         try:
             client.connect_async(broker.host, broker.port or (8883 if tls else 1883), _KEEPALIVE_SECONDS)
         except ValueError as error:
@@ -92,6 +90,10 @@ class MqttBridge:
     def _connected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self._report(f"The broker refused the connection: {reason}." if reason.is_failure else "Connected.")
         self._due = 0.0
+
+    def _disconnected(self, *_: Any) -> None:
+        if self._said == "Connected.":
+            self._report("Lost the broker; reconnecting.")
 
     def run(self, subscriber: Subscriber, stop: threading.Event) -> None:
         self._client.loop_start()

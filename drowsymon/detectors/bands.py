@@ -5,15 +5,32 @@ from collections.abc import Sequence
 import numpy as np
 
 from drowsymon.detectors.base import (
-    ALPHA, BETA, DELTA, FAST, GAMMA, LARGEST_Z, PEAK, SLOW, THETA,
-    Baseline, Detector, Frame, Reading, Smoother, bounded, clean_eeg, is_muscle,
+    ALPHA,
+    BETA,
+    DELTA,
+    FAST,
+    GAMMA,
+    LARGEST_Z,
+    PEAK,
+    SLOW,
+    THETA,
+    Baseline,
+    Detector,
+    Frame,
+    Reading,
+    Smoother,
+    bounded,
+    clean_eeg,
+    is_muscle,
 )  # fmt: skip
 from drowsymon.dsp.individual import alpha_frequency, individual_bands, scaled_bands
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, band_matrix
 from drowsymon.stream import Floats
 
 # The cues of ordinary wake. A window with a blink or jolt counts as these, not as slow waves.
-_AWAKE = (-0.5, 0.0, 1.2, -1.0, 0.0)
+_AWAKE = (-0.5, 0.0, 1.2, 0.0, -1.0, 0.0)
+_LARGEST_BALANCE = 3.5
+_QUIET = 2.8  # less gamma than this under beta is the amplifier's low-pass, not relaxed muscle
 _RELATIVE = ("delta", "theta", "alpha", "beta")
 
 
@@ -22,11 +39,11 @@ def _alpha_over_noise(logs: Sequence[float]) -> float:
 
 
 class BandPowers(Detector):
-    cue_names = ("theta_beta", "delta_beta", "beta_gamma", "alpha_peak", "alpha_rise")
+    cue_names = ("theta_beta", "delta_beta", "beta_gamma", "theta_rise", "alpha_peak", "alpha_rise")
 
     def __init__(self, individual: bool = False) -> None:
         self._individual = individual
-        self._smoother = Smoother((SLOW, SLOW, SLOW, FAST, FAST), _AWAKE)
+        self._smoother = Smoother((SLOW, SLOW, SLOW, SLOW, FAST, FAST), _AWAKE)
         self._density: Floats | None = None
         self.use({})
 
@@ -35,15 +52,23 @@ class BandPowers(Detector):
         logs, self._density = frame.eeg.logs, frame.eeg.density
         if not frame.eeg.clean:
             return Reading(self._smoother.add(*_AWAKE))
-        rise = 0.0
-        if self._usual_logs and not is_muscle(logs, self._usual_logs):
-            rise = bounded((_alpha_over_noise(logs) - self._alpha_centre) / self._alpha_spread, LARGEST_Z)
-        beta = logs[BETA]
-        peak = logs[ALPHA] - max(logs[THETA], beta - 0.5)
-        balance = (
-            bounded(ratio, 3.5) for ratio in (logs[THETA] - beta, logs[DELTA] - beta, beta - logs[GAMMA])
+        usual, beta = self._usual_logs, logs[BETA]
+        alpha_rise = theta_rise = 0.0
+        if usual:
+            theta_rise = bounded(logs[THETA] - beta - usual[THETA] + usual[BETA], 1.5)
+            if not is_muscle(logs, usual):
+                alpha_rise = bounded(
+                    (_alpha_over_noise(logs) - self._alpha_centre) / self._alpha_spread, LARGEST_Z
+                )
+        cues = self._smoother.add(
+            bounded(logs[THETA] - beta, _LARGEST_BALANCE),
+            bounded(logs[DELTA] - beta, _LARGEST_BALANCE),
+            min(beta - logs[GAMMA], _QUIET),
+            theta_rise,
+            logs[ALPHA] - max(logs[THETA], beta - 0.5),
+            alpha_rise,
         )
-        return Reading(self._smoother.add(*balance, peak, rise))
+        return Reading(cues)
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         windows = clean_eeg(frames)

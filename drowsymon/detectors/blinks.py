@@ -5,6 +5,7 @@ not fitted ones.
 """
 
 import math
+from collections import deque
 from collections.abc import Sequence
 from statistics import median
 from typing import NamedTuple
@@ -18,7 +19,9 @@ _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _SPAN = 30.0
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 6
 _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
-_SURE_DEPTH, _SURE_HOLD = 0.85, 0.8
+_FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
+_SURE_DEPTH = 0.95
+_LEAST_HOLD, _SURE_HOLD = 0.4, 0.8
 _ALPHA_RISE = math.log(1.8)
 
 
@@ -39,6 +42,8 @@ class Blinks(Detector):
         self._usual: dict[str, float] = {}
         self._calibrated = False
         self._last_blink = -math.inf
+        self._pauses = deque[float](maxlen=8)
+        self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
         self._open_alpha: float | None = None
         self._alpha_rise, self._lowest_hold = 0.0, 1.0
@@ -50,13 +55,18 @@ class Blinks(Detector):
         if eyes.events:
             self.history.add(eyes.events)
             if eyes.events[-1].kind == "blink":
+                self._pauses.append(frame.t - self._last_blink)
                 self._last_blink = frame.t
+                if len(self._pauses) >= 4:
+                    self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
         if eyes.events or frame.tick % 4 == 0:
             self._take_stock(eyes.polarity_known)
         self.closure = self._follow_closure(frame, eyes)
         slow = sigmoid(12 * math.log(self._slowness / _SLOW_RATIO))
         shut = against(self._shut, _SHUT_SHARE)
-        self._no_blink = -1.0 if frame.t - self._last_blink < _OPEN_SECONDS else 0.0
+        pause = frame.t - self._last_blink
+        overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
+        self._no_blink = -1.0 if pause < _OPEN_SECONDS else overdue
         return Reading(
             (self._no_blink,), max(slow, shut), "slow_blinks" if slow > shut else "eyes_often_shut"
         )
@@ -90,14 +100,16 @@ class Blinks(Detector):
         if eyes.shut_for < 3.5:
             self._lowest_hold = min(self._lowest_hold, eyes.held)
         with_alpha = self._alpha_rise > _ALPHA_RISE
-        sure = eyes.polarity_known and eyes.depth >= _SURE_DEPTH
-        if not sure:
+        if not eyes.polarity_known:
             # Alpha lingers in the window for 2 s after an opening, which wrong polarity takes for a closing.
-            return Closure(eyes.shut_for, "shallow") if with_alpha and eyes.shut_for > 2.5 else Closure()
+            sure = with_alpha and eyes.shut_for > 2.5 and eyes.depth >= _SURE_DEPTH
+            return Closure(eyes.shut_for, "polarity") if sure else Closure()
+        if eyes.depth < _SURE_DEPTH:
+            return Closure()
         if with_alpha:
             return Closure(eyes.shut_for)
         if self._lowest_hold < _SURE_HOLD:
-            return Closure(eyes.shut_for, "sagging")
+            return Closure(eyes.shut_for, "sagging") if self._lowest_hold > _LEAST_HOLD else Closure()
         return Closure(eyes.shut_for, "" if alpha is None else "no_alpha")
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:

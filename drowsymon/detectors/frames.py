@@ -1,6 +1,6 @@
 """Turns the front end's batches into frames: roles chosen, spectra taken, eyes followed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -100,7 +100,7 @@ class FrameMaker:
         logs = [
             [*row[:split], max(row[split:])] for row in np.log(density @ self._bands + POWER_FLOOR).tolist()
         ]
-        seconds = logs[count:] or [None] * count
+        seconds: Sequence[list[float] | None] = logs[count:] if len(rows) > 1 else [None] * count
         return [
             Eeg(windows[i], windows[i::count], density[i], logs[i], seconds[i], clean[i], frontal)
             for i in range(count)

@@ -10,7 +10,18 @@ from operator import mul
 import numpy as np
 
 from drowsymon.detectors.base import (
-    FAST, LARGEST_Z, PEAK, SLOW, Baseline, Detector, Frame, Reading, Smoother, bounded, clean_eeg, is_muscle,
+    FAST,
+    LARGEST_Z,
+    PEAK,
+    SLOW,
+    Baseline,
+    Detector,
+    Frame,
+    Reading,
+    Smoother,
+    bounded,
+    clean_eeg,
+    is_muscle,
 )  # fmt: skip
 from drowsymon.stream import Floats
 

@@ -25,7 +25,8 @@ class SleepinessScale(Detector):
 
     def __init__(self) -> None:
         self._blinks = Blinks()
-        self.use({})
+        self._bursts = self._ticks = self._level = 0
+        self._usual: list[float] = []
 
     def update(self, frame: Frame) -> Reading | None:
         assert frame.eeg

@@ -40,4 +40,4 @@ def band_matrix(bands: Bands = BANDS) -> Floats:
     """`density @ band_matrix()` is the power in each band. Bin f stands for f to f + 1 Hz."""
     bins = np.arange(TOP_HZ + 1)
     shares = [np.minimum(bins + 1, high) - np.maximum(bins, low) for low, high in bands.values()]
-    return np.clip(np.stack(shares, axis=1), 0, 1).astype(np.float64)
+    return np.array(shares, dtype=np.float64).clip(0, 1).T.copy()

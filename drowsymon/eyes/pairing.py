@@ -131,6 +131,9 @@ class Pairing:
                 self.closing, self._again = stroke, None
             elif self.closing is None or stroke.start - self.closing.end > _SAME_MOVEMENT:
                 self._again, self._again_rose = stroke, rose
+            else:
+                size, speed = self.closing.size + stroke.size, max(self.closing.speed, stroke.speed)
+                self.closing = replace(self.closing, end=stroke.end, size=size, speed=speed)
             self._glance_size = 0.0
         return []
 

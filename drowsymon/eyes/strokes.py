@@ -49,7 +49,7 @@ class StrokeFinder:
         speed = np.abs(velocity)
         first_time = now - _LAG - _CONTEXT / RATE
         position = max(round((self._next - first_time) * RATE), 0)
-        strokes = []
+        strokes: list[Stroke] = []
         while (fast := np.flatnonzero(speed[position:] > least_speed)).size:
             begin = position + int(fast[0])
             along = velocity[: begin + _LONGEST] * (1 if velocity[begin] > 0 else -1)
@@ -63,12 +63,12 @@ class StrokeFinder:
             start = int(still[-1]) + 1 if still.size else 0
             is_tail = speed[start:begin].max(initial=0) > speed[peak]
             if not is_tail and position - start >= _SHORTEST:
-                times = (first_time + index / RATE for index in (start, peak, position))
+                began, fastest, ended = (first_time + index / RATE for index in (start, peak, position))
                 size = float(velocity[start:position].sum()) / RATE
                 # The same sample in `window`, which is ahead of the smoothed velocity.
                 end = len(window) - _CONTEXT + position - round(_LAG * RATE)
                 before = np.sort(window[: end - (position - start)])
                 height = size if leak else float(window[end - 3 : end + 3].mean() - before[len(before) // 2])
-                strokes.append(Stroke(*times, size, float(speed[peak]), height))
+                strokes.append(Stroke(began, fastest, ended, size, float(speed[peak]), height))
         self._next = now - _LAG
         return strokes

@@ -24,7 +24,7 @@ _SYNC_SECONDS = 1.0
 def create_new(path: Path) -> BinaryIO:
     """Unbuffered, private to the user, and never on top of an existing file."""
     try:
-        return open(path, "xb", buffering=0, opener=lambda name, flags: os.open(name, flags, 0o600))  # noqa: SIM115
+        return open(path, "xb", buffering=0, opener=lambda name, flags: os.open(name, flags, 0o600))
     except FileExistsError:
         raise DrowsymonError(
             f"{path} exists already and is never overwritten. Choose another name."

@@ -83,9 +83,12 @@ class Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         for index in range(self._start, len(self._lines)):
             cells = _split(self._lines[index], self._delimiter)
-            if any(map(str.strip, cells)) and not cells[0].startswith(("#", "%")) or cells[:1] == ["#N/A"]:
-                if not self.header or cells[0].strip() != self.header[0] or _is_data(cells):
-                    yield index + 1, cells
+            if not any(map(str.strip, cells)) or (cells[0].startswith(("#", "%")) and cells[0] != "#N/A"):
+                continue
+            if (
+                not self.header or cells[0].strip() != self.header[0] or _is_data(cells)
+            ):  # not the header again
+                yield index + 1, cells
 
     def _number(self, cell: str) -> float:
         if self._decimal == "." or "." not in cell:

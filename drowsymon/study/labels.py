@@ -101,14 +101,12 @@ def side_annotations(path: Path) -> list[Annotation]:
         other
         for other in sorted(path.parent.iterdir())
         if other.name == f"{path.stem}.labels.edf"
-        or (
-            path.stem.endswith("-PSG") and other.name[: -len("X-Hypnogram.edf")] == stem and _is_labels(other)
-        )
+        or (path.stem.endswith("-PSG") and other.name[: -len("X-Hypnogram.edf")] == stem and is_labels(other))
     ]
     return read_annotations(partners[0]) if partners else []
 
 
-def _is_labels(path: Path) -> bool:
+def is_labels(path: Path) -> bool:
     return path.name.endswith(("-Hypnogram.edf", ".labels.edf"))
 
 
@@ -118,7 +116,7 @@ def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
         if not path.exists():
             raise DrowsymonError(f"{path} does not exist.")
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file() and not _is_labels(file):
+            if file.is_file() and not is_labels(file):
                 own = read_annotations(file) if file.suffix.lower() in _SUFFIXES else []
                 if spans := spans_of(side_annotations(file) or own):
                     found.append(Labelled(file, spans))

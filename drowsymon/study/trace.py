@@ -48,7 +48,8 @@ class Trace:
 
 def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lambda name: True) -> Trace:
     ticks: list[tuple[float, int, float, bool]] = []
-    events, times = [], []
+    events: list[Message] = []
+    times: list[float] = []
     columns: dict[str, tuple[list[int], list[float]]] = {}
     for message in (message for batch in batches for message in batch):
         if message["type"] == "state":

@@ -6,7 +6,6 @@ from typing import Any
 
 from drowsymon.wire.messages import VERSION, WARNINGS, Fault, Message
 
-
 _NOTHING_YET: dict[str, Any] = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
     "calibration": 0.0, "acknowledged": False, "faults": [],

@@ -34,7 +34,7 @@ def augment(windows: Floats, targets: Floats, rng: np.random.Generator) -> Float
         return rng.uniform(low, high, (count, 1))
 
     def sometimes(share: float, low: float, high: float) -> Floats:
-        return (between(0, 1) < share) * np.exp(between(np.log(low), np.log(high)))
+        return np.where(between(0, 1) < share, np.exp(between(np.log(low), np.log(high))), 0.0)
 
     tilt = (np.maximum(_HZ, 1) / 10) ** between(-0.3, 0.4)
     roll_off = 1 / np.sqrt(1 + (_HZ / between(25, 90)) ** 6)

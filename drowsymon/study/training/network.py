@@ -57,12 +57,12 @@ def fit(epochs: "Sequence[tuple[Floats, Floats]] | Epochs", branches: Sequence[s
         windows, wanted = epochs[epoch]
         inputs, targets = torch.from_numpy(network_input(windows, branches)), torch.from_numpy(wanted).float()
         known, targets = ~targets.isnan(), targets.nan_to_num()
-        for rows in torch.randperm(len(inputs)).split(_BATCH):
+        for rows in torch.split(torch.randperm(len(inputs)), _BATCH):
             loss = nn.functional.binary_cross_entropy_with_logits(
                 network(inputs[rows]), targets[rows], weight=known[rows]
             )
             optimiser.zero_grad()
-            loss.backward()
+            torch.autograd.backward(loss)
             optimiser.step()
     _settle_batch_norm(network, inputs)
     return network
@@ -91,7 +91,7 @@ def _settle_batch_norm(network: Network, inputs: torch.Tensor) -> None:
             layer.momentum = None
             layer.train()
     with torch.no_grad():
-        for rows in torch.randperm(len(inputs)).split(512):
+        for rows in torch.split(torch.randperm(len(inputs)), 512):
             network(inputs[rows])
     network.eval()
 

@@ -1,11 +1,9 @@
 """Trains a model: networks by fold, the fusion on their held-out cues, then a network on everyone."""
 
-import os
 import tempfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 import msgspec
 import numpy as np
@@ -97,7 +95,7 @@ def save_model(network: bytes, card: Card, path: Path) -> None:
     onnx.helper.set_model_props(model, {METADATA_KEY: msgspec.json.encode(card).decode()})
     partial = path.with_name(path.name + ".partial")
     partial.write_bytes(model.SerializeToString())
-    os.replace(partial, path)
+    partial.replace(path)
 
 
 def _card(corpus: Corpus, recipe: Recipe, fold: int | None, fusion: dict[str, dict[str, Head]]) -> Card:
@@ -153,7 +151,7 @@ def _collect_cues(job: tuple[Labelled, Config, bool]) -> Cues:
 
 
 def held_out_cues(corpus: Corpus, models: Sequence[Path], eeg: str | None, track: Track) -> list[Cues]:
-    sleepy = {item.group for item in corpus.labelled if item.has(*ASLEEP)}
+    sleepy = {signals.group for signals in corpus.signals if signals.ends.keys() & ASLEEP}
     jobs = [
         (item, Config(eeg=eeg, model=str(models[corpus.fold_of[item.person]])), item.group not in sleepy)
         for item in corpus.labelled

@@ -14,7 +14,7 @@ from drowsymon.detectors.model import Head
 from drowsymon.stream import Floats
 from drowsymon.study.trace import stretches
 
-_PENALTY = 1e-3
+_BLINK_WEIGHT = 1.5  # at most: blinks may tip the balance, but a driver who stares is not drowsy
 _SAMPLES = 6000  # for each kind of stretch
 
 
@@ -33,6 +33,7 @@ class Cues:
 class Question:
     cues: tuple[str, ...]
     classes: tuple[tuple[str, int, float], ...]  # kind, target, weight
+    penalty: float  # on the weights; heavy where few people carry the positive class
     # What false alarms may cost, without and with a baseline:
     open_share: tuple[float, float]  # the share of eyes-open recordings that ever pass the threshold
     day_rate: tuple[float, float]  # passes an hour of daytime wake
@@ -49,18 +50,27 @@ QUESTIONS = {
             "blinks.no_blink",
         ),
         (("closed", 1, 1.0), ("open", 0, 1.0), ("day", 0, 0.5)),
+        penalty=1e-3,
         open_share=(0.0, 0.05),
         day_rate=(0.2, 0.3),
     ),
     # Wake in bed is in neither class: with the eyes shut it deserves a warning, with them open it does not.
     "onset": Question(
-        ("cnn.sleep", "cnn.sleep_rise", "bands.theta_beta", "bands.beta_gamma", "mahalanobis.onset"),
+        (
+            "cnn.sleep",
+            "cnn.sleep_rise",
+            "bands.theta_beta",
+            "bands.theta_rise",
+            "bands.beta_gamma",
+            "mahalanobis.onset",
+        ),
         (("stage1", 1, 0.7), ("light", 1, 0.3), ("day", 0, 2.0), ("open", 0, 1.0)),
+        penalty=2e-2,
         open_share=(0.0, 0.0),
-        day_rate=(0.1, 0.2),
+        day_rate=(0.0, 0.3),
     ),
     "sleep": Question(
-        ("cnn.sleep", "bands.theta_beta", "bands.delta_beta", "bands.beta_gamma", "mahalanobis.onset"),
+        ("cnn.sleep", "bands.theta_beta", "bands.delta_beta", "bands.theta_rise", "mahalanobis.onset"),
         (
             ("deep", 1, 0.75),
             ("light", 1, 0.25),
@@ -69,6 +79,7 @@ QUESTIONS = {
             ("open", 0, 0.4),
             ("closed", 0, 0.1),
         ),
+        penalty=1e-3,
         open_share=(0.015, 0.015),
         day_rate=(0.05, 0.05),
     ),
@@ -76,20 +87,25 @@ QUESTIONS = {
 CUES = sorted({cue for question in QUESTIONS.values() for cue in question.cues})
 
 
-def _needs_baseline(cue: str) -> bool:
-    return cue.endswith("_rise") or cue.startswith("mahalanobis")
+def _cues_for(question: Question, detectors: Sequence[str], baseline: bool) -> list[str]:
+    cues = [cue for cue in question.cues if cue.split(".")[0] in (*detectors, "blinks")]
+    if "mahalanobis.eyes" in cues:  # it measures the same rise of alpha, and better
+        cues = [cue for cue in cues if cue != "bands.alpha_rise"]
+    return [cue for cue in cues if baseline or not cue.endswith("_rise")]
 
 
-def _logistic(inputs: Floats, targets: Floats, weights: Floats) -> Floats:
+def _logistic(inputs: Floats, targets: Floats, weights: Floats, cues: list[str], penalty: float) -> Floats:
     """No weight is negative: more of a drowsy sign must never lower the score, whatever the data's quirks."""
     inputs, weights = np.column_stack([inputs, np.ones(len(inputs))]), weights / weights.sum()
 
     def loss(solution: Floats) -> tuple[float, Floats]:
-        logits, penalised = inputs @ solution, np.append(solution[:-1], 0) * _PENALTY
+        logits, penalised = inputs @ solution, np.append(solution[:-1], 0) * penalty
         value = weights @ (np.logaddexp(0, logits) - targets * logits) + penalised @ solution
         return float(value), inputs.T @ (weights * (expit(logits) - targets)) + 2 * penalised
 
-    bounds = [(0.0, np.inf)] * (inputs.shape[1] - 1) + [(-np.inf, np.inf)]
+    bounds = [(0.0, _BLINK_WEIGHT if cue.startswith("blinks") else np.inf) for cue in cues] + [
+        (-np.inf, np.inf)
+    ]
     return np.asarray(minimize(loss, np.zeros(inputs.shape[1]), jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
@@ -133,7 +149,9 @@ def _fit_head(recordings: Sequence[Cues], question: Question, cues: list[str], b
             weights += [weight] * count
     if len(set(targets)) < 2:
         return None
-    *slopes, bias = _logistic(np.concatenate(inputs), np.array(targets), np.array(weights)).tolist()
+    *slopes, bias = _logistic(
+        np.concatenate(inputs), np.array(targets), np.array(weights), cues, question.penalty
+    ).tolist()
     logits = [
         {kind: table[r.kinds[kind] & ok] @ slopes + bias for kind in ("open", "day")}
         for r, table, ok in zip(recordings, tables, usable, strict=True)
@@ -150,11 +168,8 @@ def fit_fusion(recordings: Sequence[Cues]) -> dict[str, dict[str, Head]]:
         for baseline in (True,) if "mahalanobis" in detectors else (False, True):
             heads = fusion[set_name(detectors, baseline)] = {}
             for name, question in QUESTIONS.items():
-                cues = [
-                    cue
-                    for cue in question.cues
-                    if cue.split(".")[0] in (*detectors, "blinks") and (baseline or not _needs_baseline(cue))
-                ]
-                if head := _fit_head(recordings, question, cues, baseline):
-                    heads[name] = head
+                # Without a baseline, stage 1 cannot be told from an alert person with a quiet EEG.
+                if baseline or name != "onset":
+                    head = _fit_head(recordings, question, _cues_for(question, detectors, baseline), baseline)
+                    heads |= {name: head} if head else {}
     return fusion

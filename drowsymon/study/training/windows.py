@@ -34,7 +34,7 @@ class Signals:
     ends: dict[str, NDArray[np.intp]]  # for each label, where its usable windows end
 
     def windows(self, ends: NDArray[np.intp], rows: NDArray[np.intp] | int = 0) -> Floats:
-        return self.rows[np.reshape(rows, (-1, 1)), ends[:, None] + np.arange(-LENGTH, 0)].astype(np.float64)
+        return np.asarray(self.rows[np.reshape(rows, (-1, 1)), ends[:, None] + np.arange(-LENGTH, 0)], float)
 
 
 def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
@@ -53,7 +53,8 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
         return None
     ticks = np.arange(1, len(usable) + 1)
     ends = {
-        label: ticks[labelled.within(ticks * TICK, label, settle=2.5) & np.array(usable)] * TICK_SAMPLES
+        label: ticks[labelled.within(np.asarray(ticks * TICK, float), label, settle=2.5) & np.array(usable)]
+        * TICK_SAMPLES
         for label in (*ALERT, *NOT_ALERT)
     }
     ends = {label: found[found >= LENGTH] for label, found in ends.items() if (found >= LENGTH).any()}

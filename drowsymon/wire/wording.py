@@ -4,6 +4,8 @@ REASONS = {
     "alpha_rise": "Alpha waves as with shut eyes",
     "sleep_onset": "EEG as at the onset of sleep",
     "sleep_pattern": "EEG of sleep",
+    "recovering": "Only just woken",
+    "relapse": "Signs of sleep are back",
     "slow_blinks": "Blinks have slowed",
     "eyes_often_shut": "Eyes are often shut",
     "microsleep": "Eyes shut for a moment",

@@ -1,0 +1,165 @@
+"""Commands on one recording: info, analyze and report."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from drowsymon.cli.options import AsJson, Jsonl, Judging, Reading
+from drowsymon.cli.terminal import note, print_table, track
+from drowsymon.errors import DrowsymonError
+from drowsymon.wire.wording import in_words, printable
+
+if TYPE_CHECKING:
+    from drowsymon.engine import Engine
+    from drowsymon.files.profile import Profile
+    from drowsymon.files.recording import Recording
+    from drowsymon.study.summary import Summary
+
+File = Annotated[Path, Argument(help="EDF, BDF, XDF, or a headset's CSV or text file.", metavar="FILE")]
+
+
+def opened(path: Path, reading: Reading) -> "Recording":
+    from drowsymon.files.reader import open_recording
+
+    recording = open_recording(path, reading)
+    for text in recording.notes:
+        note(f"Warning: {text}")
+    return recording
+
+
+def check_output(path: Path, *suffixes: str) -> None:
+    """Before the work rather than after it; and the suffix keeps a slip from overwriting a recording."""
+    if path.suffix.lower() not in suffixes:
+        raise DrowsymonError(f"The output {path} must end in {' or '.join(suffixes)}.")
+    if not path.parent.is_dir():
+        raise DrowsymonError(f"The folder of {path} does not exist. Create it.")
+
+
+def _engine(recording: "Recording", settings: Judging) -> "tuple[Engine, Profile | None]":
+    from drowsymon.engine import Engine
+    from drowsymon.files.profile import Profile
+
+    profile, baseline = Profile(settings.profile) if settings.profile else None, None
+    if profile:
+        baseline, notice = profile.baseline_for(recording.info)
+        note(notice.text)
+    return Engine(recording.info, settings, baseline), profile
+
+
+def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
+    """Show what is read from a recording."""
+    from collections import Counter
+
+    from drowsymon.dsp.channels import Roles
+    from drowsymon.study.summary import clock
+
+    found = opened(recording, reading)
+    stream = found.info
+    rates = found.stored_rates or [stream.rate] * len(stream.channels)
+    own = stream.aliases if stream.aliases and not reading.channels else stream.channels
+    channels = [
+        {"name": name, "rate": rate, "std_uv": None if std is None else round(std, 4), "site": site}
+        for name, rate, std, site in zip(own, rates, found.deviations(), stream.channels, strict=True)
+    ]
+    roles = Roles(stream)
+    eeg, eog = (role.name if role else None for role in (roles.eeg(), roles.eog()))
+    labels = Counter(annotation.text for annotation in found.annotations)
+    if as_json:
+        about = {"format": found.format, "gaps": round(found.gap_seconds, 6), "eeg": eeg, "eog": eog}
+        more = {"annotations": labels, "ignored": found.ignored, "warnings": found.notes}
+        print(json.dumps({"duration": round(found.duration, 6), "channels": channels, **about, **more}))
+        return
+    gaps = f", and {found.gap_seconds:.2f} s of gaps" if found.gap_seconds else ""
+    print(
+        printable(
+            f"{found.format}: {clock(found.duration)} ({found.duration:g} s){gaps}. EEG: {eeg}. Eyes: {eog}."
+        )
+    )
+    print_table(
+        ("Channel", "Taken as", "Hz", "SD in uV"),
+        [(c["name"], c["site"], f"{c['rate']:g}", c["std_uv"]) for c in channels],
+    )
+    for title, items in (
+        ("Annotations", [f"{text} ({n})" for text, n in labels.most_common()]),
+        ("Not EEG", found.ignored),
+    ):
+        if items:
+            print(printable(f"{title}: {', '.join(items[:12])}{', ...' * (len(items) > 12)}"))
+
+
+def analyze(
+    recording: File,
+    settings: Judging,
+    reading: Reading,
+    out: Annotated[
+        Path | None, Option(help="Write CSV files and annotations here.", metavar="FOLDER")
+    ] = None,
+    jsonl: Jsonl = False,
+) -> None:
+    """Run a recording through the engine at full speed."""
+    import msgspec
+
+    from drowsymon.study.export import Export
+    from drowsymon.study.summary import Summary
+    from drowsymon.study.trace import replay
+
+    found = opened(recording, reading)
+    engine, profile = _engine(found, settings)
+    summary, export = Summary(), Export(out) if out else None
+    encoder = msgspec.json.Encoder()
+    for messages in track(
+        replay(found, engine), found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0
+    ):
+        summary.add(messages)
+        if export:
+            export.add(messages)
+        if jsonl:
+            sys.stdout.buffer.write(encoder.encode_lines(messages))
+    if export:
+        export.finish(summary.episodes)
+    if profile and summary.events["calibrated"] and (notice := profile.save(found.info, engine.baseline)):
+        note(notice.text)
+    elif profile and not engine.baseline:
+        note(
+            "The recording ended before calibration did, so no profile was saved. Try a shorter --calibration."
+        )
+    if not jsonl:
+        _print_summary(summary)
+
+
+def _print_summary(summary: "Summary") -> None:
+    from drowsymon.study.summary import clock
+
+    for text in list(summary.notes)[:6]:
+        print(printable(text))
+    shares = ", ".join(f"{state} {seconds / summary.t:.1%}" for state, seconds in summary.states.items())
+    print(f"{clock(summary.t)} analysed: {shares or 'too short to judge'}.")
+    print(
+        f"{summary.events['blink']} blinks, {summary.events['closure']} closures, {summary.events['gap']} gaps."
+    )
+    for (channel, cause), seconds in summary.faults.most_common(5):
+        print(printable(f"Signal fault: {channel} {cause} for {clock(seconds)}."))
+    print(f"{len(summary.episodes)} episode(s) of warning.")
+    if summary.episodes:
+        rows = [
+            (clock(e.start), clock(e.end - e.start), e.state, in_words(e.reasons)) for e in summary.episodes
+        ]
+        print_table(("Start", "Length", "Worst", "Why"), rows)
+
+
+def report(
+    recording: File,
+    settings: Judging,
+    reading: Reading,
+    output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("drive.html"),
+) -> None:
+    """Write a self-contained HTML report of a drive."""
+    from drowsymon.study.report import drive_report
+
+    check_output(output, ".html", ".htm")
+    found = opened(recording, reading)
+    output.write_text(drive_report(found, _engine(found, settings)[0]), encoding="utf-8")
+    print(f"Wrote {output}.")
