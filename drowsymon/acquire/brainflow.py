@@ -59,7 +59,7 @@ class BrainFlowSource:
         except self._shim.BrainFlowError as error:
             if error.exit_code == self._shim.BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR:
                 raise DrowsymonError(
-                    f"The board {self._name} lacks a connection option, such as --serial-port or --mac-address."
+                    f"The board {self._name} needs an option such as --serial-port or --mac-address."
                 ) from error
             raise SourceError(
                 f"Cannot open the board {self._name} ({error}). Is it on and plugged in?"
@@ -73,7 +73,7 @@ class BrainFlowSource:
                 left := deadline - time.monotonic()
             ) > 0:
                 time.sleep(min(max(short / board.info.rate, _POLL_SECONDS), left))
-            # Unlike get_current_board_data, this drains: a dead board gives nothing, not its last window.
+            # This drains. get_current_board_data would repeat a dead board's last window.
             rows = self._session.get_board_data()
         except self._shim.BrainFlowError as error:
             raise SourceError(f"The board {self._name} failed ({error}).") from error

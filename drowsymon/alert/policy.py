@@ -23,6 +23,9 @@ SNOOZE_SECONDS = 15.0
 _RELAPSE_LOGITS, _RELAPSE_SECONDS = 2.0, 3600.0
 
 
+_MILD = ("microsleep", "recovering", "relapse")  # no explanation of a critical state
+
+
 class Policy:
     def __init__(self, knows_sleep: bool = True) -> None:
         self._knows_sleep = knows_sleep
@@ -99,6 +102,6 @@ class Policy:
         if not (present or self.reasons) and verdict and self._relapsing(verdict):
             present = ["relapse"]
         if self.level == "critical":
-            self.reasons = list(dict.fromkeys(present + self.reasons))
+            self.reasons = [r for r in dict.fromkeys(present + self.reasons) if r not in _MILD]
         else:
             self.reasons = present or self.reasons

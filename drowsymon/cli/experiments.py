@@ -120,15 +120,10 @@ def sounds(
         fields = ("verdict", "counts", "peak_seconds", "peak_uv", "evoked_p", "spectral_p")
         print(json.dumps({name: getattr(response, name) for name in fields} | {"change_db": change}))
         return
-    print(
-        printable(
-            f"{response.counts[0]} x {labels[0]} against {response.counts[1]} x {labels[1]}, on {sessions[0].channel}."
-        )
-    )
-    print(
-        f"Evoked potential: clearest at {1000 * response.peak_seconds:.0f} ms, {response.peak_uv:+.1f} uV; p = {response.evoked_p:.3f}."
-    )
-    print(
-        f"Spectral change in dB: {', '.join(f'{name} Hz {db:+.1f}' for name, db in change.items())}; p = {response.spectral_p:.3f}."
-    )
+    sides = [f"{count} of marker {label}" for count, label in zip(response.counts, labels, strict=True)]
+    peak = f"{1000 * response.peak_seconds:.0f} ms, {response.peak_uv:+.1f} uV"
+    decibels = ", ".join(f"{name} Hz {db:+.1f}" for name, db in change.items())
+    print(printable(f"{sides[0]} against {sides[1]}, on {sessions[0].channel}."))
+    print(f"Evoked potential: clearest at {peak}; p = {response.evoked_p:.3f}.")
+    print(f"Spectral change in dB: {decibels}; p = {response.spectral_p:.3f}.")
     print(f"Verdict: {response.verdict}")

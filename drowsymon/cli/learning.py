@@ -14,8 +14,9 @@ from drowsymon.errors import DrowsymonError
 
 Paths = Annotated[list[Path], Argument(help="Labelled recordings, or folders of them.", metavar="PATH...")]
 _BY_PERSON = {
-    "sensitivity": "sens.", "specificity": "spec.", "auc": "AUC", "kappa": "kappa", "episodes_caught": "caught",
-    "median_delay_s": "delay s", "false_warnings_per_hour": "false/h", "blink_sensitivity": "blink sens.",
+    "sensitivity": "sens.", "specificity": "spec.", "auc": "AUC", "kappa": "kappa",
+    "episodes_caught": "caught", "median_delay_s": "delay s", "false_warnings_per_hour": "false/h",
+    "blink_sensitivity": "blink sens.",
     "blink_precision": "blink prec.", "trials_right": "trials", "cued_closures_right": "closures",
     "time_no_signal": "no signal",
 }  # fmt: skip
@@ -71,7 +72,8 @@ def evaluate(
     result = evaluate(paths, settings, cued, track)
     if seen := result["seen_in_training"]:
         note(
-            f"Warning: the model was trained on {len(seen)} of these people. For fair figures give --model models/folds."
+            f"Warning: the model was trained on {len(seen)} of these people. "
+            "For fair figures give --model models/folds."
         )
     if output:
         output.write_text(json.dumps(result, indent=1))

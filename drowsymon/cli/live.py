@@ -39,9 +39,7 @@ def run(
         opened = FaultySource(opened, [Injection.parse(text) for text in inject])
     monitor = Monitor(opened, settings, record=record, on_message=lambda message: printer.add(message))
     printer = Printer(jsonl, not opened.live, stop_signal(monitor.stop).is_set)
-    note(
-        f"Publishing on {monitor.endpoint}, control on {monitor.control_endpoint}. `drowsymon alarm` sounds it."
-    )
+    note(f"Publishing on {monitor.endpoint}, control on {monitor.control_endpoint}. Next: drowsymon alarm")
     try:
         monitor.run(duration)
     finally:

@@ -123,9 +123,7 @@ def analyze(
     if profile and summary.events["calibrated"] and (notice := profile.save(found.info, engine.baseline)):
         note(notice.text)
     elif profile and not engine.baseline:
-        note(
-            "The recording ended before calibration did, so no profile was saved. Try a shorter --calibration."
-        )
+        note("No profile was saved: the recording ended before calibration did. Shorten --calibration.")
     if not jsonl:
         _print_summary(summary)
 
@@ -137,9 +135,7 @@ def _print_summary(summary: "Summary") -> None:
         print(printable(text))
     shares = ", ".join(f"{state} {seconds / summary.t:.1%}" for state, seconds in summary.states.items())
     print(f"{clock(summary.t)} analysed: {shares or 'too short to judge'}.")
-    print(
-        f"{summary.events['blink']} blinks, {summary.events['closure']} closures, {summary.events['gap']} gaps."
-    )
+    print(", ".join(f"{summary.events[name]} {name}s" for name in ("blink", "closure", "gap")) + ".")
     for (channel, cause), seconds in summary.faults.most_common(5):
         print(printable(f"Signal fault: {channel} {cause} for {clock(seconds)}."))
     print(f"{len(summary.episodes)} episode(s) of warning.")

@@ -82,5 +82,6 @@ class Printer:
             changed, self._shown = gist != self._shown and self._changes, gist
             if changed or (terminal and self._queue.qsize() < 3):
                 room = None if changed else max(shutil.get_terminal_size().columns - 25, 0)
-                line = f"{clock(message['t'])}  {coloured(message['state'], message['state'].center(13))} {status_line(message)[:room]}"
+                state = coloured(message["state"], message["state"].center(13))
+                line = f"{clock(message['t'])}  {state} {status_line(message)[:room]}"
                 print("\r\x1b[K" * terminal + line, end="\n" * changed)

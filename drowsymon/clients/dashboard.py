@@ -28,7 +28,7 @@ _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".
 _KEPT = {"state": 1200, "event": 400, "features": 300, WAVEFORM: 240}  # so that a new page shows the past
 _BACKLOG = 2000
 _HEADERS = {
-    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'",
+    "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
@@ -41,8 +41,8 @@ class Dashboard(ThreadingHTTPServer):
     ) -> None:
         if not (is_loopback(host) or insecure):
             raise DrowsymonError(
-                f"{host} is open to other machines, and the page has no login: anyone there could read the EEG "
-                "and silence the alarm. Add --insecure if you trust that network."
+                f"{host} is open to other machines, and the page has no login: anyone there could "
+                "read the EEG and silence the alarm. Add --insecure if you trust that network."
             )
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:

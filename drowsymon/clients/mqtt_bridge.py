@@ -110,7 +110,7 @@ class MqttBridge:
             if state and (
                 (gist := (state["state"], state["signal"])) != sent or time.monotonic() >= self._due
             ):
-                # Not queued while offline: a state that arrives late is a wrong one, and the next is a second away.
+                # Not queued while offline: a late state is a wrong one, and the next is a second away.
                 self._client.publish(f"{self._topic}/state", msgspec.json.encode(state), retain=True)
                 sent, self._due = gist, time.monotonic() + _REFRESH_SECONDS
         self._said = ""

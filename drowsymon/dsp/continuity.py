@@ -4,6 +4,8 @@ Time is counted in samples. Stamps only reveal gaps: samples that were merely la
 so a delay is a gap only if it stays.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
 from drowsymon.stream import Floats, Gap, Item, Notice
@@ -62,11 +64,7 @@ class Continuity:
             return [*self.flush(), samples]
         jumps = np.flatnonzero(stamps[1:] - stamps[:-1] > self._tolerance) + 1
         cuts = sorted({*range(0, len(samples), _STEP), *jumps.tolist(), len(samples)})
-        return [
-            item
-            for a, b in zip(cuts, cuts[1:], strict=False)
-            for item in self._piece(samples[a:b], stamps[a:b])
-        ]
+        return [item for a, b in pairwise(cuts) for item in self._piece(samples[a:b], stamps[a:b])]
 
     def _piece(self, samples: Floats, stamps: Floats) -> list[Item]:
         """Rows with no jump between their stamps."""

@@ -10,6 +10,10 @@ BLOCK_SECONDS = 10.0
 _LOWEST_HZ = 3.5  # the embedding spans one period of this
 _CLUSTERS = 5
 _ITERATIONS = 15
+_QUIET_SHARE = 0.7  # of a block is taken to be free of artifacts
+# The background counts half, since a blink's slow tail hides in it; but eight times above 6 Hz, since
+# bursts of alpha reach that.
+_SLOW_HZ, _WEIGHT, _FAST_WEIGHT = 6.0, 0.5, 8.0
 
 
 def _cluster(columns: Floats) -> NDArray[np.intp]:
@@ -41,22 +45,40 @@ def mdl_order(variances: Floats, count: int) -> int:
     return int((count * rest * (log_mean - mean_log) / 2 + parameters * np.log(count) / 2).argmin())
 
 
+def _background(columns: Floats, rate: float) -> Floats:
+    """The covariance that EEG alone could explain."""
+    lags = columns.shape[1]
+    energies = (columns * columns).sum(axis=1)
+    quiet = columns[energies <= np.quantile(energies, _QUIET_SHARE)]
+    steps = np.abs(np.subtract.outer(np.arange(lags), np.arange(lags)))
+    fast = quiet - quiet @ (2 * _SLOW_HZ / rate * np.sinc(2 * _SLOW_HZ / rate * steps))
+    covariance: Floats = (_WEIGHT * quiet.T @ quiet + _FAST_WEIGHT * fast.T @ fast) / len(quiet)
+    return covariance
+
+
 def block_artifact(block: Floats, rate: float, directions: int | None = 2) -> Floats:
-    """The artifact in one block. With `directions` None, MDL picks their number in each cluster."""
+    """The artifact in one block. With `directions` None, MDL picks their number in each cluster.
+
+    Between blinks a cluster's leading directions are the EEG's own, often its alpha. So each part counts
+    only by the share of its power that exceeds the background's.
+    """
     lags = round(rate / _LOWEST_HZ)
     if len(block) < 2 * lags:
         return np.zeros(len(block))
     columns = np.ascontiguousarray(sliding_window_view(block, lags))
     members = _cluster(columns)
+    background = _background(columns, rate)
     rebuilt = np.empty(columns.shape)
     for cluster in np.unique(members):
         rows = members == cluster
         mean = columns[rows].mean(axis=0)
         centred = columns[rows] - mean
-        variances, axes = np.linalg.eigh(centred.T @ centred)
+        variances, axes = np.linalg.eigh(centred.T @ centred / len(centred))
         keep = mdl_order(variances[::-1], len(centred)) if directions is None else directions
-        leading = axes[:, lags - keep :]
-        rebuilt[rows] = mean + centred @ leading @ leading.T
+        leading, variances = axes[:, lags - keep :], variances[lags - keep :]
+        excess = 1 - (leading * (background @ leading)).sum(axis=0) / (np.abs(variances) + 1e-12)
+        mean_excess = 1 - mean @ background @ mean / ((mean @ mean) ** 2 + 1e-12)
+        rebuilt[rows] = max(mean_excess, 0) * mean + (centred @ leading * np.maximum(excess, 0)) @ leading.T
     diagonals = (np.arange(len(columns))[:, None] + np.arange(lags)).ravel()
     artifact: Floats = np.bincount(diagonals, rebuilt.ravel()) / np.bincount(diagonals)
     return artifact

@@ -62,7 +62,7 @@ def clean(
             after[:, column] = local_ssa(after[:, column], info.rate, directions)
         notes.append(f"Local SSA on {', '.join(info.channels[i] for i in columns)}.")
     elif method == "ica":
-        after, kinds = ica(after, info.channels)
+        after, kinds = ica(after, info.rate, info.channels)
         notes.append(
             f"ICA dropped {len(kinds)} component(s): {', '.join(kinds) or 'none looked like an artifact'}."
         )

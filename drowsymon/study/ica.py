@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import kurtosis
 
 from drowsymon.dsp.channels import is_eog, plain_name, region
+from drowsymon.dsp.ssa import local_ssa
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats
 
@@ -46,7 +47,7 @@ def artifact_kind(source: Floats, pattern: Floats, labels: Sequence[str]) -> str
     return "discontinuity" if peaked and size.max() ** 2 > _FOCUS * (size @ size) else None
 
 
-def ica(samples: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
+def ica(samples: Floats, rate: float, labels: Sequence[str]) -> tuple[Floats, list[str]]:
     """High-passed samples without their artifact components, and what each of those was."""
     try:
         from sklearn.decomposition import FastICA
@@ -66,4 +67,8 @@ def ica(samples: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
         for source, pattern in zip(sources.T, model.mixing_.T, strict=True)
     ]
     dropped = [index for index, kind in enumerate(kinds) if kind]
+    for index in dropped:
+        # With few channels an eye component holds EEG too, a third of the forehead's alpha. That stays.
+        if kinds[index] == "blink":
+            sources[:, index] -= local_ssa(sources[:, index], rate, None)
     return samples - sources[:, dropped] @ model.mixing_[:, dropped].T, [kind for kind in kinds if kind]

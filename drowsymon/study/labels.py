@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf import read_annotations
+from drowsymon.files.edf_header import read_header
 from drowsymon.files.recording import Annotation
 from drowsymon.stream import Floats
 
@@ -116,10 +117,11 @@ def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
         if not path.exists():
             raise DrowsymonError(f"{path} does not exist.")
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            if file.is_file() and not is_labels(file):
-                own = read_annotations(file) if file.suffix.lower() in _SUFFIXES else []
-                if spans := spans_of(side_annotations(file) or own):
-                    found.append(Labelled(file, spans))
+            is_edf = file.is_file() and file.suffix.lower() in _SUFFIXES
+            if is_labels(file) or (is_edf and read_header(file).record_seconds == 0):  # labels alone
+                continue
+            if spans := spans_of(side_annotations(file) or (read_annotations(file) if is_edf else [])):
+                found.append(Labelled(file, spans))
     if not found:
         raise DrowsymonError(
             f"No labelled recording in {', '.join(map(str, paths))}. Labels are EDF annotations such as "

@@ -11,8 +11,6 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from drowsymon import __version__
-
 INK, MUTED, BLUE, ORANGE = "#1c2733", "#66768a", "#2f7fc1", "#e08a00"
 _LOOK: Any = {
     "font.size": 9, "axes.edgecolor": "#c5ced8", "axes.labelcolor": MUTED, "text.color": INK,
@@ -82,6 +80,6 @@ def page(title: str, *parts: Html) -> str:
         '<meta name="viewport" content="width=device-width,initial-scale=1">'
         f"<title>{_safe(title)}</title><style>{_STYLE}</style>"
         f"<main><h1>{_safe(title)}</h1>{''.join(map(_safe, parts))}"
-        f"<footer>Made by drowsymon {__version__}, a research and prototyping aid. "
+        f"<footer>Made by drowsymon, a research and prototyping aid. "
         "It is not a certified safety or medical device.</footer></main></html>"
     )

@@ -158,7 +158,7 @@ def _individual_bands(drive: _Drive) -> Html:
     )
     # Sleep spindles would pass for a fast alpha rhythm.
     awake = known[np.interp(centres, drive.trace.t, drive.trace.during("critical")) == 0]
-    density = awake.mean(axis=0) if len(awake) else np.zeros(TOP_HZ + 1)
+    density = np.median(awake, axis=0) if len(awake) else np.zeros(TOP_HZ + 1)
     if not (peak := alpha_frequency(np.arange(TOP_HZ + 1.0), density)):
         return section(
             "Individual bands", paragraph("No alpha peak stands out in 8-13 Hz, so there are none.")
@@ -246,7 +246,7 @@ def drive_report(recording: Recording, engine: Engine) -> str:
             "warnings": len(summary.episodes),
             "time critical": f"{summary.states['critical'] / summary.t:.0%}",
             "first warning": clock(summary.episodes[0].start) if rows else "none",
-            "blinks and closures": summary.events["blink"] + summary.events["closure"],
+            "blinks and closures": summary.events["blink"] + summary.events["closure"] or "none seen",
             "usable signal": f"{1 - summary.signal['lost'] / summary.t:.0%}",
         }),
         _time_line(drive),

@@ -36,7 +36,7 @@ function describe(last, silent, serverAlive) {
     calibrating: `Learning your normal EEG: ${Math.round(last.calibration * 100)}%. Stay alert, eyes open.`,
     awake: last.signal === "good" ? "No sign of drowsiness" : `Weak signal. ${trouble}`,
     no_signal: `Cannot tell. ${trouble}`,
-  }[last.state] ?? `${last.acknowledged ? "Acknowledged. Take a break." : inWords(last.reasons)}${lost ? " · Signal lost" : ""}`;
+  }[last.state] ?? `${last.acknowledged ? "Acknowledged. Take a break." : inWords(last.reasons.slice(0, 2))}${lost ? " · Signal lost" : ""}`;
   return { state: last.state, sound: warning ?? (lost ? "fault" : null), detail, warning };
 }
 
