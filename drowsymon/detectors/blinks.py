@@ -45,7 +45,8 @@ class Blinks(Detector):
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
-        self._open_alpha: float | None = None
+        # Alpha with the eyes open: lately, and over minutes. A tired driver's has risen before they shut.
+        self._open_alpha: tuple[float, float] | None = None
         self._alpha_rise, self._lowest_hold = 0.0, 1.0
         self._t = self._no_blink = 0.0
 
@@ -91,12 +92,13 @@ class Blinks(Detector):
         alpha = frame.eeg.logs[PEAK] if frame.eeg and not frame.eeg.frontal else None
         if eyes.shut_for < 0.5:
             if alpha is not None:
-                usual = alpha if self._open_alpha is None else self._open_alpha
-                self._open_alpha = usual + (0.2 if alpha < usual else 0.05) * (alpha - usual)
+                lately, usual = self._open_alpha or (alpha, alpha)
+                lately += (0.2 if alpha < lately else 0.05) * (alpha - lately)
+                self._open_alpha = lately, usual + max(1 / frame.tick, 0.002) * (alpha - usual)
             self._alpha_rise, self._lowest_hold = 0.0, 1.0
             return Closure()
         if alpha is not None and self._open_alpha is not None:
-            self._alpha_rise += 0.3 * (alpha - self._open_alpha - self._alpha_rise)
+            self._alpha_rise += 0.3 * (alpha - min(self._open_alpha) - self._alpha_rise)
         if eyes.shut_for < 3.5:
             self._lowest_hold = min(self._lowest_hold, eyes.held)
         with_alpha = self._alpha_rise > _ALPHA_RISE

@@ -79,7 +79,12 @@ class Continuity:
                 notices = self._tell("backward_stamps", "Time stamps jumped back; counting samples instead.")
                 self._anchor = None
             self._floor = min(delay, self._floor + _DRIFT * len(samples) / self._rate)
-            return [*self.flush(), samples, *notices, *self._check_rate(last)]
+            return [
+                *self.flush(),
+                samples,
+                *notices,
+                *self._check_rate(self._floor + self._count / self._rate),
+            ]
         if not self._held:
             self._held_since, self._held_delay = first, delay
         self._held.append(samples)
@@ -91,6 +96,8 @@ class Continuity:
         return [Gap(lost / self._rate), *self.flush()]
 
     def _check_rate(self, stamp: float) -> list[Notice]:
+        if self._count < 2 * self._rate:  # the least delay is not known yet
+            return []
         if self._anchor is None:
             self._anchor = stamp, self._count
         since, count = self._anchor

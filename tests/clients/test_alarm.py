@@ -1,0 +1,118 @@
+import ctypes.util
+import os
+import shlex
+import shutil
+import sys
+import time
+
+import numpy as np
+import pytest
+from support import ROOT, eventually, free_endpoint, monitoring, need
+
+from drowsymon.clients.alarm import Hook, condition_of
+from drowsymon.clients.sound import RATE, TONES, render
+
+
+def pitches(raw):
+    """The strongest pitch of each 50 ms that is not silent."""
+    pieces = np.frombuffer(raw[: len(raw) // 4410 * 4410], np.int16).reshape(-1, 2205)
+    return set(np.abs(np.fft.rfft(pieces[pieces.std(axis=1) > 5000])).argmax(axis=1) * RATE // 2205)
+
+
+@pytest.fixture
+def mute(tmp_path):
+    """An environment with no audio device, so that a test run makes no noise."""
+    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
+
+
+def test_the_three_sounds_share_no_pitch():
+    drowsy, critical, fault = (pitches(render(name)) for name in TONES)
+    assert max(fault) < min(drowsy) and max(drowsy) < min(critical)
+
+
+def test_the_alarm_story(start, tmp_path, mute):
+    endpoint, log = free_endpoint(), tmp_path / "log"
+    note = "import os, sys; print(os.environ['DROWSYMON_STATE'], sys.argv[2], file=open(sys.argv[1], 'a'))"
+    hook = shlex.join([sys.executable, "-c", note, str(log), "$DROWSYMON_STATE;"])
+    alarm = start("alarm", "--connect", endpoint, "--on-change", hook, env=mute)
+    alarm.until("terminal bell")
+    with monitoring("sim", speed=6, publish=endpoint) as (_, heard):
+        alarm.until("DROWSY: take a break")
+        alarm.until("CRITICAL")
+        print(" ", end="", file=alarm.process.stdin, flush=True)
+        heard.until(event="acknowledged")
+        alarm.until("acknowledged")
+    last_word = time.monotonic()
+    alarm.until("FAULT: no word from the monitor")
+    assert 1.5 < time.monotonic() - last_word < 3
+    eventually(lambda: "fault" in log.read_text())
+    assert {"awake $DROWSYMON_STATE;", "drowsy $DROWSYMON_STATE;", "critical $DROWSYMON_STATE;"} <= set(
+        log.read_text().splitlines()
+    )
+    assert "\a" in "".join(alarm.output)
+
+
+def test_the_tones_reach_a_real_audio_device(start, tmp_path):
+    need(
+        sys.platform == "linux" and ctypes.util.find_library("portaudio"),
+        "PortAudio with ALSA is not installed",
+    )
+    heard = tmp_path / "heard.raw"
+    (tmp_path / "alsa.conf").write_text(
+        f'pcm.default {{ type file slave.pcm {{ type null }} file "{heard}" format raw }}'
+    )
+    alarm = start(
+        "alarm",
+        "--connect",
+        free_endpoint(),
+        env=os.environ | {"ALSA_CONFIG_PATH": str(tmp_path / "alsa.conf")},
+    )
+    alarm.until("with sound")
+    eventually(lambda: heard.stat().st_size > 100_000)
+    alarm.process.kill()
+    with heard.open("rb") as file:
+        assert pitches(file.read(100_000)) == pitches(render("fault"))
+
+
+def state(name, signal="good", acknowledged=False):
+    return {"state": name, "signal": signal, "acknowledged": acknowledged, "reasons": [], "faults": []}
+
+
+@pytest.mark.parametrize(
+    ("last", "silent", "sound"),
+    [
+        (state("awake"), False, None),
+        (state("awake"), True, "fault"),
+        (None, True, "fault"),
+        (state("no_signal", "lost"), False, "fault"),
+        (state("critical", "lost"), False, "critical"),
+        (state("critical"), True, "critical"),
+        (state("drowsy", acknowledged=True), False, None),
+        (state("drowsy", "lost", True), False, "fault"),
+    ],
+)
+def test_what_sounds_when(last, silent, sound):
+    assert condition_of(last, silent).sound == sound
+
+
+def test_a_failing_command_is_reported():
+    hook = Hook(shlex.join([sys.executable, "-c", "raise SystemExit(3)"]))
+    assert "exited with 3" in eventually(lambda: time.sleep(0.3) or hook.run("drowsy", "awake", {}))
+
+
+@pytest.mark.parametrize("client", ["alarm.py", "alarm.mjs"])
+def test_the_example_clients_alarm_on_warnings_and_on_silence(start, client):
+    path, endpoint = ROOT / "tools" / "clients" / client, free_endpoint()
+    if client.endswith(".mjs"):
+        need(
+            shutil.which("node") and (path.parent / "node_modules").is_dir(),
+            "run `npm install` in tools/clients",
+        )
+    example = start(path, endpoint, program=[sys.executable] if client.endswith(".py") else ["node"])
+    example.until("ALARM: fault")
+    with monitoring("sim", speed=15, publish=endpoint):
+        for line in ("awake", "ALARM: drowsy", "ALARM: critical"):
+            example.until(line)
+    example.until("ALARM: fault")
+    assert "drowsymon" not in path.read_text()

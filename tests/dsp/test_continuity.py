@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from drowsymon.dsp.continuity import Continuity
+from drowsymon.stream import Gap, Notice
+
+EVEN = np.arange(7680) / 256
+
+
+def follow(stamps, counters=None, step=0):
+    continuity, items = Continuity(256, step), []
+    for rows in np.array_split(np.arange(len(stamps)), len(stamps) // 12):
+        items += continuity.add(
+            rows[:, None] * 1.0, stamps[rows], None if counters is None else counters[rows]
+        )
+    items += continuity.flush()
+    samples = np.concatenate([item for item in items if isinstance(item, np.ndarray)])
+    assert samples[:, 0].tolist() == list(range(len(stamps)))
+    return [i.seconds for i in items if isinstance(i, Gap)], [i.code for i in items if isinstance(i, Notice)]
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        EVEN + 1.7e9,
+        np.repeat(EVEN[11::12], 12),
+        np.repeat(EVEN[127::128], 128),
+        np.where((EVEN > 5) & (EVEN < 6), 6, EVEN),
+        EVEN + np.random.default_rng(0).uniform(0, 0.03, len(EVEN)),
+        np.full(len(EVEN), np.nan),
+    ],
+    ids=["unix time", "bunched by 12", "bunched by 128", "a late second that catches up", "jitter", "none"],
+)
+def test_ugly_stamps_make_no_gap(stamps):
+    assert follow(stamps) == ([], [])
+
+
+@pytest.mark.parametrize("lost", [12, 24, 1200])
+def test_lost_samples_make_a_gap_of_their_length(lost):
+    gaps, _ = follow(np.delete(EVEN, slice(1200, 1200 + lost)))
+    assert gaps == [pytest.approx(lost / 256, abs=1 / 256)]
+
+
+@pytest.mark.parametrize("step", [1, 2])
+def test_a_counter_reveals_a_single_lost_packet(step):
+    kept = np.delete(np.arange(len(EVEN)), 700)
+    assert follow(EVEN[kept], kept * step % 256.0, step)[0] == [1 / 256]
+
+
+@pytest.mark.parametrize("error", [0.98, 1.02])
+def test_a_rate_two_percent_off_is_named_and_makes_no_gap(error):
+    assert follow(EVEN * error) == ([], ["rate_mismatch"])
+
+
+def test_a_clock_that_jumps_back_is_named_and_loses_nothing():
+    assert follow(np.where(np.arange(len(EVEN)) >= 1200, EVEN - 100, EVEN)) == ([], ["backward_stamps"])

@@ -1,0 +1,78 @@
+import numpy as np
+import pytest
+from scipy import signal
+from support import RATE, events, first, judge, one_channel, seen
+
+from drowsymon.eyes.shape import MEASURES
+
+T = np.arange(60 * RATE) / RATE
+NOISE = np.random.default_rng(0).normal(0, 4, len(T))
+BLINKS = np.arange(2.0, 26, 2.5)
+
+
+def lid(start, closing=0.1, shut=0.0, opening=0.2, size=200):
+    times = start + np.cumsum([0, closing, shut, opening])
+    return size * (1 - np.cos(np.pi * np.interp(T, times, [0, 1, 1, 0]))) / 2
+
+
+def watch(*movements, polarity=1, high_pass=None, **settings):
+    samples = polarity * (sum(lid(start) for start in BLINKS) + sum(movements)) + NOISE
+    if high_pass:
+        samples = signal.lfilter(*signal.butter(1, high_pass, "highpass", fs=RATE), samples)
+    return judge(samples + 9000, one_channel("Fp1"), **{"detectors": ("blinks",), **settings})
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_blinks_are_found_and_timed_in_either_polarity(polarity):
+    blinks = events(watch(polarity=polarity), "blink", "closure")
+    assert [b["onset"] for b in blinks] == pytest.approx(BLINKS + 0.05, abs=0.015)
+    measures = {name: np.mean([b["measures"][name] for b in blinks]) for name in MEASURES}
+    assert measures.pop("amplitude") == pytest.approx(200, rel=0.06)
+    # The times at which a raised cosine passes 50%, 5% and 90%.
+    expected = {"fwhm_closing": 0.05, "fwhm_opening": 0.1, "fwhm_total": 0.15, "closed": 0.061}
+    expected |= {"fwwm_closing": 0.086, "fwwm_opening": 0.171, "fwwm_total": 0.257}
+    assert measures == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("high_pass", [None, 0.1, 0.5, 1.0])
+@pytest.mark.parametrize("seconds", [0.8, 1.6, 5])
+def test_a_closure_is_one_event_however_the_amplifier_is_coupled(high_pass, seconds):
+    found = [
+        e
+        for e in events(
+            watch(lid(30, shut=seconds - 0.15, size=230), high_pass=high_pass), "blink", "closure"
+        )
+        if e["t"] > 28
+    ]
+    assert [(e["event"], e["duration"]) for e in found] == [("closure", pytest.approx(seconds, abs=0.1))]
+
+
+def test_a_microsleep_is_drowsy_and_passes():
+    messages = watch(lid(30, shut=1.6, size=230))
+    assert 31 <= first(messages, "drowsy") <= 31.6
+    assert seen(messages, 30) == {"awake", "drowsy"} and seen(messages, 45) == {"awake"}
+
+
+def test_eyes_shut_for_three_seconds_are_critical_even_while_calibrating():
+    messages = watch(lid(30, shut=6, size=230), calibration=180)
+    assert 33 <= first(messages, "critical") <= 33.6
+
+
+def test_a_glance_down_and_back_is_no_closure():
+    messages = watch(lid(30, 0.05, 2, 0.05, size=-130))
+    assert not events(messages, "closure") and seen(messages, 21) == {"awake"}
+
+
+def test_slower_blinks_warn_and_show_in_all_four_spans():
+    messages = watch(*(lid(start, 0.17, 0.03, 0.3) for start in np.arange(28, 58, 2.5)))
+    assert "slow_blinks" in events(messages, "state_change")[-1]["reasons"]
+    blinks = next(m for m in reversed(messages) if m["type"] == "features")["blinks"]
+    assert blinks["fwhm_total_15_ratio"] == pytest.approx(0.265 / 0.15, rel=0.1)
+    assert blinks["rate_30"] == pytest.approx(22, abs=2.1)
+    assert blinks["shut_30"] == pytest.approx(11 * 0.265 / 30, rel=0.15)
+    assert (
+        1.2
+        < blinks["fwhm_closing_60_ratio"]
+        == blinks["fwhm_closing_120_ratio"]
+        < blinks["fwhm_closing_30_ratio"]
+    )

@@ -1,0 +1,57 @@
+import json
+
+import pytest
+from support import ANY_PORT, driver, first, lines, write_edf
+
+from drowsymon import DrowsymonError, StreamInfo
+from drowsymon.files.profile import Profile
+
+HEADSET = StreamInfo(("Fp1", "O1"), 250, "cyton")
+
+
+def test_a_second_drive_needs_no_calibration(cli, tmp_path):
+    cli("run", "sim", "--speed", 200, "--duration", 185, "--profile", "me.json", "--publish", ANY_PORT)
+    assert json.loads((tmp_path / "me.json").read_text())["version"] == 1
+    second = cli(
+        "analyze", write_edf(tmp_path / "a.edf", driver(10, seed=1)), "--profile", "me.json", "--jsonl"
+    )
+    assert first(lines(second.stdout), "awake") == 2.25
+
+
+@pytest.mark.parametrize(
+    ("other", "named"),
+    [
+        (StreamInfo(("Fp1", "O1"), 250, "unicorn"), "device cyton, and this is unicorn"),
+        (StreamInfo(("Fp1", "Cz"), 250, "cyton"), "Fp1, O1, and these are Fp1, Cz"),
+        (StreamInfo(("Fp1", "O1"), 500), "250 Hz"),
+    ],
+)
+def test_a_mismatch_is_explained_and_the_profile_kept(tmp_path, other, named):
+    path = tmp_path / "me.json"
+    Profile(path).save(HEADSET, {"O1": {}})
+    before, profile = path.read_bytes(), Profile(path)
+    baseline, notice = profile.baseline_for(other)
+    profile.save(other, {})
+    assert baseline is None and named in notice.text and path.read_bytes() == before
+
+
+def test_a_failed_save_leaves_the_old_profile_whole(tmp_path, monkeypatch):
+    path = tmp_path / "me.json"
+    Profile(path).save(HEADSET, {"O1": {}})
+
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    assert "No space" in Profile(path).save(HEADSET, {}).text
+    assert Profile(path).baseline_for(HEADSET)[0] == {"O1": {}} and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("{", "no whole"), ("[]", "no whole"), ('{"format":"drowsymon-profile","version":2}', "newer")],
+)
+def test_what_is_no_profile_is_refused(tmp_path, text, message):
+    (tmp_path / "me.json").write_text(text)
+    with pytest.raises(DrowsymonError, match=message):
+        Profile(tmp_path / "me.json")

@@ -1,0 +1,90 @@
+"""Real EEG through the whole product, over real sockets."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from support import ANY_PORT, ROOT, first, free_endpoint, judge, lines, one_channel, seen, story, ticks
+
+from drowsymon import open_recording
+from drowsymon.acquire.lsl import LOOPBACK_CONFIG
+from drowsymon.detectors.model import load_model
+from drowsymon.study.labels import find_labelled
+
+
+def test_the_alarm_sounds_in_another_process_after_the_person_falls_asleep(data, start, tmp_path):
+    endpoint = free_endpoint()
+    alarm = start("alarm", "--connect", endpoint)
+    alarm.until("Listening")
+    night = data / "wake-sleep" / "ucddb018.edf"
+    run = start("run", night, "--speed", 700, "--duration", 8200, "--publish", endpoint, "--jsonl")
+    alarm.until("CRITICAL")
+    run.until('"event":"stopped"')
+    messages = lines("".join(line for line in run.output if line.startswith("{")))
+    assert 5820 < first(messages, "critical") < 7500  # stage 1 begins at 5820 s, stage 2 at 7260 s
+    assert seen(messages, 7900) == {"critical"}
+
+
+def test_stream_into_run_lsl_gives_the_states_of_analyze(data, cli, start, tmp_path, monkeypatch):
+    # A session of its own, so that plain `lsl` cannot find another test's stream.
+    config = LOOPBACK_CONFIG.read_text().replace(
+        "[lab]", f"[lab]\nSessionID = {tmp_path.name}{free_endpoint()[-5:]}"
+    )
+    (tmp_path / "lsl.cfg").write_text(config)
+    monkeypatch.setenv("LSLAPICFG", str(tmp_path / "lsl.cfg"))
+    path, common = data / "eyes-open-closed" / "S001.edf", ("--calibration", 30, "--jsonl")
+    start("stream", path, "--speed", 30)
+    live = lines(cli("run", "lsl", "--duration", 118, "--publish", ANY_PORT, *common).stdout)
+    offline = lines(cli("analyze", path, *common).stdout)
+    assert ticks(live) == ticks(offline) and story(offline) == ["calibrating", "awake", "drowsy"]
+
+
+def test_brainflow_playback_gives_the_states_of_analyze(data, cli):
+    path, common = data / "eyes-alternating" / "person1-run2.csv", ("--calibration", 5, "--jsonl")
+    board = ("brainflow:playback_file", "--file", path, "--board", "cyton")
+    live = lines(cli("run", *board, "--duration", 30, "--publish", ANY_PORT, *common).stdout)
+    offline = [message for message in lines(cli("analyze", path, *common).stdout) if message["t"] <= 30]
+    assert ticks(live) == ticks(offline) and "critical" in story(offline)
+
+
+def deep_sleep(data, seconds=200):
+    """For each person: some deep sleep, and the model that has not seen them."""
+    folds = {str(path): load_model(path).card.people for path in (ROOT / "models" / "folds").glob("*.onnx")}
+    for labelled in find_labelled([data / "wake-sleep"]):
+        if span := next((s for s in labelled.stretches("deep") if s.end - s.start >= seconds + 60), None):
+            samples = open_recording(labelled.path).load()[round(span.start + 60) * 128 :][: seconds * 128, 0]
+            yield samples, next(path for path, people in folds.items() if labelled.person not in people)
+
+
+@pytest.mark.parametrize("site", ["C3", "Fp1"])
+def test_a_driver_asleep_from_the_first_second_is_woken_and_not_learned(data, site):
+    runs = [
+        judge(samples, one_channel(site, 128), calibration=180, model=model)
+        for samples, model in deep_sleep(data)
+    ]
+    woken = [messages for messages in runs if "critical" in seen(messages, 0, 60)]
+    assert len(runs) > 15 and len(woken) >= 0.9 * len(runs)
+    assert all(1 not in seen(messages, field="calibration") for messages in woken)
+
+
+def test_chewing_and_jolts_on_real_alert_eeg_raise_no_warning(data):
+    rng, warned = np.random.default_rng(0), 0
+    paths = sorted((data / "daytime-wake").glob("*PSG.edf"))
+    for path in paths:
+        samples = open_recording(path).load()[30_000:90_000, 0]
+        t = np.arange(len(samples)) / 100
+        muscle = signal.lfilter(*signal.butter(1, 12, "highpass", fs=100), rng.normal(0, 40, len(t)))
+        chewing = (muscle * (np.sin(8 * t) > 0) + 20 * np.sin(8 * t)) * ((t > 200) & (t < 350))
+        jolts = signal.lfilter([1], [1, -0.97], rng.normal(0, 150, len(t)) * (rng.random(len(t)) < 0.005)) * (
+            t > 400
+        )
+        warned += bool(
+            seen(judge(samples + chewing + jolts, one_channel("Pz-Oz", 100), calibration=180))
+            & {"drowsy", "critical"}
+        )
+    assert (len(paths), warned) == (5, 0)
+
+
+def test_a_muse_wearer_at_a_task_is_left_in_peace(data):
+    for path in sorted((data / "sounds").glob("*.csv")):
+        recording = open_recording(path)
+        assert story(judge(recording.load(), recording.info, calibration=60)) == ["calibrating", "awake"]

@@ -1,0 +1,186 @@
+import json
+import os
+import queue
+import random
+import socket
+import subprocess
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from functools import cache
+from itertools import groupby, islice
+from pathlib import Path
+
+import edfio
+import numpy as np
+import pytest
+
+from drowsymon import Config, Engine, Monitor, StreamInfo
+from drowsymon.acquire.sim import SIM_INFO, simulate
+
+ROOT = Path(__file__).parent.parent
+COMMAND = [sys.executable, "-m", "drowsymon"]
+ANY_PORT = "tcp://127.0.0.1:*"
+PATIENCE = 60  # seconds; only a failing test waits this long
+RATE = 250
+
+
+def need(available, reason):
+    if not available:
+        (pytest.fail if os.environ.get("DROWSYMON_TEST_ALL") else pytest.skip)(reason)
+
+
+@cache
+def _simulated(alert, seed):
+    return np.concatenate(list(islice(simulate(seed, alert), 3)))
+
+
+def driver(seconds, alert=None, seed=0):
+    """The simulated driver: alert throughout, or tiring after `alert` seconds."""
+    return _simulated(alert or 400, seed)[: round(seconds * RATE)].copy()
+
+
+def judge(samples, info=SIM_INFO, **settings):
+    return Engine(info, Config(**{"calibration": 20, **settings})).feed(samples)
+
+
+def one_channel(name, rate=RATE):
+    return StreamInfo((name,), rate)
+
+
+def states(messages, start=-1, end=np.inf):
+    return [m for m in messages if m["type"] == "state" and start <= m["t"] <= end]
+
+
+def seen(messages, start=-1, end=np.inf, field="state"):
+    return {m[field] for m in states(messages, start, end)}
+
+
+def story(messages):
+    return [state for state, _ in groupby(m["state"] for m in states(messages))]
+
+
+def first(messages, state):
+    return next(m["t"] for m in states(messages) if m["state"] == state)
+
+
+def events(messages, *names):
+    return [m for m in messages if m.get("event") in names]
+
+
+def ticks(messages):
+    """The state at each tick, without the repeats that a live run adds between ticks."""
+    found = {}
+    for message in states(messages, 0.1):
+        found.setdefault(message["t"], message["state"])
+    return found
+
+
+def content(messages):
+    return [{name: value for name, value in m.items() if name not in ("run", "time")} for m in messages]
+
+
+def lines(text):
+    return [json.loads(line) for line in text.splitlines()]
+
+
+def write_edf(path, samples, info=SIM_INFO, annotations=(), unit="uV"):
+    signals = [
+        edfio.EdfSignal(column, info.rate, label=name, physical_dimension=unit)
+        for name, column in zip(info.channels, samples.T, strict=True)
+    ]
+    edfio.Edf(signals, annotations=[edfio.EdfAnnotation(*a) for a in annotations]).write(path)
+    return path
+
+
+def free_port():
+    """With the next port free too. Below the range the system hands out, so that no client takes it."""
+    while True:
+        port = random.SystemRandom().randrange(20_000, 32_000, 2)
+        with socket.socket() as one, socket.socket() as other:
+            try:
+                one.bind(("127.0.0.1", port))
+                other.bind(("127.0.0.1", port + 1))
+            except OSError:
+                continue
+        return port
+
+
+def free_endpoint():
+    return f"tcp://127.0.0.1:{free_port()}"
+
+
+def eventually(condition, seconds=PATIENCE):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+    return result
+
+
+class Heard(list):
+    """Messages that another thread is adding to."""
+
+    position = 0
+
+    def until(self, **wanted):
+        """The next message with these fields. A field may also be a test."""
+
+        def look():
+            while self.position < len(self):
+                message, self.position = self[self.position], self.position + 1
+                if all(
+                    k in message and (v(message[k]) if callable(v) else message[k] == v)
+                    for k, v in wanted.items()
+                ):
+                    return message
+            return None
+
+        return eventually(look)
+
+
+@contextmanager
+def monitoring(source, speed=1.0, record=None, on_message=None, **settings):
+    heard = Heard()
+
+    def listen(message):
+        heard.append(message)
+        if on_message:
+            on_message(message)
+
+    config = Config(**{"publish": ANY_PORT, "calibration": 10, **settings})
+    monitor = Monitor(source, config, speed=speed, record=record, on_message=listen)
+    thread = threading.Thread(target=monitor.run)
+    thread.start()
+    try:
+        yield monitor, heard
+    finally:
+        monitor.stop()
+        thread.join()
+
+
+class Running:
+    """A process whose output, both streams together, can be waited for."""
+
+    def __init__(self, command, **options):
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+        self.process = subprocess.Popen(command, text=True, **pipes | options)
+        self._lines, self.output = queue.Queue(), []
+        threading.Thread(target=self._read, daemon=True).start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            self.output.append(line)
+            self._lines.put(line)
+        self._lines.put(None)
+
+    def until(self, text):
+        deadline = time.monotonic() + PATIENCE
+        try:
+            while (line := self._lines.get(timeout=max(deadline - time.monotonic(), 0))) is not None:
+                if text in line:
+                    return line
+        except queue.Empty:
+            pass
+        pytest.fail(f"no {text!r} in: {''.join(self.output[-30:])}")
