@@ -24,6 +24,7 @@ from drowsymon.wire.outbox import Outbox
 
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
+_LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was
 _NO_CLOSURE = Closure()
 
 
@@ -61,6 +62,7 @@ class Engine:
         self._needs_eeg = self._choice.eeg is not None and any(d.role == "eeg" for d in detectors.values())
         self._verdict: Verdict | None = None
         self._unjudged = -WARM_UP_TICKS
+        self._lost_until = 0.0
         self._introduced = False
 
     @property
@@ -95,6 +97,8 @@ class Engine:
         self._outbox.event(
             "gap", onset=round(front_end.samples / rate, 3), duration=round(count / rate, 3), cause=cause
         )
+        if seconds >= _LOST_GAP:
+            self._lost_until = (front_end.samples + count) / rate
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
         front_end.skip(count - ticked)
@@ -177,6 +181,7 @@ class Engine:
         )
 
         lost = not (alive and getattr(self._choice, role)) or self._unjudged > _PATIENCE_TICKS
+        lost = lost or frame.t <= self._lost_until
         if lost:
             self._verdict, self._unjudged = None, _PATIENCE_TICKS
         elif not panel.calibrated:
@@ -197,9 +202,9 @@ class Engine:
                 Fault(channel=None, cause="detector_failed", advice=f"The {name} detector has failed.")
             )
         if lost and not faults:
-            faults.append(
-                Fault(channel=None, cause="no_channel", advice="No channel suits the detectors chosen.")
-            )
+            cause = "missing" if self._outbox.t <= self._lost_until else "no_channel"
+            advice = ADVICE.get(cause, "No channel suits the detectors chosen.")
+            faults.append(Fault(channel=None, cause=cause, advice=advice))
         return faults
 
     def _send_state(self, verdict: Verdict | None, lost: bool, faults: list[Fault]) -> None:

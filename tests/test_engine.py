@@ -31,7 +31,7 @@ def test_the_simulated_driver_tires_sleeps_and_wakes(seed):
     messages = judge(driver(30 + 175, alert=30, seed=seed))
     assert story(messages) == ["calibrating", "awake", "drowsy", "critical", "drowsy", "awake"]
     assert first(messages, "awake") == 20
-    assert first(messages, "critical") == pytest.approx(30 + ASLEEP + 3.3, abs=0.5)
+    assert first(messages, "critical") == pytest.approx(30 + ASLEEP + 3.6, abs=0.6)
     assert seen(messages, 30 + ASLEEP + 4, 30 + WAKES) == {"critical"}
 
 

@@ -81,6 +81,7 @@ def single_calls():
     restfulness = ml_model.MLModel(ml_model.BrainFlowModelParams(ml_model.BrainFlowMetrics.RESTFULNESS, 0))
     restfulness.prepare()
     window, spectrum, bands = np.ascontiguousarray(SIGNAL[:500].T), Welch(250, 500), band_matrix()
+    padded = np.ascontiguousarray(SIGNAL[:512].T)  # the shortest that BrainFlow takes
     engine, encoder = Engine(SIM_INFO, Config(calibration=30)), msgspec.json.Encoder()
     engine.feed(SIGNAL[:10_000])
     ticks = iter(np.split(SIGNAL[10_000:], np.ceil(np.arange(1, 1300) * 62.5).astype(int)))
@@ -89,7 +90,7 @@ def single_calls():
         "Our band powers": lambda: spectrum.density(window) @ bands,
         "`scipy.signal.welch`": lambda: welch(window, 250, nperseg=250),
         "BrainFlow band powers and restfulness": lambda: restfulness.predict(
-            data_filter.DataFilter.get_avg_band_powers(window, list(range(8)), 250, True)[0]
+            data_filter.DataFilter.get_avg_band_powers(padded, list(range(8)), 250, False)[0]
         ),
         "`yasa.bandpower`": lambda: yasa.bandpower(window, 250, win_sec=1),
     })  # fmt: skip

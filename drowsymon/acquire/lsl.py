@@ -24,7 +24,8 @@ from drowsymon.stream import (
 )
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_loopback.cfg")
-_RESOLVE_SECONDS = 0.3
+# liblsl's first round of questions may reach only one of a machine's outlets; the second comes after 0.5 s.
+_RESOLVE_SECONDS = (0.15, 0.7)
 _EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV"}  # how MNE-LSL writes units
 
 
@@ -91,10 +92,10 @@ class LslSource:
             tried = self._silent.index(stream.uid()) if stream.uid() in self._silent else -1
             return tried, stream.type().lower() != "eeg", -stream.created_at()
 
-        streams = self._pylsl.resolve_streams(_RESOLVE_SECONDS)
-        named = [stream for stream in streams if self._name in (None, stream.name())]
-        if usable := [stream for stream in named if is_eeg(stream)]:
-            return min(usable, key=rank)
+        for seconds in _RESOLVE_SECONDS[bool(self._silent) :]:
+            streams = self._pylsl.resolve_streams(seconds)
+            if usable := [s for s in streams if self._name in (None, s.name()) and is_eeg(s)]:
+                return min(usable, key=rank)
         seen = ", ".join(f"{s.name()} ({s.type()}, {s.nominal_srate():g} Hz)" for s in streams[:8]) or "none"
         wanted = f"named {self._name!r} with raw EEG" if self._name else "of type EEG"
         raise SourceError(f"No LSL stream {wanted}. In sight: {seen}. For other machines, add --lsl-network.")

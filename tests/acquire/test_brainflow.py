@@ -37,8 +37,8 @@ def test_the_synthetic_board_runs_without_pkg_resources(start):
 
 
 def test_a_board_that_goes_quiet_is_lost_and_reopened_without_recalibrating(tmp_path):
-    with monitoring(playback(tmp_path / "a.csv", 6, lost=[500, 501, 502]), calibration=5) as (_, heard):
-        last = heard.until(type="state", t=6.0)
+    with monitoring(playback(tmp_path / "a.csv", 11, lost=[500, 501, 502]), calibration=5) as (_, heard):
+        last = heard.until(type="state", t=11.0)
         lost = heard.until(signal="lost")
         heard.until(event="reconnected")
         assert heard.until(signal="good")["state"] == "awake"

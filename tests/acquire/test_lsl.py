@@ -88,6 +88,7 @@ def test_a_source_that_appears_late_dies_and_comes_back(name):
         with headset(name):
             gap = heard.until(event="gap", cause="source_lost")
             back = heard.until(signal="good")
+    assert seen(heard[heard.index(lost) : heard.index(back)]) == {"no_signal"} and back["t"] > gap["t"] + 2
     assert (back["state"], back["calibration"]) == ("awake", 1) and len(events(heard, "calibrated")) == 1
     assert gap["duration"] == pytest.approx(gap["time"] - sender.sent_at, abs=0.6)
     assert np.diff([m["time"] for m in states(heard)]).max() < 0.5 + 0.25  # some room for a busy machine

@@ -4,7 +4,7 @@ import edfio
 import numpy as np
 import pytest
 import sleep_edf
-from support import driver, first, judge, need, write_edf
+from support import driver, judge, need, seen, write_edf
 
 from drowsymon.detectors.model import load_model, open_session
 from drowsymon.dsp.wavelets import BRANCHES, network_input
@@ -48,12 +48,16 @@ def test_onnx_agrees_with_torch(branches):
 
 
 def test_train_splits_by_person_and_exports_a_model_that_the_monitor_can_use(cli, tmp_path, nights):
-    quick = ("--epochs", 3, "--windows", 1500, "--folds", 2, "--branches", "gamma,alpha,delta")
+    quick = ("--epochs", 6, "--windows", 2000, "--folds", 2, "--branches", "gamma,alpha,delta")
     assert "4 in 2 folds" in cli("train", nights, "-o", "own.onnx", "--folds-to", "folds", *quick).stdout
     one, other = (set(load_model(path).card.people) for path in (tmp_path / "folds").iterdir())
     assert len(one) == len(other) == 2 and not one & other
     messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"), detectors=("cnn",))
-    assert 56 < first(messages, "critical") < 88
+    sleep = {
+        m["t"]: m["detectors"]["cnn"]["sleep_1s"] for m in messages if m["type"] == "features" and m["t"] > 3
+    }
+    assert max(sleep[t] for t in range(5, 30)) < 0 < min(sleep[t] for t in range(70, 86))
+    assert "critical" in seen(messages, 66) and seen(messages, 0, 30) == {"calibrating", "awake"}
 
 
 def test_both_protocols_run_on_sleep_edf_files(nights):

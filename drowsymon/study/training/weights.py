@@ -14,7 +14,9 @@ from drowsymon.detectors.model import Head
 from drowsymon.stream import Floats
 from drowsymon.study.trace import stretches
 
-_BLINK_WEIGHT = 1.5  # at most: blinks may tip the balance, but a driver who stares is not drowsy
+# These may tip the balance and no more, whatever the data suggest: a driver who stares is not drowsy,
+# and an amplifier with a low-pass at 30 Hz has no gamma either.
+_LARGEST_WEIGHTS = {"blinks.no_blink": 1.5, "bands.beta_gamma": 1.2}
 _SAMPLES = 6000  # for each kind of stretch
 
 
@@ -54,7 +56,7 @@ QUESTIONS = {
         open_share=(0.0, 0.05),
         day_rate=(0.2, 0.3),
     ),
-    # Wake in bed is in neither class: with the eyes shut it deserves a warning, with them open it does not.
+    # Wake in bed weighs little: much of it is spent with shut eyes, and deserves a warning.
     "onset": Question(
         (
             "cnn.sleep",
@@ -64,13 +66,20 @@ QUESTIONS = {
             "bands.beta_gamma",
             "mahalanobis.onset",
         ),
-        (("stage1", 1, 0.7), ("light", 1, 0.3), ("day", 0, 2.0), ("open", 0, 1.0)),
+        (("stage1", 1, 0.7), ("light", 1, 0.3), ("day", 0, 2.0), ("open", 0, 1.0), ("wake", 0, 0.6)),
         penalty=2e-2,
         open_share=(0.0, 0.0),
         day_rate=(0.0, 0.3),
     ),
     "sleep": Question(
-        ("cnn.sleep", "bands.theta_beta", "bands.delta_beta", "bands.theta_rise", "mahalanobis.onset"),
+        (
+            "cnn.sleep",
+            "bands.theta_beta",
+            "bands.delta_beta",
+            "bands.theta_rise",
+            "bands.beta_gamma",
+            "mahalanobis.onset",
+        ),
         (
             ("deep", 1, 0.75),
             ("light", 1, 0.25),
@@ -103,9 +112,7 @@ def _logistic(inputs: Floats, targets: Floats, weights: Floats, cues: list[str],
         value = weights @ (np.logaddexp(0, logits) - targets * logits) + penalised @ solution
         return float(value), inputs.T @ (weights * (expit(logits) - targets)) + 2 * penalised
 
-    bounds = [(0.0, _BLINK_WEIGHT if cue.startswith("blinks") else np.inf) for cue in cues] + [
-        (-np.inf, np.inf)
-    ]
+    bounds = [(0.0, _LARGEST_WEIGHTS.get(cue, np.inf)) for cue in cues] + [(-np.inf, np.inf)]
     return np.asarray(minimize(loss, np.zeros(inputs.shape[1]), jac=True, method="L-BFGS-B", bounds=bounds).x)
 
 
