@@ -19,7 +19,7 @@ from drowsymon.dsp.quality import ADVICE, Quality
 from drowsymon.dsp.resample import DELAY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo
-from drowsymon.wire.messages import WAVEFORM, Fault, Message
+from drowsymon.wire.messages import WAVEFORM, Fault, Message, rounded
 from drowsymon.wire.outbox import Outbox
 
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
@@ -162,7 +162,7 @@ class Engine:
         panel.update(frame)
         for event in frame.eyes.events if frame.eyes else ():
             onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
-            self._outbox.event(event.kind, onset=onset, duration=duration, measures=_rounded(event.measures))
+            self._outbox.event(event.kind, onset=onset, duration=duration, measures=rounded(event.measures))
 
         role = "eeg" if self._needs_eeg else "eog"
         present = frame.eeg if self._needs_eeg else frame.eyes
@@ -216,7 +216,7 @@ class Engine:
             "signal": "lost" if lost else "degraded" if faults else "good",
             "score": round(verdict.score, 3) if verdict else None,
             "reasons": list(policy.reasons or causes),
-            "evidence": _rounded(verdict.evidence) if verdict else {},
+            "evidence": rounded(verdict.evidence) if verdict else {},
             "calibration": round(self._panel.progress, 3),
             "acknowledged": policy.acknowledged,
             "faults": faults,
@@ -227,9 +227,9 @@ class Engine:
         self._outbox.add("features", {
             "eeg": choice.eeg.name if choice.eeg else None,
             "eog": choice.eog.name if choice.eog else None,
-            "bands": _rounded(self._bands.report()) if self._bands and "bands" in readings else {},
+            "bands": rounded(self._bands.report()) if self._bands and "bands" in readings else {},
             "blinks": self._blinks.report() if self._blinks and "blinks" in readings else {},
-            "detectors": {name: _rounded(values) for name, values in self._panel.values().items()},
+            "detectors": {name: rounded(values) for name, values in self._panel.values().items()},
         })  # fmt: skip
 
     def _send_waveform(self, frame: Frame, run: Run) -> None:
@@ -248,11 +248,6 @@ class Engine:
             "spectrum": frame.eeg.density.round(3).tolist() if frame.eeg else [],
             "channels": list(self.info.channels),
         })  # fmt: skip
-
-
-def _rounded(values: dict[str, float]) -> dict[str, float]:
-    # Three times as fast as round(value, 3), and this is the busiest line of a long analysis.
-    return {name: (value * 1000 + 0.5) // 1 / 1000 for name, value in values.items()}
 
 
 def _describe(choice: Choice) -> str:

@@ -1,5 +1,6 @@
 """The live monitor: a source's thread, the engine, and the sockets, with the wall clock's duties."""
 
+import math
 import socket
 import time
 from collections.abc import Callable
@@ -47,6 +48,7 @@ class Monitor:
         record: str | Path | None = None,
         on_message: Callable[[Message], None] | None = None,
     ) -> None:
+        self._stopping = self._hurried = False
         self._config = config = (config or Config()).updated()
         self._source = make_source(source, config, speed) if isinstance(source, str | Path) else source
         self._profile = Profile(config.profile) if config.profile else None
@@ -56,7 +58,7 @@ class Monitor:
             stack.callback(self._publisher.close)
             self._recorder = Recorder(record) if record else None
             if self._recorder:
-                stack.callback(self._recorder.close)
+                stack.callback(self._close_recorder)
             self._woken, self._waker = map(stack.enter_context, socket.socketpair())
             self._saver = stack.enter_context(ThreadPoolExecutor(1))
             self._resources = stack.pop_all()
@@ -67,7 +69,7 @@ class Monitor:
         self._pump = Pump(self._source, self._wake)
         self._engine: Engine | None = None
         self._saving: Future[Notice | None] | None = None
-        self._stopping = self._stalled = False
+        self._stalled = False
         self._position = 0  # samples handed to the engine, gaps included
         self._started = self._last_state = 0.0
 
@@ -103,7 +105,7 @@ class Monitor:
 
     def stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
-        self._stopping = True
+        self._stopping = self._hurried = True
         self._wake()
 
     def close(self) -> None:
@@ -117,6 +119,11 @@ class Monitor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def _close_recorder(self) -> None:
+        """A stop may take 2 s; a run that ends by itself can wait for a slow disk."""
+        if self._recorder:
+            self._recorder.close(1.0 if self._hurried else 60.0)
 
     def _wake(self) -> None:
         with suppress(OSError):  # full or closed: either way, nobody is left asleep
@@ -135,10 +142,10 @@ class Monitor:
             return
         self._engine = self._engine or self._start_engine(info)
         self._engine.waveforms = self._publisher.wants_waveforms
-        step, last = round(_FEED_SECONDS * info.rate), np.ceil(duration * info.rate)
+        step, last = round(_FEED_SECONDS * info.rate), duration * info.rate
         for item in ring.take(skip_stale=self._source.live):
             if isinstance(item, np.ndarray):
-                item = item[: int(min(last - self._position, len(item)))]
+                item = item[: math.ceil(min(last - self._position, len(item)))]
                 self._position += len(item)
                 for start in range(0, len(item), step):
                     if not self._stopping:

@@ -10,7 +10,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Gap, Item, StreamInfo
 
 _SHORTEST_WAIT = 0.005
-_MOST_SECONDS = 16  # of signal in one read
+_MOST_SECONDS = 4  # of signal in one read: half of the smallest ring buffer
 
 
 class Replay:

@@ -9,8 +9,10 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drowsymon.detectors.base import Detector, Reading, sigmoid
 from drowsymon.detectors.model import Head
@@ -19,6 +21,7 @@ from drowsymon.stream import Floats
 HEADS = {"eyes": "alpha_rise", "onset": "sleep_onset", "sleep": "sleep_pattern"}
 WEIGHED = ("bands", "cnn", "mahalanobis")
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}
+_REASONS = tuple(HEADS.values())
 _NEVER = Head({}, -30.0)
 
 
@@ -32,6 +35,12 @@ class Verdict:
     evidence: dict[str, float]
 
 
+class _Plan(NamedTuple):
+    matrix: Floats
+    starts: NDArray[np.intp]  # of the groups of rows whose highest counts
+    weighed: list[str]
+
+
 def set_name(detectors: Iterable[str], baseline: bool) -> str:
     weighed = sorted(name for name in detectors if name in WEIGHED and (baseline or name != "mahalanobis"))
     return "+".join([*weighed, *["baseline"] * baseline])
@@ -43,9 +52,9 @@ class Fusion:
     ) -> None:
         self._heads, self._detectors = heads, detectors
         self._shift = SENSITIVITY[sensitivity]
-        self._plans: dict[tuple[tuple[str, ...], bool], tuple[Floats, list[str]]] = {}
+        self._plans: dict[tuple[tuple[str, ...], bool], _Plan] = {}
 
-    def _plan(self, present: tuple[str, ...], baseline: bool) -> tuple[Floats, list[str]]:
+    def _plan(self, present: tuple[str, ...], baseline: bool) -> _Plan:
         """One matrix of heads: the fusion's, then each weighed detector's when it is alone.
 
         Each question has two rows, with and without the baseline, and the higher counts. So a baseline
@@ -59,22 +68,20 @@ class Fusion:
                 head = self._heads.get(set_name(detectors, with_baseline), {}).get(question, _NEVER)
                 weights = [head.weights.get(cue, 0.0) * (cue.split(".")[0] in detectors) for cue in cues]
                 rows.append([head.bias + self._shift, *weights])
-        return np.array(rows), weighed
+        size = 2 * len(HEADS)
+        return _Plan(np.array(rows), np.r_[0:size:2, size : len(rows) : size], weighed)
 
     def weigh(self, readings: Mapping[str, Reading], baseline: bool) -> Verdict:
         key = tuple(readings), baseline or "mahalanobis" in readings
         if key not in self._plans:
             self._plans[key] = self._plan(*key)
-        matrix, weighed = self._plans[key]
+        matrix, starts, weighed = self._plans[key]
         cues = [1.0]
         for reading in readings.values():
             cues += reading.cues
-        logits, size = (matrix @ cues).tolist(), 2 * len(HEADS)
-        fused = map(sigmoid, map(max, logits[0:size:2], logits[1:size:2]))
-        signs = dict(zip(HEADS.values(), fused, strict=True)) if weighed else {}
-        evidence = {
-            name: sigmoid(max(logits[size * i : size * (i + 1)])) for i, name in enumerate(weighed, 1)
-        }
+        shares = list(map(sigmoid, np.maximum.reduceat(matrix.dot(cues), starts).tolist()))
+        signs = dict(zip(_REASONS, shares, strict=False)) if weighed else {}
+        evidence = dict(zip(weighed, shares[len(HEADS) :], strict=True))
         asleep = signs.get(HEADS["sleep"], 0.0)
         for name, reading in readings.items():
             if (own := reading.evidence) is not None:

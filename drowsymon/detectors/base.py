@@ -115,7 +115,7 @@ def bounded(value: float, limit: float) -> float:
 
 
 def sigmoid(logit: float) -> float:
-    return 1 / (1 + math.exp(-bounded(logit, 30)))
+    return 0.5 + 0.5 * math.tanh(logit / 2)  # which, unlike exp, cannot overflow
 
 
 def against(value: float, threshold: float) -> float:

@@ -7,16 +7,17 @@ not fitted ones.
 import math
 from collections import deque
 from collections.abc import Sequence
+from itertools import islice, product
 from statistics import median
 from typing import NamedTuple
 
 from drowsymon.detectors.base import PEAK, Baseline, Detector, Frame, Reading, against, sigmoid
-from drowsymon.eyes.statistics import BlinkHistory, summarise
-from drowsymon.eyes.tracker import EyeEvent, Eyes
+from drowsymon.dsp.resample import TICK, TICKS_PER_SECOND
+from drowsymon.eyes.statistics import SPANS, Span
+from drowsymon.eyes.tracker import Eyes
 
 _SLOW_RATIO = 1.34  # closing time when drowsy, over the driver's own
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
-_SPAN = 30.0
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 6
 _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
 _FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
@@ -37,7 +38,8 @@ class Blinks(Detector):
     cue_names = ("no_blink",)
 
     def __init__(self) -> None:
-        self.history = BlinkHistory()
+        self._spans = {seconds: Span(seconds) for seconds in SPANS}
+        self._evidence = 0.0, ""
         self.closure = Closure()
         self._usual: dict[str, float] = {}
         self._calibrated = False
@@ -54,39 +56,40 @@ class Blinks(Detector):
         eyes, self._t = frame.eyes, frame.t
         assert eyes
         if eyes.events:
-            self.history.add(eyes.events)
+            for span, event in product(self._spans.values(), eyes.events):
+                span.add(event)
             if eyes.events[-1].kind == "blink":
                 self._pauses.append(frame.t - self._last_blink)
                 self._last_blink = frame.t
                 if len(self._pauses) >= 4:
                     self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
-        if eyes.events or frame.tick % 4 == 0:
+        if eyes.events or frame.tick % TICKS_PER_SECOND == 0:
             self._take_stock(eyes.polarity_known)
         self.closure = self._follow_closure(frame, eyes)
-        slow = sigmoid(12 * math.log(self._slowness / _SLOW_RATIO))
-        shut = against(self._shut, _SHUT_SHARE)
         pause = frame.t - self._last_blink
         overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
         self._no_blink = -1.0 if pause < _OPEN_SECONDS else overdue
-        return Reading(
-            (self._no_blink,), max(slow, shut), "slow_blinks" if slow > shut else "eyes_often_shut"
-        )
+        return Reading((self._no_blink,), *self._evidence)
 
     def _take_stock(self, polarity_known: bool) -> None:
-        events = self.history.since(self._t - 2 * _SPAN)
-        closures = [e.duration for e in events if e.kind == "closure" and e.end > self._t - _SPAN]
+        for span in self._spans.values():
+            span.advance(self._t)
         # One long closure has raised its own warning; this is about many.
-        self._shut = sum(min(seconds, 2.0) for seconds in closures) / _SPAN if polarity_known else 0.0
+        closures = self._spans[30].closures if polarity_known else ()
+        self._shut = sum(min(closure.duration, 2.0) for closure in closures) / 30
         if self._calibrated and not self._usual:
-            self._usual = _usual_blinks(self.history.since(0), min(self._t, 120))
-        blinks = [event.measures for event in events if event.kind == "blink"][-_RECENT_BLINKS:]
+            self._usual = _usual_blinks(self._spans[120], self._t) or self._usual
+        blinks = [blink.measures for blink in islice(reversed(self._spans[60].blinks), _RECENT_BLINKS)]
         self._slowness = 1.0
         if self._usual and len(blinks) >= _LEAST_BLINKS:
             # Both must have grown: closing time alone is a few samples, and noisy.
-            names = ("fwhm_closing", "fwhm_total")
-            self._slowness = max(
-                min(median(b[name] for b in blinks) / self._usual[name] for name in names), 0.1
-            )
+            ratios = [
+                median([b[name] for b in blinks]) / self._usual[name]
+                for name in ("fwhm_closing", "fwhm_total")
+            ]
+            self._slowness = max(min(ratios), 0.1)
+        slow, shut = sigmoid(12 * math.log(self._slowness / _SLOW_RATIO)), against(self._shut, _SHUT_SHARE)
+        self._evidence = (slow, "slow_blinks") if slow > shut else (shut, "eyes_often_shut")
 
     def _follow_closure(self, frame: Frame, eyes: Eyes) -> Closure:
         alpha = frame.eeg.logs[PEAK] if frame.eeg and not frame.eeg.frontal else None
@@ -116,8 +119,9 @@ class Blinks(Detector):
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         seen = [frame.eyes for frame in frames if frame.eyes]
-        usual = _usual_blinks([event for eyes in seen for event in eyes.events], len(seen) / 4)
-        return {"seconds": [len(seen) / 4], **{name: [value] for name, value in usual.items()}}
+        seconds = len(seen) * TICK
+        usual = _usual_blinks(Span(seconds, (event for eyes in seen for event in eyes.events)), seconds)
+        return {"seconds": [seconds], **{name: [value] for name, value in usual.items()}}
 
     def use(self, baseline: Baseline) -> None:
         self._calibrated = bool(baseline)
@@ -133,14 +137,16 @@ class Blinks(Detector):
         }
 
     def report(self) -> dict[str, float]:
-        return self.history.report(self._t, self._usual)
+        report: dict[str, float] = {}
+        for span in self._spans.values():
+            report |= span.report(self._t, self._usual)
+        return report
 
     @property
     def slow(self) -> bool:
         return self._slowness > _SLOW_RATIO or self._shut > 0
 
 
-def _usual_blinks(events: Sequence[EyeEvent], seconds: float) -> dict[str, float]:
+def _usual_blinks(span: Span, t: float) -> dict[str, float]:
     """Empty for too few blinks; the first that come later then serve instead."""
-    enough = sum(event.kind == "blink" for event in events) >= _LEAST_BLINKS
-    return summarise(events, seconds) if enough else {}
+    return span.summary(t) if len(span.blinks) >= _LEAST_BLINKS else {}

@@ -31,12 +31,12 @@ class Cnn(Detector):
         self._model = model
         self._smoother = Smoother((FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
         self._first_tick = 0
-        self._logits: list[list[float]] = []
+        self._logits: list[tuple[float, float]] = []
         self._second: deque[tuple[float, ...]] = deque(maxlen=TICKS_PER_SECOND)
         self._usual: list[float] = []
 
     def preview(self, windows: Floats, first_tick: int) -> None:
-        self._first_tick, self._logits = first_tick, self._model.logits(windows).tolist()
+        self._first_tick, self._logits = first_tick, self._model.logits(windows)
 
     def update(self, frame: Frame) -> Reading:
         logits = self._logits[frame.tick - self._first_tick]
@@ -50,7 +50,7 @@ class Cnn(Detector):
         return Reading(self._smoother.add(eyes, sleep, eyes_rise, sleep_rise))
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
-        logits = self._model.logits(np.array([frame.eeg.window for frame in frames if frame.eeg]))
+        logits = np.array(self._model.logits(np.array([frame.eeg.window for frame in frames if frame.eeg])))
         return {
             "logits": np.median(logits, axis=0).tolist(),
             "spread": [float(logits[:, 0].std()) + 0.1],

@@ -73,20 +73,19 @@ class FrameMaker:
             first += len(qualities)
 
     def _run(self, batch: Batch, first: int, qualities: list[Quality]) -> Run:
-        choice, count = self._choice, len(qualities)
+        choice = self._choice
+        part = slice(first * TICK_SAMPLES, (first + len(qualities)) * TICK_SAMPLES + HISTORY)
         eeg = eog = None
         spectra: list[Eeg] = []
         if choice.eeg:
-            rows = [
-                tick_windows(d.of(batch.filtered), first, count) for d in (choice.eeg, choice.second) if d
-            ]
+            rows = [tick_windows(d.of(batch.filtered[:, part])) for d in (choice.eeg, choice.second) if d]
             if self._ssa and choice.eeg.frontal:
                 cleaned = self._ssa.apply(rows[0][:, -TICK_SAMPLES:].ravel())
                 self._cleaned = np.concatenate([self._cleaned[-HISTORY:], cleaned])
-                rows[0] = tick_windows(self._cleaned, 0, count)
+                rows[0] = tick_windows(self._cleaned)
             eeg, spectra = rows[0], self._spectra(rows, choice.eeg.frontal)
         if choice.eog:
-            eog = tick_windows(choice.eog.of(batch.wide), first, count)
+            eog = self._eyes.preview(choice.eog.of(batch.wide[:, part]), choice.eog)
         first_tick = batch.ticks[first]
         return Run(choice, first_tick, eeg, eog, self._frames(first_tick, qualities, spectra, eog))
 
@@ -121,10 +120,12 @@ class FrameMaker:
             eyes = None
             if choice.eog and eog is not None:
                 # A large blink looks noisy for a moment, so only a confirmed fault of that kind counts.
-                if any(suspect.get(i, "noisy") not in ("noisy", "mains") for i in choice.eog.channels):
+                if suspect and any(
+                    suspect.get(i, "noisy") not in ("noisy", "mains") for i in choice.eog.channels
+                ):
                     self._eyes.interrupt()
                 else:
-                    eyes = self._eyes.update(eog[index], tick * TICK, choice.eog)
+                    eyes = self._eyes.update(index, tick * TICK)
             yield Frame(tick, eeg, eyes), quality
 
 

@@ -1,5 +1,6 @@
 """Loads a model: an ONNX network, with the fusion's weights and its origin in the metadata."""
 
+import math
 import os
 import zlib
 from dataclasses import dataclass
@@ -43,20 +44,21 @@ class Model:
     session: Any
     input: str
     branches: tuple[str, ...]
-    columns: tuple[int, ...]  # where each of OUTPUTS is
     card: Card
     checksum: int
 
-    def logits(self, windows: Floats) -> Floats:
-        """For each row of signal, a logit for eyes shut and one for sleep."""
-        inputs = network_input(windows, self.branches)
-        parts = [
-            self.session.run(None, {self.input: inputs[i : i + _BATCH]})[0]
-            for i in range(0, len(inputs), _BATCH)
-        ]
-        shares = np.concatenate(parts, dtype=np.float64).reshape(len(inputs), -1).take(self.columns, axis=1)
-        logits: Floats = np.log((shares + 1e-6) / (1 + 1e-6 - shares))
+    def logits(self, windows: Floats) -> list[tuple[float, float]]:
+        """For each row of signal, a logit for eyes shut and one for sleep. One output serves as both."""
+        logits = []
+        for start in range(0, len(windows), _BATCH):
+            inputs = network_input(windows[start : start + _BATCH], self.branches)
+            rows = self.session.run(None, {self.input: inputs})[0].reshape(len(inputs), -1).tolist()
+            logits += [(_logit(row[0]), _logit(row[-1])) for row in rows]
         return logits
+
+
+def _logit(share: float) -> float:
+    return math.log((share + 1e-6) / (1 + 1e-6 - share))
 
 
 def shipped_path() -> Path:
@@ -109,7 +111,7 @@ def load_model(path: str | Path | None = None) -> Model:
     if Path(path) != shipped_path() and not (card.fusion and card.direction):
         shipped = _shipped().card
         card.fusion, card.direction = card.fusion or shipped.fusion, card.direction or shipped.direction
-    return Model(session, name, branches, (0, shares.shape[1] - 1), card, zlib.crc32(onnx))
+    return Model(session, name, branches, card, zlib.crc32(onnx))
 
 
 def _read_card(session: Any, path: str | Path) -> Card:

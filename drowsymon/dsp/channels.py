@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, StreamInfo
 
@@ -37,6 +39,8 @@ class Derivation:
 
     def of(self, signals: Floats) -> Floats:
         """Apply to signals with one row a channel."""
+        if len(self.channels) == 1:
+            return np.ascontiguousarray(signals[self.channels[0]])
         total: Floats = signals[self.channels[0]] * self.weights[0]
         for channel, weight in zip(self.channels[1:], self.weights[1:], strict=True):
             total += signals[channel] * weight

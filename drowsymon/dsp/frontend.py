@@ -26,11 +26,15 @@ class Batch:
     quality: list[Quality]
 
 
-def tick_windows(signal: Floats, first: int, count: int) -> Floats:
-    """Without copying: the 3 s of a batch's signal that end with each of `count` ticks."""
-    step = signal.itemsize
-    offset = (first + 1) * TICK_SAMPLES * step
-    return np.ndarray((count, HISTORY), signal.dtype, signal.data, offset, (TICK_SAMPLES * step, step))
+def sliding_ticks(signal: Floats, length: int) -> Floats:
+    """Without copying: windows of `length` samples, a tick apart."""
+    count, step = (len(signal) - length) // TICK_SAMPLES + 1, signal.itemsize
+    return np.ndarray((count, length), signal.dtype, signal.data, 0, (TICK_SAMPLES * step, step))
+
+
+def tick_windows(signal: Floats) -> Floats:
+    """Of a signal that starts with 3 s of history: the 3 s that end with each tick."""
+    return sliding_ticks(signal[TICK_SAMPLES:], HISTORY)
 
 
 class FrontEnd:
@@ -86,7 +90,7 @@ class FrontEnd:
         new = slice(self._end, self._end + count)
         self._raw[:, new] = block
         np.logical_not(present, out=self._missing[:, new])
-        if not present.all():
+        if np.count_nonzero(present) < present.size:
             last_present = np.maximum.accumulate(present * np.arange(1, count + 1), axis=1)
             self._raw[:, new] = np.take_along_axis(self._raw[:, self._end - 1 :], last_present, axis=1)
             self._missing_until = self.samples + count

@@ -20,12 +20,13 @@ ADVICE = {
 _CAUSES = ("", *ADVICE)
 
 _MISSING_SHARE = 0.2
-_FLAT_UV = 0.5  # peak to peak in half a second; amplifier noise alone is larger
+_FLAT_UV = 0.6  # rms: an amplifier's own noise; the quietest EEG has several times as much
+_TINY_UV = 0.05  # peak to peak, yet moving: the unit is wrong
 _RAIL_UV = 150.0  # a value this large that does not move is a rail
-_RAIL_SHARE = 0.3
-_MAINS_UV = 300.0  # rms. Dry electrodes work with 200; beyond this, contact is too poor to trust
+_RAIL_SHARE = 0.2  # of the samples at one limit
+_MAINS_UV = 200.0  # rms. Dry electrodes work with 180; beyond this, contact is too poor to trust
 _NOISY_UV = 350.0  # rms above 1 Hz; the largest slow waves of sleep reach about 150
-_NOISY_STEP_UV = 110.0  # rms from one 100 Hz sample to the next
+_NOISY_STEP_UV = 80.0  # rms from one 100 Hz sample to the next
 _CONFIRM_TICKS = 5  # longer than any blink or pop
 _RECOVER_TICKS = 3 * TICKS_PER_SECOND  # until the fault has left every analysis window
 _SUSPECT_TICKS = 2 * TICKS_PER_SECOND
@@ -45,23 +46,27 @@ ALL_GOOD = Quality()
 
 def symptoms(spans: Floats, filtered: Floats, mains: Floats, missing: Floats | None) -> list[list[int]]:
     """For each tick and channel, 0 or the number of what looks wrong. Arrays are (tick, channel, ...)."""
-    high, low = spans.max(axis=-1, keepdims=True), spans.min(axis=-1, keepdims=True)
-    spread = (high - low)[..., 0]
-    at_limit = ((spans == high) | (spans == low)).sum(axis=-1) > _RAIL_SHARE * spans.shape[-1]
+    ranked = np.sort(spans)
+    share = round(_RAIL_SHARE * spans.shape[-1])
+    # How much the lowest values, and the highest, differ among themselves: nothing, at a rail.
+    room = np.minimum(ranked[..., share] - ranked[..., 0], ranked[..., -1] - ranked[..., -1 - share])
+    spread = ranked[..., -1] - ranked[..., 0]
     steps = filtered[..., 1:] - filtered[..., :-1]
-    noisy = ((filtered * filtered).sum(axis=-1) > TICK_SAMPLES * _NOISY_UV**2) | (
-        (steps * steps).sum(axis=-1) > TICK_SAMPLES * _NOISY_STEP_UV**2
-    )
-    humming, flat = mains > _MAINS_UV**2, spread < _FLAT_UV
+    power = np.vecdot(filtered, filtered)
+    noise = np.maximum(power / _NOISY_UV**2, np.vecdot(steps, steps) / _NOISY_STEP_UV**2)
+    noisy, humming, at_limit = noise > TICK_SAMPLES, mains > _MAINS_UV**2, room == 0
+    tiny = spread < _TINY_UV
+    flat = tiny | (power < TICK_SAMPLES * _FLAT_UV**2)
     codes = np.zeros(spread.shape, dtype=int)
-    if missing is not None or (noisy | humming | flat | at_limit).any():
-        large = np.maximum(high, -low)[..., 0] > _RAIL_UV
+    if missing is not None or np.count_nonzero(noisy | humming | flat | at_limit):
+        large = np.maximum(ranked[..., -1], -ranked[..., 0]) > _RAIL_UV
         # Later causes overrule earlier ones, which they would explain.
         for cause, found in (
+            ("flat", flat),
             ("mains", humming),
             ("noisy", noisy),
-            ("flat", flat | at_limit),
-            ("too_small", flat & ~at_limit),
+            ("too_small", tiny),
+            ("flat", at_limit),
             ("railed", at_limit & large),
             ("missing", missing is not None and missing > _MISSING_SHARE),
         ):
@@ -90,9 +95,9 @@ class QualityTracker:
 
     def update(self, tick: int, codes: list[int], history: Floats) -> Quality:
         """`history` is the raw signal up to the end of this tick, one row a channel."""
-        # A buffer freezes for all channels at once, so one channel a tick is probed, in turn.
-        probe = self._watched[tick % len(self._watched)]
-        if self._frozen or _repeats(history[probe], self._pattern):
+        # A buffer freezes for all channels at once, so one channel is probed every other tick, in turn.
+        probe = self._watched[tick // 2 % len(self._watched)]
+        if self._frozen or (tick % 2 == 0 and _repeats(history[probe], self._pattern)):
             self._frozen = [i for i in self._watched if _repeats(history[i], self._pattern)]
         if not (self._last_seen or self._frozen or any(codes)):
             return ALL_GOOD

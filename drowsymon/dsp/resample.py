@@ -46,7 +46,7 @@ class Resampler:
         matrices = self._matrices[phases[0]] if len(set(phases)) == 1 else self._matrices[phases]
         product = spans @ matrices
         mains = product[..., TICK_SAMPLES:]
-        return product[..., :TICK_SAMPLES], (mains * mains).sum(axis=-1)
+        return product[..., :TICK_SAMPLES], np.vecdot(mains, mains)
 
     def _matrix(self, rate: float, overshoot: float) -> Floats:
         times = (np.arange(-self.span, 0) + overshoot) / rate

@@ -1,7 +1,7 @@
 """Pairs closing strokes with opening ones, for one assumed polarity."""
 
 from collections import deque
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from statistics import fmean
 
 from drowsymon.eyes.strokes import Stroke
@@ -60,7 +60,7 @@ class BlinkSize:
         if self._maxima and self._maxima[-1][0] == entry[0]:
             entry = max(self._maxima.pop(), entry)
         self._maxima.append(entry)
-        self.size, self.speed = (fmean(maximum[column] for maximum in self._maxima) for column in (1, 2))
+        _, self.size, self.speed = map(fmean, zip(*self._maxima, strict=True))
 
     @property
     def threshold(self) -> float:
@@ -115,7 +115,8 @@ class Pairing:
         return self._give_up() if waited or now - closing.peak > _LONGEST_CLOSURE else []
 
     def add(self, stroke: Stroke, floor: float) -> list[Pair]:
-        stroke = replace(stroke, size=stroke.size * self._polarity, height=stroke.height * self._polarity)
+        if self._polarity < 0:
+            stroke = Stroke(*stroke[:3], -stroke.size, stroke.speed, -stroke.height)
         if stroke.peak - self._glance_at > _PATIENCE:
             self._glance_size = 0.0
         if stroke.size < 0:
@@ -133,7 +134,7 @@ class Pairing:
                 self._again, self._again_rose = stroke, rose
             else:
                 size, speed = self.closing.size + stroke.size, max(self.closing.speed, stroke.speed)
-                self.closing = replace(self.closing, end=stroke.end, size=size, speed=speed)
+                self.closing = self.closing._replace(end=stroke.end, size=size, speed=speed)
             self._glance_size = 0.0
         return []
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from statistics import fmean
 
 import numpy as np
 
@@ -24,45 +25,44 @@ class Shape:
     measures: dict[str, float]
 
 
-def _time_above(flank: Floats, share: float) -> float:
-    """How long a flank that starts at the peak stays above `share` of its height, interpolated."""
-    level = flank.min() + share * (flank[0] - flank.min())
-    below = int((flank < level).argmax())
-    if below == 0:
-        return 0.0
-    return float(below - (level - flank[below]) / (flank[below - 1] - flank[below])) / RATE
+def _times_above(flank: list[float]) -> list[float]:
+    """How long a flank that starts at the peak stays above 90%, 50% and 5% of its height, interpolated."""
+    foot, times, below = min(flank), [], 1
+    for share in (0.9, 0.5, _FOOT):
+        level = foot + share * (flank[0] - foot)
+        while flank[below] > level:
+            below += 1
+        times.append((below - (level - flank[below]) / (flank[below - 1] - flank[below] + 1e-12)) / RATE)
+    return times
 
 
 def measure(segment: Floats, leak: float) -> Shape | None:
     """`segment` holds one blink, pointing up, with a little signal on each side."""
-    smooth = np.convolve(segment, _LOW_PASS, "valid")
-    smooth -= smooth[:3].mean()
-    lid = smooth + leak * np.cumsum(smooth) / RATE
-    top = int(lid.argmax())
+    smooth = np.correlate(segment, _LOW_PASS)
+    if leak:
+        smooth += leak * np.cumsum(smooth - smooth[:3].mean()) / RATE
+    top, lid = int(smooth.argmax()), smooth.tolist()
     if not 0 < top < len(lid) - 1:
         return None
     rise, fall = lid[top::-1], lid[top:]
-    bend = rise[1] + fall[1] - 2 * lid[top]
-    shift = float((rise[1] - fall[1]) / (2 * bend)) / RATE  # the peak lies between samples
-    measures = {
-        "amplitude": float(lid[top] - rise.min()),
-        "closed": _time_above(rise, 0.9) + _time_above(fall, 0.9),
-    }
-    for name, share in (("fwwm", _FOOT), ("fwhm", 0.5)):
-        closing, opening = _time_above(rise, share) + shift, _time_above(fall, share) - shift
+    shift = (
+        (rise[1] - fall[1]) / (2 * (rise[1] + fall[1] - 2 * lid[top])) / RATE
+    )  # the peak lies between samples
+    (closed, *closing), (opened, *opening) = _times_above(rise), _times_above(fall)
+    measures = {"amplitude": lid[top] - min(rise), "closed": closed + opened}
+    for name, down, up in zip(("fwhm", "fwwm"), closing, opening, strict=True):
         measures |= {
-            f"{name}_closing": closing,
-            f"{name}_opening": opening,
-            f"{name}_total": closing + opening,
+            f"{name}_closing": down + shift,
+            f"{name}_opening": up - shift,
+            f"{name}_total": down + up,
         }
-    peak_at = (top + len(_LOW_PASS) // 2) / RATE + shift
-    return Shape(peak_at - measures["fwhm_closing"], measures)
+    return Shape((top + len(_LOW_PASS) // 2) / RATE - closing[0], measures)
 
 
 def leak_after(before: Floats, after: Floats, amplitude: float) -> float:
     """How fast the amplifier lets a step decay, per second, from the undershoot that follows a blink."""
-    rest = before.mean()
-    early, late = rest - after[:10].mean(), rest - after[-10:].mean()
+    rest = fmean(before.tolist())
+    early, late = rest - fmean(after[:10].tolist()), rest - fmean(after[-10:].tolist())
     if early < _LEAST_UNDERSHOOT * amplitude:
         return 0.0
     return math.log(early / max(late, 0.05 * early)) * RATE / (len(after) - 10)

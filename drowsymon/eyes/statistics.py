@@ -1,50 +1,69 @@
 """Blink rate, mean blink measures and the share of time with eyes shut, over the last minutes."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from drowsymon.eyes.shape import MEASURES
 from drowsymon.eyes.tracker import EyeEvent
+from drowsymon.wire.messages import rounded
 
 SPANS = (15, 30, 60, 120)
+STATISTICS = ("rate", "shut", *MEASURES)
 
 
-def summarise(events: Sequence[EyeEvent], seconds: float) -> dict[str, float]:
-    blinks = [event.measures for event in events if event.kind == "blink"]
-    summary = {
-        "rate": 60 * len(blinks) / seconds,
-        "shut": min(sum(event.duration for event in events) / seconds, 1.0),
-    }
-    if blinks:
-        summary |= {name: sum(blink[name] for blink in blinks) / len(blinks) for name in MEASURES}
-    return summary
+class Span:
+    """The events of the last `seconds`, with running sums."""
 
+    def __init__(self, seconds: float, events: Iterable[EyeEvent] = ()) -> None:
+        self.seconds = seconds
+        self.blinks: deque[EyeEvent] = deque()
+        self.closures: deque[EyeEvent] = deque()
+        self._sums = [0.0] * len(MEASURES)
+        self._names = [f"{name}_{seconds:g}" for name in STATISTICS]
+        self._ratio_names = [f"{name}_ratio" for name in self._names]
+        self._report: dict[str, float] | None = None
+        self._usual: dict[str, float] = {}
+        for event in events:
+            self.add(event)
 
-class BlinkHistory:
-    def __init__(self) -> None:
-        self._events: deque[EyeEvent] = deque()
-        self._cache: dict[int, tuple[object, dict[str, float]]] = {}
+    def add(self, event: EyeEvent) -> None:
+        self._report = None
+        if event.kind == "closure":
+            self.closures.append(event)
+        else:
+            self.blinks.append(event)
+            self._sums = [
+                total + event.measures[name] for total, name in zip(self._sums, MEASURES, strict=True)
+            ]
 
-    def add(self, events: Sequence[EyeEvent]) -> None:
-        self._events.extend(events)
-        while self._events[-1].end - self._events[0].end > max(SPANS):
-            self._events.popleft()
+    def advance(self, t: float) -> None:
+        while self.closures and self.closures[0].end <= t - self.seconds:
+            self.closures.popleft()
+            self._report = None
+        while self.blinks and self.blinks[0].end <= t - self.seconds:
+            gone, self._report = self.blinks.popleft().measures, None
+            self._sums = [total - gone[name] for total, name in zip(self._sums, MEASURES, strict=True)]
 
-    def since(self, start: float) -> list[EyeEvent]:
-        return [event for event in self._events if event.end > start]
+    def summary(self, t: float) -> dict[str, float]:
+        """By the names in STATISTICS. Without a blink there are no means."""
+        return dict(zip(STATISTICS, self._values(t), strict=False))
+
+    def _values(self, t: float) -> list[float]:
+        seconds, count = min(self.seconds, t), len(self.blinks)
+        shut = self._sums[MEASURES.index("fwhm_total")] + sum(closure.duration for closure in self.closures)
+        return [
+            60 * count / seconds,
+            min(shut / seconds, 1.0),
+            *([total / count for total in self._sums] if count else ()),
+        ]
 
     def report(self, t: float, usual: dict[str, float]) -> dict[str, float]:
-        """`rate_15`, `fwhm_closing_60` and so on, each also as `..._ratio` to the baseline."""
-        report: dict[str, float] = {}
-        for span in SPANS:
-            events, seconds = self.since(t - span), min(span, t)
-            key = (events[:1], events[-1:], seconds, usual)
-            if span not in self._cache or self._cache[span][0] != key:
-                values = {}
-                for name, value in summarise(events, seconds).items():
-                    values[f"{name}_{span}"] = round(value, 3)
-                    if usual.get(name):
-                        values[f"{name}_{span}_ratio"] = round(value / usual[name], 2)
-                self._cache[span] = key, values
-            report |= self._cache[span][1]
-        return report
+        """`rate_15`, `fwhm_closing_15` and so on, each also as `..._ratio` to the baseline."""
+        if self._report is None or t <= self.seconds or usual is not self._usual:
+            values = self._values(t)
+            report = dict(zip(self._names, values, strict=False))
+            for ratio, name, value in zip(self._ratio_names, STATISTICS, values, strict=False):
+                if usual.get(name):
+                    report[ratio] = value / usual[name]
+            self._report, self._usual = rounded(report), usual
+        return self._report

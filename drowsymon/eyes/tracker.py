@@ -6,13 +6,13 @@ from statistics import median
 from typing import Literal
 
 from drowsymon.dsp.channels import Derivation
+from drowsymon.dsp.frontend import tick_windows
 from drowsymon.dsp.resample import DELAY, RATE
 from drowsymon.eyes.pairing import CLOSURE_SECONDS, Pair, Pairing
 from drowsymon.eyes.shape import leak_after, measure
 from drowsymon.eyes.strokes import Stroke, StrokeFinder
 from drowsymon.stream import Floats
 
-_LEAST_SPEED = 300.0  # uV/s
 _SEPARATION = 0.156
 _CLEAR_BLINK_SECONDS = 0.3  # only these teach: a glance down and back takes longer
 _VOTES_TO_SWITCH, _VOTES_MOST = 100.0, 1500.0  # votes are microvolts of blink
@@ -33,7 +33,7 @@ class EyeEvent:
         return self.onset + self.duration
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Eyes:
     """The eyes at one tick: what has just ended, and the closure under way, if any."""
 
@@ -65,23 +65,34 @@ class EyeTracker:
         for pairing in self._pairings.values():
             pairing.reset()
 
-    def update(self, window: Floats, t: float, source: Derivation) -> Eyes:
-        self._window, self._now = window, t - DELAY
+    def preview(self, signal: Floats, source: Derivation) -> Floats:
+        """`signal` is 3 s of history and then the coming ticks. Returns the 3 s that end with each."""
+        self._signal, self._source, self._windows = signal, source, tick_windows(signal)
         self._polarity = source.polarity or self._polarity
-        leak, jitter = source.leak or self._leak, self._finder.jitter
-        strokes = self._finder.update(window, self._now, leak, max(_LEAST_SPEED, 2.5 * jitter))
-        pairs = [
-            (sign, pair)
-            for stroke in strokes
-            for sign, pairing in self._pairings.items()
-            for pair in pairing.add(stroke, 0.2 * jitter)
-        ]
-        pairs += [
-            (sign, pair) for sign, pairing in self._pairings.items() for pair in pairing.expire(self._now)
-        ]
+        self._finder.preview(signal, source.leak or self._leak)
+        return self._windows
+
+    def update(self, index: int, t: float) -> Eyes:
+        """For one of the previewed ticks, in order."""
+        self._window, self._now, source = self._windows[index], t - DELAY, self._source
+        leak, floor = source.leak or self._leak, 0.2 * self._finder.jitter
+        pairs = []
+        for stroke in self._finder.update(index, self._window, self._now, leak):
+            pairs += [
+                (sign, pair)
+                for sign, pairing in self._pairings.items()
+                for pair in pairing.add(stroke, floor)
+            ]
+        for sign, pairing in self._pairings.items():
+            if pairing.closing:
+                pairs += [(sign, pair) for pair in pairing.expire(self._now)]
         if self._recovering and self._now > self._recovering.opening.end + _RECOVERY_SECONDS:
             self._learn_leak(self._recovering)
-        events = [event for sign, pair in pairs if (event := self._judge(pair, sign, source))]
+            if (source.leak or self._leak) != leak:
+                self._finder.preview(self._signal, self._leak)
+        events = (
+            [event for sign, pair in pairs if (event := self._judge(pair, sign, source))] if pairs else []
+        )
         known = source.polarity is not None or self._votes * self._polarity >= _VOTES_TO_SWITCH
         pairing = self._pairings[self._polarity]
         if (
@@ -144,4 +155,6 @@ class EyeTracker:
                 leak_after(self._polarity * before, self._polarity * after, blink.closing.size)
             )
             leak = median(self._leaks) if len(self._leaks) >= 3 else 0.0
-            self._leak = leak if leak > _LEAST_LEAK else 0.0
+            self._leak = (
+                round(2 * leak) / 2 if leak > _LEAST_LEAK else 0.0
+            )  # steps, so that it rarely changes

@@ -87,7 +87,7 @@ class Recorder:
             self._stopped = True
             self.notices.put(Notice("recording_stopped", f"Recording stopped: {cause}. Monitoring goes on."))
 
-    def close(self, timeout: float = 1.0) -> None:
+    def close(self, timeout: float) -> None:
         self._queue.put(None)
         self._thread.join(timeout)
 

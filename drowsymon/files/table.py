@@ -19,6 +19,8 @@ from drowsymon.stream import MAX_CHANNELS, Floats, microvolts_per
 MAX_BYTES = 2 << 30
 _PROBE_LINES = 400
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_NO_VOLTAGE = {*_MISSING, "s", "ms", "sec", "unit", "units"}
+_COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #DIV/0! is a cell
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)\s*([ap]m)?(?:z|[+-]\d\d:?\d\d)?$", re.I)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' \u00a0\u202f]\d{{3}})+") for mark in ".,"}
@@ -64,7 +66,7 @@ class Table:
                 raise DrowsymonError(
                     f"{self.path}, line {line}: only {len(cells)} of {self.width} values. Mend it."
                 )
-            cells += [""] * (self.width - len(cells))
+            cells = cells + [""] * (self.width - len(cells))
             if not any(cells[column].strip() for column in signals):
                 # An event's row is no sample; a row with nothing but its time is a missing one.
                 if any(cell.strip() and not _is_value(cell) for cell in cells):
@@ -83,12 +85,16 @@ class Table:
     def _rows(self) -> Iterator[tuple[int, list[str]]]:
         for index in range(self._start, len(self._lines)):
             cells = _split(self._lines[index], self._delimiter)
-            if not any(map(str.strip, cells)) or (cells[0].startswith(("#", "%")) and cells[0] != "#N/A"):
+            if not any(map(str.strip, cells)) or _COMMENT.match(cells[0]):
                 continue
             if (
                 not self.header or cells[0].strip() != self.header[0] or _is_data(cells)
             ):  # not the header again
                 yield index + 1, cells
+
+    def first_value(self, column: int) -> float:
+        """NaN where the first row has no number."""
+        return _or_nan(self._number, "".join(self.first_row[column : column + 1]))
 
     def _number(self, cell: str) -> float:
         if self._decimal == "." or "." not in cell:
@@ -156,7 +162,7 @@ def _is_value(cell: str) -> bool:
 
 def _is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell.strip()]
-    return 2 * sum(map(_is_value, filled)) > len(filled) and not filled[0].startswith(("#", "%"))
+    return 2 * sum(map(_is_value, filled)) > len(filled) and not _COMMENT.match(filled[0])
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -190,6 +196,25 @@ def _decimal_mark(path: Path, rows: list[list[str]]) -> str:
     return "."
 
 
+def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[str]]:
+    """Among the rows above the data: where the header is, its names, and a row of units under it."""
+    found = []
+    for index, row in enumerate(above):
+        cells = [" ".join(cell.split()) for cell in row]
+        filled = [cell for cell in cells if cell]
+        wide = len(cells) >= width - 1 and 2 * len(filled) >= min(width, 3)
+        # Not a title or a setting, nor one of the rows of events that Mind Monitor starts with.
+        if wide and not re.search(r"^%|[:=]", filled[0]):
+            found.append((index, cells))
+    units = [cell.strip("()[]") for cell in found[-1][1]] if len(found) > 1 else []
+    if units and (any(map(microvolts_per, units)) or all(unit.lower() in _NO_VOLTAGE for unit in units)):
+        found.pop()
+    else:
+        units = []
+    index, names = found[-1] if found else (len(above), [])
+    return index, [name.lstrip("# ") for name in names], units
+
+
 def read_table(path: Path) -> Table:
     if path.stat().st_size > MAX_BYTES:
         raise DrowsymonError(
@@ -203,7 +228,7 @@ def read_table(path: Path) -> Table:
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
     if not data:
         raise DrowsymonError(
-            f"{path} is not a recording drowsymon knows: no EDF, BDF, XDF or table of numbers."
+            f"{path} is not a recording drowsymon knows: no EDF, BDF or XDF, and no rows of numbers."
         )
     width = Counter(len(rows[index]) for index in data).most_common(1)[0][0]
     if width > 4 * MAX_CHANNELS:
@@ -211,25 +236,7 @@ def read_table(path: Path) -> Table:
             f"{path} has {width} columns. Give one row a sample, and at most {MAX_CHANNELS} channels."
         )
     start = next(index for index in data if 2 * len(rows[index]) > width)
-    above = [
-        (index, cells)
-        for index, row in enumerate(rows[:start])
-        if not re.match(r"\W*%|sep=", probe[index])
-        and 2 * sum(map(bool, cells := [" ".join(cell.split()) for cell in row]))
-        >= (min(width, 3) if width > 1 else 1)
-        and 2 * len(cells) > width
-    ]
-    # Mind Monitor's rows of events come before its first sample.
-    above = [(index, cells) for index, cells in above if not _is_value(cells[0]) or not any(cells[1:2])]
-    above = [(index, cells) for index, cells in above if not _CLOCK.search(cells[0])]
-    units: list[str] = []
-    if len(above) > 1 and any(microvolts_per(cell.strip("()[]")) for cell in above[-1][1]):
-        units = [cell.strip("()[]") for cell in above.pop()[1]]
-    header_at, header = above[-1] if above else (start, [])
-    if header and (len(header) < width - 1 or re.search(r"[:=]", header[0])):
-        header_at, header = start, []
-    if header:
-        header[0] = header[0].lstrip("# ")
+    header_at, header, units = _header(rows[:start], width)
     decimal = _decimal_mark(path, [rows[index] for index in data if index >= start])
     width = max(width, len(header), *(len(rows[index]) for index in data[:1]))
     return Table(

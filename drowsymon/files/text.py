@@ -73,11 +73,8 @@ def _openbci(table: Table) -> Layout:
 
 
 def _is_unix_time(table: Table, column: int) -> bool:
-    cells = table.first_row[column : column + 1]
-    return any(
-        re.fullmatch(r"[12]\d{9}(\d{3})?([.,]\d*)?|[12][.,]\d+e\+?(09|9|12)", c.strip().lower())
-        for c in cells
-    )
+    value = table.first_value(column)
+    return 1e9 < value < 3e9 or 1e12 < value < 3e12
 
 
 def _column(table: Table, word: str) -> int | None:
@@ -97,7 +94,9 @@ def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
         return replace(_from_board(board, "BrainFlow"), marker=board.marker if board.marker < width else None)
     if table.header or not any(_is_unix_time(table, i) for i in range(1, width)):
         return None
-    fitting = [b for b in eeg_boards().values() if b.width == width and _is_unix_time(table, b.stamp)]
+    fitting = [
+        b for b in eeg_boards().values() if width <= b.width <= table.width and _is_unix_time(table, b.stamp)
+    ]
     if len(fitting) > 1:
         rate = _measured_rate(table.read([fitting[0].stamp])[:, 0]) or 0
         table.notes.clear()
@@ -116,7 +115,7 @@ def _named(table: Table) -> Layout:
     time = next((i for i, name in enumerate(header) if _TIME.search(name) and not region(name)), None)
     names = [_UNIT.sub("", name) for name in header]
     # Mind Monitor and Emotiv mark their raw columns with a prefix.
-    prefixed = [i for i, name in enumerate(names) if re.match(r"raw_|eeg\.", name, re.I) and region(name)]
+    prefixed = [i for i, name in enumerate(names) if re.match(r"raw[_ ]|eeg\.", name, re.I) and region(name)]
     others = [i for i, name in enumerate(names) if i != time and not _NO_SIGNAL.search(name)]
     columns = prefixed or [others[i] for i in signal_columns([names[i] for i in others])]
     cells = table.first_row + [""] * len(header)
@@ -168,7 +167,8 @@ def _in_seconds(stamps: Floats, name: str) -> Floats:
 
 
 def _measured_rate(stamps: Floats) -> float | None:
-    steps = np.diff(stamps[np.abs(stamps) < 1e19])
+    steps = np.diff(np.where(np.abs(stamps) < 1e19, stamps, np.nan))
+    steps = steps[np.isfinite(steps)]
     if not (steps > 0).any():
         return None
     ordinary = steps[np.abs(steps) <= max(4 * np.median(steps[steps > 0]), np.percentile(steps, 99) * 2)]
@@ -219,6 +219,9 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
     if stamps is not None and abs((_measured_rate(stamps) or 0) / rate - 1) > 0.2:
         table.notes.append(f"The time column does not fit {rate:g} Hz, so it is not used to find gaps.")
         stamps = None
+    elif stamps is not None:
+        known = np.flatnonzero(np.isfinite(stamps))
+        stamps = np.interp(np.arange(len(stamps)), known, stamps[known])
     stored = np.where(np.abs(stored) < 1e100, stored, np.nan)
     stored *= [options.scale(unit, stored[:2000], table.notes) for unit in layout.units or [""] * count]
     info = StreamInfo(layout.names, rate, layout.device, layout.aliases)

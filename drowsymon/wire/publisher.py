@@ -16,6 +16,7 @@ _DISCONNECT_BYTES = 1 << 16  # a larger frame is not even read
 _QUEUE = 5000  # messages for each subscriber; a slower one loses the newest, and delays nobody
 _REQUESTS_AT_ONCE = 16  # a flood of requests must not starve the engine
 _LINGER_MS = 300
+_MORE = int(zmq.SNDMORE)
 
 
 class Publisher:
@@ -72,7 +73,7 @@ class Publisher:
         return socket, socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
     def send(self, message: Message) -> None:
-        self._out.send(message["type"].encode(), zmq.SNDMORE)
+        self._out.send(message["type"].encode(), _MORE)
         self._out.send(self._encoder.encode(message))
 
     def serve(self, socket: "zmq.Socket[bytes]", obey: Callable[[str], None]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from support import ANY_PORT, COMMAND, RATE, driver, events, lines, monitoring, seen, states, ticks
 
-from drowsymon import DrowsymonError, Engine, Subscriber, open_recording
+from drowsymon import DrowsymonError, Engine, StreamInfo, Subscriber, open_recording
 from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
@@ -92,6 +92,16 @@ def test_an_existing_file_is_never_overwritten(tmp_path, existing):
     with pytest.raises(DrowsymonError, match="never overwritten"):
         Recorder(tmp_path / "a.bdf")
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {existing: "precious"}
+
+
+def test_a_dense_replay_at_full_speed_loses_no_sample(tmp_path):
+    info = StreamInfo(tuple(f"C{n}" for n in range(64)), 2048)
+    samples = np.random.default_rng(0).normal(0, 30, (40 * 2048, 64))
+    with monitoring(Replay(info, iter([samples]), np.inf), record=tmp_path / "a.bdf") as (_, heard):
+        heard.until(event="stopped")
+    assert (
+        not events(heard, "gap") and np.abs(open_recording(tmp_path / "a.bdf").load() - samples).max() < 0.016
+    )
 
 
 def test_a_signal_beyond_the_range_of_edf_is_announced_and_still_judged(tmp_path):

@@ -34,6 +34,8 @@ SAVED = {
     "a cut-off last line": TABLE + "2.000,3",
     "the header repeated": TABLE.replace("\n1.000,", "\ntime,Fp1,Oz\n1.000,"),
     "a row of units": "time,Fp1,Oz\ns,uV,uV\n" + BODY,
+    "a row of dashes for units": "time,Fp1,Oz\n-,-,-\n" + BODY,
+    "a spreadsheet error for a time": TABLE.replace("\n0.004,", "\n#DIV/0!,"),
     "units in the header": "Time (s),Fp1 (µV),Oz [uV]\n" + BODY,
     "clock times": re.sub(r"(?m)^(\d)\.", r"2026-01-02 10:00:0\1.", TABLE),
     "no header": BODY,

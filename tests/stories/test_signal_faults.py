@@ -50,6 +50,13 @@ def test_losing_the_signal_never_clears_a_warning(kind):
     assert seen(messages, 62, 170) == {"critical"} and seen(messages, 73, 170, "signal") == {"lost"}
 
 
+@pytest.mark.parametrize(("microvolts", "cause"), [(0.7, "flat"), (150, "noisy")])
+def test_a_headset_that_gives_only_noise_is_never_awake(microvolts, cause):
+    samples = driver(60)
+    samples[30 * RATE :] = np.random.default_rng(0).normal(0, microvolts, (30 * RATE, 8))
+    assert {(m["state"], *m["reasons"]) for m in states(drive(samples), 33)} == {("no_signal", cause)}
+
+
 def test_a_fault_from_the_first_sample_is_not_learned_as_normal():
     messages = drive(driver(70), Injection("flat", 0, 40))
     assert story(messages) == ["calibrating", "no_signal", "calibrating", "awake"]

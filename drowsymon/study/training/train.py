@@ -122,7 +122,7 @@ def score_networks(corpus: Corpus, models: Sequence[Path]) -> dict[str, float]:
                 ends = signals.ends.get(label, np.zeros(0, dtype=int))
                 for run in np.split(ends, np.flatnonzero(np.diff(ends) > TICK_SAMPLES) + 1):
                     if whole := len(run) // _BLOCK_TICKS * _BLOCK_TICKS:
-                        found = model.logits(signals.windows(run[:whole]))[:, OUTPUTS.index(output)]
+                        found = np.array(model.logits(signals.windows(run[:whole])))[:, OUTPUTS.index(output)]
                         logits[target].append(found.reshape(-1, _BLOCK_TICKS))
         if all(logits.values()):
             alert, drowsy = np.concatenate(logits[0]), np.concatenate(logits[1])
