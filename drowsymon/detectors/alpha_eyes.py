@@ -28,7 +28,8 @@ class AlphaEyes(Detector):
             self._shut = self._shut and self._level > 0
         if not self._metrics:
             return None
-        return Reading(evidence=(self._shut + sigmoid(self._level)) / 2, reason="alpha_rise")
+        share = sigmoid(self._level)
+        return Reading(evidence=(1 + share) / 2 if self._shut else share / 5, reason="alpha_rise")
 
     def values(self) -> dict[str, float]:
         return dict(zip(METRICS, self._metrics, strict=True)) | {"shut": float(self._shut)}

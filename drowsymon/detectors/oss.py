@@ -11,7 +11,7 @@ from drowsymon.dsp.resample import TICK, TICKS_PER_SECOND
 
 _EPOCH = 20 * TICKS_PER_SECOND
 _BURST = math.log(3)  # a band at three times the driver's usual power, and risen more than beta
-_EVIDENCE = (0.0, 0.25, 0.55, 0.8, 1.0)  # a warning from level 2
+_EVIDENCE = (0.0, 0.2, 0.55, 0.8, 1.0)  # a warning from level 2
 
 
 def level(burst_seconds: float, slow_blinks: bool) -> int:

@@ -57,9 +57,6 @@ class FrontEnd:
         self.samples = 0
         self.ticks = 0
 
-    def samples_to_next_tick(self) -> int:
-        return self._resampler.samples_for(self.ticks + 1) - self.samples
-
     def feed(self, samples: Floats) -> Iterator[Batch]:
         for start in range(0, len(samples), self._step):
             self._store(samples[start : start + self._step].T)

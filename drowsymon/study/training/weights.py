@@ -100,6 +100,8 @@ def _cues_for(question: Question, detectors: Sequence[str], baseline: bool) -> l
     cues = [cue for cue in question.cues if cue.split(".")[0] in (*detectors, "blinks")]
     if "mahalanobis.eyes" in cues:  # it measures the same rise of alpha, and better
         cues = [cue for cue in cues if cue != "bands.alpha_rise"]
+    if "cnn.sleep" in cues and "bands" not in detectors:  # then nothing else vouches for a sleepy-looking EEG
+        cues = list(dict.fromkeys([*cues, "cnn.sleep_rise"]))
     return [cue for cue in cues if baseline or not cue.endswith("_rise")]
 
 
