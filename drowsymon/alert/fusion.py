@@ -6,7 +6,7 @@ may be absent. A head's logit is 0 at its threshold.
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -41,9 +41,9 @@ class _Plan(NamedTuple):
     weighed: list[str]
 
 
-def set_name(detectors: Iterable[str], baseline: bool) -> str:
+def set_name(detectors: Collection[str], baseline: bool) -> str:
     weighed = sorted(name for name in detectors if name in WEIGHED and (baseline or name != "mahalanobis"))
-    return "+".join([*weighed, *["baseline"] * baseline])
+    return "+".join([*weighed, *["blinks"] * ("blinks" in detectors), *["baseline"] * baseline])
 
 
 class Fusion:
@@ -66,7 +66,7 @@ class Fusion:
         for detectors in (present, *([name] for name in weighed)):
             for question, with_baseline in product(HEADS, (False, baseline)):
                 head = self._heads.get(set_name(detectors, with_baseline), {}).get(question, _NEVER)
-                weights = [head.weights.get(cue, 0.0) * (cue.split(".")[0] in detectors) for cue in cues]
+                weights = [head.weights.get(cue, 0.0) for cue in cues]
                 rows.append([head.bias + self._shift, *weights])
         size = 2 * len(HEADS)
         return _Plan(np.array(rows), np.r_[0:size:2, size : len(rows) : size], weighed)

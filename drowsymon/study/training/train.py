@@ -192,7 +192,7 @@ def finish(
     for fold, path in track(targets.items(), len(targets), "Fitting the fusion"):
         fusion = fit_fusion([found for found in cues if corpus.fold_of[found.person] != fold])
         for detectors, heads in fusion.items():
-            if len(heads) < len(usual := load_model().card.fusion[detectors]):
+            if len(heads) < len(usual := load_model().card.fusion.get(detectors, {})):
                 # Data without deep sleep, say, must not make a model that never turns critical.
                 fusion[detectors] = usual | heads
         save_model(networks[-1 if fold is None else fold], _card(corpus, recipe, fold, fusion), path)

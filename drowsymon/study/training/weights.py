@@ -97,7 +97,7 @@ CUES = sorted({cue for question in QUESTIONS.values() for cue in question.cues})
 
 
 def _cues_for(question: Question, detectors: Sequence[str], baseline: bool) -> list[str]:
-    cues = [cue for cue in question.cues if cue.split(".")[0] in (*detectors, "blinks")]
+    cues = [cue for cue in question.cues if cue.split(".")[0] in detectors]
     if "mahalanobis.eyes" in cues:  # it measures the same rise of alpha, and better
         cues = [cue for cue in cues if cue != "bands.alpha_rise"]
     if "cnn.sleep" in cues and "bands" not in detectors:  # then nothing else vouches for a sleepy-looking EEG
@@ -173,7 +173,8 @@ def _fit_head(recordings: Sequence[Cues], question: Question, cues: list[str], b
 
 def fit_fusion(recordings: Sequence[Cues]) -> dict[str, dict[str, Head]]:
     fusion: dict[str, dict[str, Head]] = {}
-    for detectors in (chosen for size in (1, 2, 3) for chosen in combinations(WEIGHED, size)):
+    sets = [chosen for size in range(1, len(WEIGHED) + 1) for chosen in combinations(WEIGHED, size)]
+    for detectors in (*sets, *((*chosen, "blinks") for chosen in sets)):
         for baseline in (True,) if "mahalanobis" in detectors else (False, True):
             heads = fusion[set_name(detectors, baseline)] = {}
             for name, question in QUESTIONS.items():
