@@ -11,6 +11,7 @@ Level = Literal["drowsy", "critical"] | None
 
 RAISE, CLEAR = 0.5, 0.25  # of the score: a warning comes above the one, and goes below the other
 _RAISE_SECONDS = 0.5  # the cues are smoothed already
+_ASLEEP_SECONDS = 3.0  # a few slow waves brush the threshold; drowsy sounds meanwhile
 _CLEAR_SECONDS = 6.0
 _CLEAR_AFTER_SLEEP_SECONDS = 60.0  # a brief arousal is no recovery, unless the driver answers
 _WAKE_SECONDS = 10.0
@@ -64,7 +65,7 @@ class Policy:
             self._count(verdict, shut)
         limit = {"": _SHUT_SECONDS, "no_alpha": _SHUT_WITHOUT_ALPHA_SECONDS}.get(closure.doubt)
         long_shut = limit is not None and closure.seconds >= limit and not self._snoozed_closure
-        asleep = self._asleep >= _RAISE_SECONDS or (
+        asleep = self._asleep >= _ASLEEP_SECONDS or (
             not self._knows_sleep and self._high >= _UNDECIDED_SECONDS
         )
         if long_shut or (verdict and asleep and not self._snooze):

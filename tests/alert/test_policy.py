@@ -24,14 +24,14 @@ def test_a_warning_comes_above_one_threshold_and_goes_below_another():
 
 def test_critical_holds_until_clearly_awake_and_then_recovers_slowly():
     policy = Policy()
-    assert live(policy, 1, asleep=0.9) == ["critical"]
+    assert live(policy, 3, asleep=0.9) == ["drowsy", "drowsy", "critical"]
     assert set(live(policy, 60, asleep=0.3)) == {"critical"}
     assert live(policy, 71) == ["critical"] * 9 + ["drowsy"] * 60 + [None] * 2
 
 
 def test_losing_the_signal_clears_no_warning_but_an_answer_then_does():
     policy = Policy()
-    live(policy, 1, asleep=0.9)
+    live(policy, 3, asleep=0.9)
     assert set(live(policy, 600, signal=False)) == {"critical"}
     policy.acknowledge(can_tell=False)
     assert set(live(policy, 30, signal=False)) == {None}
@@ -39,7 +39,7 @@ def test_losing_the_signal_clears_no_warning_but_an_answer_then_does():
 
 def test_an_acknowledged_driver_who_sleeps_on_is_woken_again():
     policy = Policy()
-    live(policy, 1, asleep=0.9)
+    live(policy, 3, asleep=0.9)
     policy.acknowledge(can_tell=True)
     assert policy.acknowledged
     assert live(policy, 16, asleep=0.9) == ["drowsy"] * 14 + ["critical"] * 2
@@ -57,7 +57,7 @@ def test_a_new_closure_ends_the_snooze():
 def test_an_acknowledgement_in_advance_silences_nothing():
     policy = Policy()
     policy.acknowledge(can_tell=True)
-    assert live(policy, 1, asleep=0.9) == ["critical"]
+    assert live(policy, 3, asleep=0.9) == ["drowsy", "drowsy", "critical"]
 
 
 def test_shut_eyes_without_alpha_take_longer_to_turn_critical():
@@ -67,7 +67,7 @@ def test_shut_eyes_without_alpha_take_longer_to_turn_critical():
 def test_after_sleep_less_evidence_is_asked_for_an_hour():
     policy = Policy()
     assert set(live(policy, 5, onset=0.2)) == {None}
-    live(policy, 1, asleep=0.9)
+    live(policy, 3, asleep=0.9)
     assert live(policy, 100)[-1] is None
     assert live(policy, 1, onset=0.2) == ["drowsy"] and policy.reasons == ["relapse"]
     live(policy, 3600)
