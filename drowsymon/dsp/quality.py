@@ -95,9 +95,9 @@ class QualityTracker:
 
     def update(self, tick: int, codes: list[int], history: Floats) -> Quality:
         """`history` is the raw signal up to the end of this tick, one row a channel."""
-        # A buffer freezes for all channels at once, so one channel is probed every other tick, in turn.
-        probe = self._watched[tick // 2 % len(self._watched)]
-        if self._frozen or (tick % 2 == 0 and _repeats(history[probe], self._pattern)):
+        # The search is dear, so channels take turns: each is probed once a second until one repeats.
+        probes = self._watched[tick % TICKS_PER_SECOND :: TICKS_PER_SECOND]
+        if self._frozen or any(_repeats(history[i], self._pattern) for i in probes):
             self._frozen = [i for i in self._watched if _repeats(history[i], self._pattern)]
         if not (self._last_seen or self._frozen or any(codes)):
             return ALL_GOOD

@@ -57,6 +57,12 @@ def test_a_headset_that_gives_only_noise_is_never_awake(microvolts, cause):
     assert {(m["state"], *m["reasons"]) for m in states(drive(samples), 33)} == {("no_signal", cause)}
 
 
+@pytest.mark.parametrize("channel", SIM_INFO.channels)
+def test_any_one_frozen_channel_is_named_within_3_s(channel):
+    faults = states(drive(driver(34), Injection("frozen", 30, 10, channel)), 33)[0]["faults"]
+    assert [(fault["channel"], fault["cause"]) for fault in faults] == [(channel, "frozen")]
+
+
 def test_a_fault_from_the_first_sample_is_not_learned_as_normal():
     messages = drive(driver(70), Injection("flat", 0, 40))
     assert story(messages) == ["calibrating", "no_signal", "calibrating", "awake"]
