@@ -53,7 +53,7 @@ class Engine:
         self._front_end = FrontEnd(info, roles.watched)
         self._frames = FrameMaker(roles, config)
         self._choice = self._frames.preferred
-        self._panel = Panel(detectors, config.calibration, self._tell)
+        self._panel = Panel(detectors, config.calibration, self._outbox.tell)
         self._panel.restore(baseline or {}, self._source())
         self._fusion = Fusion(model.card.fusion, detectors, config.sensitivity)
         self._policy = Policy(knows_sleep=any(name in detectors for name in (*WEIGHED, "blinks")))
@@ -82,7 +82,7 @@ class Engine:
                 for frame, quality in run.frames:
                     self._outbox.t = frame.t
                     if changed and frame.tick == run.first_tick:
-                        self._tell("channels", _describe(run.choice))
+                        self._outbox.tell("channels", _describe(run.choice))
                     self._tick(frame, quality)
                     if self.waveforms:
                         self._send_waveform(frame, run)
@@ -124,7 +124,7 @@ class Engine:
         if isinstance(item, Command):
             return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
         if isinstance(item, Notice):
-            self._tell(item.code, item.text)
+            self._outbox.tell(item.code, item.text)
             return self._outbox.take()
         return self.feed(item)
 
@@ -140,19 +140,16 @@ class Engine:
             raise DrowsymonError(f"Samples must have the shape (samples, {width}), not {block.shape}.")
         return block
 
-    def _tell(self, code: str, text: str) -> None:
-        self._outbox.tell(code, text)
-
     def _source(self) -> str:
         return self._choice.eeg.name if self._choice.eeg else EYES
 
     def _introduce(self) -> None:
         self._introduced = True
-        self._tell("channels", _describe(self._choice))
+        self._outbox.tell("channels", _describe(self._choice))
         for role, derivation in (("eeg", self._choice.eeg), ("eog", self._choice.eog)):
             idle = [name for name, detector in self._panel.detectors.items() if detector.role == role]
             if idle and derivation is None:
-                self._tell(
+                self._outbox.tell(
                     "stands_down",
                     f"No {role} channel, so not in use: {', '.join(idle)}. Name one with --{role}.",
                 )

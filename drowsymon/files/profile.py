@@ -7,13 +7,13 @@ from typing import Literal
 
 import msgspec
 
+from drowsymon.alert.panel import Baselines
 from drowsymon.config import decode_text
 from drowsymon.dsp.channels import plain_name
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Notice, StreamInfo
 
 PROFILE_VERSION = 1
-Baselines = dict[str, dict[str, dict[str, list[float]]]]
 
 
 class _Versioned(msgspec.Struct):
