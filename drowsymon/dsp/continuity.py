@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from drowsymon.dsp.packets import PacketOrder
 from drowsymon.stream import Floats, Gap, Item, Notice
 
 _TOLERANCE = 0.04  # seconds of lasting delay that count as a gap
@@ -15,15 +16,13 @@ _TOLERANCE_WITH_COUNTER = 0.6  # the counter is exact, but wraps after a second
 _CATCH_UP = 0.3  # seconds of stamps that late samples get for catching up
 _DRIFT = 0.05  # the fastest that a sender's clock may run away from its stated rate
 _RATE_SECONDS, _RATE_ERROR = 20.0, 0.01
-_COUNTER_WRAP = 256
 _STEP = 64  # rows judged at once
 
 
 class Continuity:
     def __init__(self, rate: float, counter_step: int = 0) -> None:
-        self._rate, self._counter_step = rate, counter_step
+        self._rate, self._order = rate, PacketOrder(rate, counter_step) if counter_step else None
         self._tolerance = max(_TOLERANCE_WITH_COUNTER if counter_step else _TOLERANCE, 2.5 / rate)
-        self._counter: float | None = None
         self._count = 0
         self._floor: float | None = None  # the least delay of stamps against the count, of late
         self._held: list[Item] = []
@@ -32,36 +31,33 @@ class Continuity:
         self._told: set[str] = set()
 
     def add(self, samples: Floats, stamps: Floats, counters: Floats | None = None) -> list[Item]:
-        items: list[Item] = []
-        start = 0
-        for index, lost in self._lost(counters) if counters is not None and self._counter_step else ():
-            items += self._by_stamps(samples[start:index], stamps[start:index])
-            (self._held or items).append(Gap(lost / self._rate, "lost_packets"))
-            self._count += lost
-            start = index
-        return items + self._by_stamps(samples[start:], stamps[start:])
+        if self._order and counters is not None:
+            return self._in_order(self._order.add(samples, stamps, counters))
+        return self._by_stamps(samples, stamps)
 
     def flush(self) -> list[Item]:
+        """Nothing more is coming for now."""
+        return [*self._in_order(self._order.flush() if self._order else []), *self._take_held()]
+
+    def _take_held(self) -> list[Item]:
         held, self._held = self._held, []
         return held
 
-    def _lost(self, counters: Floats) -> list[tuple[int, int]]:
-        if not len(counters):
-            return []
-        counters = np.nan_to_num(counters, posinf=0, neginf=0) % _COUNTER_WRAP
-        steps = (
-            np.diff(counters, prepend=counters[0] if self._counter is None else self._counter) % _COUNTER_WRAP
-        )
-        self._counter = float(counters[-1])
-        lost = steps // self._counter_step - 1
-        return [(int(index), int(lost[index])) for index in np.flatnonzero(lost > 0)]
+    def _in_order(self, runs: list[tuple[int, Floats, Floats]]) -> list[Item]:
+        items: list[Item] = []
+        for lost, samples, stamps in runs:
+            if lost:
+                (self._held or items).append(Gap(lost / self._rate, "lost_packets"))
+                self._count += lost
+            items += self._by_stamps(samples, stamps)
+        return items
 
     def _by_stamps(self, samples: Floats, stamps: Floats) -> list[Item]:
         if not len(samples):
             return []
         if not (np.abs(stamps) < 1e10).all():
             self._count += len(samples)
-            return [*self.flush(), samples]
+            return [*self._take_held(), samples]
         jumps = np.flatnonzero(stamps[1:] - stamps[:-1] > self._tolerance) + 1
         cuts = sorted({*range(0, len(samples), _STEP), *jumps.tolist(), len(samples)})
         return [item for a, b in pairwise(cuts) for item in self._piece(samples[a:b], stamps[a:b])]
@@ -80,7 +76,7 @@ class Continuity:
                 self._anchor = None
             self._floor = min(delay, self._floor + _DRIFT * len(samples) / self._rate)
             return [
-                *self.flush(),
+                *self._take_held(),
                 samples,
                 *notices,
                 *self._check_rate(self._floor + self._count / self._rate),
@@ -93,7 +89,7 @@ class Continuity:
             return []
         lost = round((self._held_delay - self._floor) * self._rate)
         self._count += lost
-        return [Gap(lost / self._rate), *self.flush()]
+        return [Gap(lost / self._rate), *self._take_held()]
 
     def _check_rate(self, stamp: float) -> list[Notice]:
         if self._count < 2 * self._rate:  # the least delay is not known yet

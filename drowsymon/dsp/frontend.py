@@ -12,6 +12,8 @@ from drowsymon.stream import Floats, StreamInfo
 
 HISTORY = 3 * RATE
 _LARGEST_UV = 1e8  # beyond any amplifier's range; treated like NaN
+# The first moments of a hole count for little: single lost packets hide nothing, however many they are.
+_BRIEF_SECONDS, _BRIEF_WEIGHT = 0.04, 0.25
 _BATCH_VALUES = 500_000  # bounds the working memory of one batch
 _BATCH_TICKS = 256
 
@@ -49,7 +51,7 @@ class FrontEnd:
         self._raw = np.zeros((channels, 2 * self._keep + self._step))
         self._missing = np.zeros(self._raw.shape, dtype=bool)
         self._end = self._keep
-        self._missing_until = -1
+        self._missing_until, self._bridged = -1, round(_BRIEF_SECONDS * info.rate)
         self._span_offsets = np.arange(-self._resampler.span, 0)
         self._origin = np.zeros((channels, 1))
         self._unseen = list(range(channels))
@@ -100,7 +102,8 @@ class FrontEnd:
         spans = self._raw.take(columns, axis=1).transpose(1, 0, 2)
         missing = None
         if self._resampler.samples_for(ticks[0]) - self._resampler.span < self._missing_until:
-            missing = self._missing.take(columns, axis=1).mean(axis=-1).T
+            absent, before = (self._missing.take(columns - lag, axis=1) for lag in (0, self._bridged))
+            missing = (absent * np.where(before, 1.0, _BRIEF_WEIGHT)).mean(axis=-1).T
         wide, mains = self._resampler.apply(spans - self._origin, ticks)
         filtered = self._high_pass.apply(wide)
         codes = symptoms(spans, filtered, mains, missing)

@@ -141,11 +141,11 @@ def in_memory(
     counter_step: int = 0,
 ) -> tuple[Recording, Floats]:
     """A recording with the gaps that a live source would find, and the stream time of each sample."""
-    continuity = Continuity(info.rate, counter_step)
-    found = continuity.add(samples, np.full(len(samples), np.nan) if stamps is None else stamps, counters)
-    gaps, notes, position = [], [], 0
+    continuity, rows = Continuity(info.rate, counter_step), np.arange(len(samples), dtype=np.float64)
+    found = continuity.add(rows, np.full(len(samples), np.nan) if stamps is None else stamps, counters)
+    gaps, notes, position, order = [], [], 0, [rows[:0]]
     steps = np.full(len(samples) + 1, 1 / info.rate)
-    for item in found:
+    for item in (*found, *continuity.flush()):
         if isinstance(item, Gap):
             gaps.append((position, item))
             steps[position] += item.seconds
@@ -153,6 +153,13 @@ def in_memory(
             notes.append(item.text)
         elif isinstance(item, np.ndarray):
             position += len(item)
+            order.append(item)
+    kept, times = np.concatenate(order).astype(int), steps[:position].cumsum() - 1 / info.rate
+    if not np.array_equal(kept, rows):
+        notes.append(
+            f"Packets came out of order or twice: {position} of {len(rows)} are used, by their numbers."
+        )
+        samples, times = samples[kept], np.interp(rows, np.sort(kept), times[np.argsort(kept)])
     step = rows_per_block(samples.shape[1])
 
     def items() -> Iterator[Item]:
@@ -161,4 +168,4 @@ def in_memory(
     recording = Recording(
         path, kind, info, len(samples), items, sum(gap.seconds for _, gap in gaps), notes=notes
     )
-    return recording, steps[:-1].cumsum() - 1 / info.rate
+    return recording, times

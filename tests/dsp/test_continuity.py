@@ -54,3 +54,39 @@ def test_a_rate_two_percent_off_is_named_and_makes_no_gap(error):
 
 def test_a_clock_that_jumps_back_is_named_and_loses_nothing():
     assert follow(np.where(np.arange(len(EVEN)) >= 1200, EVEN - 100, EVEN)) == ([], ["backward_stamps"])
+
+
+def sorted_out(numbers, counters=None, stamps=None):
+    """Packets that arrive in this order. Returns each sample's number, and None for each that was lost."""
+    numbers, continuity = np.array(numbers, dtype=float), Continuity(256, 1)
+    counters = numbers % 256 if counters is None else counters
+    stamps = np.maximum.accumulate(numbers) / 256 if stamps is None else stamps
+    items = []
+    for rows in np.array_split(np.arange(len(numbers)), len(numbers) // 7):
+        items += continuity.add(numbers[rows, None], stamps[rows], counters[rows])
+    return [
+        number
+        for item in (*items, *continuity.flush())
+        for number in ([None] * round(item.seconds * 256) if isinstance(item, Gap) else item[:, 0].tolist())
+    ]
+
+
+def test_swapped_and_repeated_packets_invent_no_time():
+    arrival = np.argsort(np.r_[0, 1, np.arange(2, 2000) + np.random.default_rng(0).uniform(0, 20, 1998)])
+    assert sorted_out(np.repeat(arrival, 1 + (np.arange(2000) % 9 == 5))) == list(range(2000))
+
+
+@pytest.mark.parametrize("lost", [1, 40, 240])
+def test_lost_packets_leave_a_gap_at_their_place(lost):
+    found = sorted_out([*range(300), *range(300 + lost, 900)])
+    assert found == [*range(300), *[None] * lost, *range(300 + lost, 900)]
+
+
+def test_a_counter_that_jumps_further_than_the_stamps_allow_is_not_believed():
+    numbers = np.arange(900)
+    assert sorted_out(numbers, (numbers + 200 * (numbers >= 300)) % 256.0) == list(range(900))
+
+
+def test_a_counter_that_sticks_does_not_end_the_stream():
+    found = sorted_out(np.arange(900), np.minimum(np.arange(900), 100.0))
+    assert found == list(range(len(found))) and len(found) > 900 - 33

@@ -81,6 +81,12 @@ def test_a_few_lost_samples_change_nothing():
     assert story(messages) == ["calibrating", "awake"] and seen(messages, field="signal") == {"good"}
 
 
+def test_many_single_lost_packets_do_not_blind_it():
+    samples = driver(60)
+    samples[np.random.default_rng(0).random(len(samples)) < 0.25] = np.nan
+    assert seen(drive(samples), 21) == {"awake"}
+
+
 def test_an_hour_long_gap_keeps_time_without_an_hour_of_messages():
     engine = Engine(SIM_INFO, Config(calibration=20))
     messages = engine.feed(driver(30)) + engine.gap(3600) + engine.feed(driver(10))
