@@ -15,7 +15,7 @@ CONFIG_VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5566"
 DetectorName = Literal[
     "bands", "blinks", "oss", "cnn", "md-fourier", "md-wavelet", "mahalanobis",
-    "mterm", "alpha-eyes", "sd-reject",
+    "mterm", "alpha-eyes", "sd-reject", "blink-peaks",
 ]  # fmt: skip
 DETECTORS: tuple[DetectorName, ...] = get_args(DetectorName)
 DEFAULT_DETECTORS: tuple[DetectorName, ...] = ("cnn", "mahalanobis", "bands", "blinks")

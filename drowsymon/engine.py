@@ -3,15 +3,16 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drowsymon.alert.fusion import WEIGHED, Fusion, Verdict
+from drowsymon.alert.fusion import SENSITIVITY, Fusion, Verdict
 from drowsymon.alert.panel import EYES, Baselines, Panel
 from drowsymon.alert.policy import RAISE, Policy
 from drowsymon.config import Config
-from drowsymon.detectors import build_detectors
+from drowsymon.detectors import build_detectors, build_tracker
 from drowsymon.detectors.bands import BandPowers
 from drowsymon.detectors.base import Frame
-from drowsymon.detectors.blinks import Blinks, Closure
+from drowsymon.detectors.blinks import Blinks
 from drowsymon.detectors.frames import WARM_UP_TICKS, Choice, FrameMaker, Run
+from drowsymon.detectors.inputs import WEIGHED
 from drowsymon.detectors.model import load_model
 from drowsymon.dsp.channels import Roles
 from drowsymon.dsp.frontend import FrontEnd
@@ -25,7 +26,6 @@ from drowsymon.wire.outbox import Outbox
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
 _LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was
-_NO_CLOSURE = Closure()
 
 
 class Engine:
@@ -42,6 +42,7 @@ class Engine:
         baseline: Baselines | None = None,
         *,
         _outbox: Outbox | None = None,
+        _shift: float = 0.0,
     ) -> None:
         info.check_limits()
         config = (config or Config()).updated()
@@ -51,14 +52,15 @@ class Engine:
         self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
         self.waveforms = False  # set it to get `waveform` messages too
         self._front_end = FrontEnd(info, roles.watched)
-        self._frames = FrameMaker(roles, config)
+        self._eyes = build_tracker(config, model)
+        self._frames = FrameMaker(roles, config, self._eyes)
         self._choice = self._frames.preferred
         self._panel = Panel(detectors, config.calibration, self._outbox.tell)
         self._panel.restore(baseline or {}, self._source())
-        self._fusion = Fusion(model.card.fusion, detectors, config.sensitivity)
+        self._fusion = Fusion(model, detectors, SENSITIVITY[config.sensitivity] + _shift)
         self._policy = Policy(knows_sleep=any(name in detectors for name in (*WEIGHED, "blinks")))
         self._bands = bands if isinstance(bands := detectors.get("bands"), BandPowers) else None
-        self._blinks = blinks if isinstance(blinks := detectors.get("blinks"), Blinks) else None
+        self._blinks = next((d for d in detectors.values() if isinstance(d, Blinks)), None)
         self._needs_eeg = self._choice.eeg is not None and any(d.role == "eeg" for d in detectors.values())
         self._verdict: Verdict | None = None
         self._unjudged = -WARM_UP_TICKS
@@ -166,27 +168,35 @@ class Engine:
         alive = not panel.failed or any(
             d.role == role and n not in panel.failed for n, d in panel.detectors.items()
         )
-        verdict = None
-        if present and alive:
-            if panel.readings:
-                verdict = self._fusion.weigh(panel.readings, panel.calibrated)
+        verdict = self._fusion.weigh(panel.readings, panel.calibrated) if panel.readings else None
+        self._eyes.support = verdict.support if verdict else 0.0
+        whole = bool(present and alive)
+        if whole:
             self._verdict, self._unjudged = verdict, 0
         else:
             self._unjudged += 1
-        policy.update(
-            verdict, self._blinks.closure if self._blinks and "blinks" in panel.readings else _NO_CLOSURE
-        )
+        policy.update(verdict, whole)
 
         lost = not (alive and getattr(self._choice, role)) or self._unjudged > _PATIENCE_TICKS
         lost = lost or frame.t <= self._lost_until
         if lost:
             self._verdict, self._unjudged = None, _PATIENCE_TICKS
         elif not panel.calibrated:
-            asleep = policy.level == "critical" or (verdict is not None and verdict.asleep >= RAISE)
-            panel.calibrate(frame if present else None, policy.level is not None, asleep)
-        self._send_state(self._verdict, lost, self._faults(quality, lost))
+            self._calibrate(frame if present else None, verdict)
+        shown = verdict if verdict and verdict.shut else self._verdict
+        self._send_state(shown, lost, self._faults(quality, lost))
         if frame.tick % TICKS_PER_SECOND == 0:
             self._send_features()
+
+    def _calibrate(self, frame: Frame | None, verdict: Verdict | None) -> None:
+        """Sleep must not be learned as normal. Someone who blinks is awake, whatever the EEG is like."""
+        level, signs = self._policy.level, verdict.signs if verdict else {}
+        awake = bool(verdict and verdict.blinking and not verdict.shut)
+        asleep = not awake and (level == "critical" or signs.get("sleep_pattern", 0.0) >= RAISE)
+        dozing = not awake and signs.get("sleep_onset", 0.0) >= RAISE
+        self._panel.calibrate(
+            frame, level is not None, "asleep" if asleep else "dozing" if dozing else "awake"
+        )
 
     def _faults(self, quality: Quality, lost: bool) -> list[Fault]:
         channels = quality.suspect if lost else quality.faults
@@ -208,10 +218,12 @@ class Engine:
         policy = self._policy
         calm = "no_signal" if lost else "awake" if self._panel.baselines and verdict else "calibrating"
         causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
+        # A warning is held for a while after its cause has passed, and the score with it.
+        score = round(max(verdict.score, RAISE * bool(policy.level)), 3) if verdict else None
         self._outbox.state({
             "state": policy.level or calm,
             "signal": "lost" if lost else "degraded" if faults else "good",
-            "score": round(verdict.score, 3) if verdict else None,
+            "score": score,
             "reasons": list(policy.reasons or causes),
             "evidence": rounded(verdict.evidence) if verdict else {},
             "calibration": round(self._panel.progress, 3),
@@ -221,11 +233,12 @@ class Engine:
 
     def _send_features(self) -> None:
         readings, choice = self._panel.readings, self._choice
+        watched = any(reading.lids for reading in readings.values())
         self._outbox.add("features", {
             "eeg": choice.eeg.name if choice.eeg else None,
             "eog": choice.eog.name if choice.eog else None,
             "bands": rounded(self._bands.report()) if self._bands and "bands" in readings else {},
-            "blinks": self._blinks.report() if self._blinks and "blinks" in readings else {},
+            "blinks": self._blinks.report() if self._blinks and watched else {},
             "detectors": {name: rounded(values) for name, values in self._panel.values().items()},
         })  # fmt: skip
 

@@ -111,13 +111,20 @@ def test_real_messages_fit_the_published_schema():
 def test_any_detector_may_be_absent(detectors):
     messages = judge(driver(120, alert=60), detectors=detectors, calibration=40)
     assert seen(messages, 41, 60) == {"awake"}
-    assert seen(messages, 105, 115) <= {"drowsy", "critical"}
+    # Slow waves hide a closure from the lid network in the end, and without the EEG nothing takes over.
+    asleep = (93, 105) if detectors == ("blinks",) else (105, 115)
+    assert seen(messages, *asleep) <= {"drowsy", "critical"}
 
 
 def test_a_detector_without_its_channel_stands_down_and_says_so():
     messages = judge(driver(25)[:, 5], one_channel("Oz"))
     assert "blinks" in events(messages, "stands_down")[0]["text"]
     assert set(states(messages)[-1]["evidence"]) == {"cnn", "mahalanobis", "bands"}
+
+
+def test_an_eye_channel_alone_calibrates_with_no_failure():
+    messages = judge(driver(25)[:, 0], one_channel("VEOG"))
+    assert seen(messages, 21) == {"awake"} and not events(messages, "detector_failed")
 
 
 def test_a_detector_that_throws_is_reported_and_the_others_go_on(monkeypatch):

@@ -3,7 +3,7 @@
 import gzip
 
 import pytest
-from support import ROOT, driver, first
+from support import ROOT, driver, events, first, judge, one_channel, seen, states
 
 import drowsymon
 from drowsymon import Config, Engine, open_recording
@@ -32,6 +32,27 @@ def test_the_public_names_are_there():
 def test_a_profile_of_version_1_still_skips_calibration():
     baseline, _ = Profile(STORED / "profile-1.json").baseline_for(SIM_INFO)
     assert first(Engine(SIM_INFO, baseline=baseline).feed(driver(5)), "awake") == 2.25
+
+
+def test_a_profile_of_version_1_judges_as_a_fresh_baseline_does():
+    baseline, _ = Profile(STORED / "profile-1.json").baseline_for(SIM_INFO)
+    stored = Engine(SIM_INFO, baseline=baseline).feed(driver(120, alert=60))
+    fresh = judge(driver(120, alert=60), calibration=50)
+    assert seen(stored, 3, 60) == {"awake"} and not events(stored, "detector_failed")
+    for state in ("drowsy", "critical"):
+        assert first(stored, state) == pytest.approx(first(fresh, state), abs=3)
+
+
+def test_a_model_of_version_1_still_warns_by_its_own_network_and_weights():
+    messages = judge(driver(88, alert=30)[:, 6], one_channel("O1"), model=str(STORED / "model-1.onnx"))
+    scores = [states(messages, t)[0]["score"] for t in (10, 25, 40, 60, 85)]
+    assert scores == pytest.approx([0.001, 0.024, 0.068, 0.974, 0.998], abs=0.002)  # as release 0.1 gave them
+    assert seen(messages, 21, 30) == {"awake"} and seen(messages, 85) == {"critical"}
+
+
+def test_a_model_of_version_1_borrows_the_lid_network():
+    messages = judge(driver(70, alert=30), model=str(STORED / "model-1.onnx"))
+    assert "eyes_shut" in states(messages, 62)[0]["reasons"] and len(events(messages, "blink")) > 15
 
 
 def test_a_configuration_of_version_1_still_loads():

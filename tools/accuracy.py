@@ -1,60 +1,175 @@
-"""Prints the tables of docs/accuracy.md, each person judged by a model that has not seen them.
+"""Prints the tables of docs/accuracy.md, and draws its plot. All of it runs through the live engine."""
 
-python tools/accuracy.py DATA [targets] [methods] [variants]
-"""
-
+import argparse
 import os
-import sys
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from drowsymon import Config
+from drowsymon import Config, Engine, open_recording
 from drowsymon.cli.learning import shown
 from drowsymon.config import DETECTORS
-from drowsymon.study.evaluate import evaluate
+from drowsymon.study import curve
+from drowsymon.study.amplifiers import SIMULATED
+from drowsymon.study.cache import Cache
+from drowsymon.study.evaluate import Result, Trial, cued, models_for, pooled, run
+from drowsymon.study.labels import find_labelled
+from drowsymon.study.scoring import Tally
+from drowsymon.study.splits import sealed
 
-FOLDS = Path(__file__).parent.parent / "models" / "folds"
-DAY, EYES, SLEEP = "daytime-wake", "eyes-open-closed", "wake-sleep"
-# The set, the figure, whether more is better, and the target.
+ROOT = Path(__file__).parent.parent
+TASKS = ("muse-task", "forehead-task", "occipital-task")
+DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-sleep"
+# These are made from the folders: two pairs of files in `faults`, and excerpts of deep sleep.
+CYTON, AWAKE, FIRST = "faults/cyton-*", "faults/awake-*", "asleep from the first second"
+CALIBRATION = {EYES: 30, AWAKE: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
+MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
+WARNINGS, CRITICAL, TIME = "false_warnings_per_hour", "false_critical_per_hour", "alert_time_in_warning"
+CAUGHT, DEEP = "closed_warned_in_15s", "deep_sleep_critical_in_60s"
+
+
+@dataclass(frozen=True)
+class Case:
+    sets: tuple[str, ...]
+    amplifier: str = ""
+    settings: tuple[tuple[str, object], ...] = ()
+
+    def __str__(self):
+        sets = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime"}.get(self.sets) or f"`{self.sets[0]}`"
+        return ", ".join(
+            [sets, *[self.amplifier] * bool(self.amplifier), *(str(v) for _, v in self.settings)]
+        )
+
+
+@dataclass(frozen=True)
+class Target:
+    case: Case
+    figure: str
+    most: float | None = None
+    least: float | None = None
+
+    def met(self, value):
+        return (self.most is None or value <= self.most) and (self.least is None or value >= self.least)
+
+
+def one(name, **settings):
+    return Case((name,), settings=tuple(settings.items()))
+
+
+FP1 = one(EYES, eeg="Fp1")
 TARGETS = [
-    (DAY, "false_warnings_per_hour", False, 1.0),
-    (DAY, "false_critical_per_hour", False, 0.2),
-    (DAY, "alert_time_in_warning", False, 0.02),
-    (DAY, "time_no_signal", False, 0.10),
-    (EYES, "closed_warned_in_15s", True, 0.75),
-    (EYES, "warned_while_open", False, 0.10),
-    (EYES, "cnn_eyes_10s", True, 0.82),
-    (EYES, "cnn_eyes_10s_centred", True, 0.82),
-    (SLEEP, "deep_sleep_critical_in_60s", True, 0.95),
-    (SLEEP, "first_wake_critical", False, 0.10),
-    (SLEEP, "stage1_warned", True, 0.80),
-    ("blinks", "blink_sensitivity", True, 0.95),
-    ("blinks", "blink_precision", True, 0.95),
-    ("blinks", "time_critical", False, 0.0),
-    ("blinks-video", "blink_sensitivity", True, 0.95),
-    ("blinks-video", "time_critical", False, 0.0),
-    ("long-short-blinks", "trials_right", True, 0.95),
-    ("eyes-alternating", "cued_closures_right", True, 0.90),
+    Target(Case(TASKS), WARNINGS, 1.0),
+    Target(Case(TASKS), CRITICAL, 0.15),
+    Target(Case(TASKS), TIME, 0.015),
+    Target(Case(TASKS), "time_no_signal", 0.03),
+    *(Target(one(name), WARNINGS, 4.0) for name in TASKS),
+    Target(one(DAY), WARNINGS, 0.5),
+    Target(one(DAY), CRITICAL, 0.1),
+    Target(one(EYES), CAUGHT, least=0.8),
+    Target(one(EYES), "warned_while_open", 0.08),
+    Target(one(EYES), "critical_while_open", 1 / 82),
+    Target(FP1, CAUGHT, least=0.55),
+    Target(FP1, "warned_while_open", 0.05),
+    Target(FP1, "critical_while_open", 0),
+    Target(one(EPOC), CAUGHT, least=0.8),
+    Target(one(EPOC), "warned_while_open", 0.12),
+    Target(one(EPOC), "critical_while_open", 0),
+    Target(one(AWAKE), "critical_while_open", 0),
+    Target(one(SLEEP), DEEP, least=0.95),
+    Target(one(SLEEP), "deep_sleep_newly_critical_in_60s"),
+    Target(one(SLEEP), "stage1_warned", least=0.8),
+    Target(one(SLEEP), "stage1_newly_warned"),
+    Target(one(FIRST), "warned_in_60s", least=16 / 18),
+    Target(one("forehead-sleep"), "sensitivity", least=0.6),
+    Target(one("forehead-sleep"), TIME, 0.15),
+    Target(one("forehead-cued"), "closures_found", least=0.85),
+    Target(one("forehead-cued"), "closures_warned"),
+    Target(one("forehead-cued"), "critical_for_look_alikes", 0),
+    Target(one("eyes-alternating"), "cued_closures_right", least=0.85),
+    Target(one(CYTON), "cued_closures_right", least=0.85),
+    Target(one("blinks"), "blink_sensitivity", least=0.95),
+    Target(one("blinks"), "blink_precision", least=0.92),
+    Target(one("blinks-video"), "blink_sensitivity", least=0.95),
+    Target(one("long-short-blinks"), "trials_right", least=0.93),
+]
+AMPLIFIER_TARGETS = [
+    target
+    for name in SIMULATED
+    for target in (
+        Target(Case((*TASKS, DAY), name), TIME, 0.02),
+        Target(Case((SLEEP,), name), DEEP, least=0.9),
+    )
 ]
 COMPARED = {
-    "Daytime: warnings an hour": (DAY, "false_warnings_per_hour"),
-    "Daytime: in warning": (DAY, "alert_time_in_warning"),
-    "Eyes: warned in 15 s": (EYES, "closed_warned_in_15s"),
-    "Eyes: warned while open": (EYES, "warned_while_open"),
-    "Eyes: AUC": (EYES, "auc"),
-    "Deep sleep: critical in 60 s": (SLEEP, "deep_sleep_critical_in_60s"),
-    "First wake: critical": (SLEEP, "first_wake_critical"),
-    "Stage 1: warned": (SLEEP, "stage1_warned"),
-    "Sleep: AUC": (SLEEP, "auc"),
+    "Tasks: warnings an hour": (TASKS, WARNINGS),
+    "Tasks: in warning": (TASKS, TIME),
+    "Eyes: newly warned in 15 s": ((EYES,), CAUGHT),
+    "Eyes: warned while open": ((EYES,), "warned_while_open"),
+    "Forehead sleep: in warning": (("forehead-sleep",), "sensitivity"),
+    "Forehead wake: in warning": (("forehead-sleep",), TIME),
 }
 
 
-def measure(data, group, **settings):
-    config = Config(model=str(FOLDS), calibration=30 if group == EYES else 180).updated(**settings)
-    result = evaluate([data / group], config, 5.0 if group == "eyes-alternating" else None)
-    assert not result["seen_in_training"]
-    return result["groups"][group]
+def deep_sleep(labelled, seconds=200):
+    """Some of a person's deep sleep, from a minute into it. None if they have too little."""
+    span = next((s for s in labelled.stretches("deep") if s.end - s.start >= seconds + 60), None)
+    if span is None:
+        return None
+    recording = open_recording(labelled.path)
+    first, count = (round(t * recording.info.rate) for t in (span.start + 60, seconds))
+    return recording.info, recording.load()[first : first + count]
+
+
+class Study:
+    def __init__(self, data, models=ROOT / "models", cache_folder=None, unsealed=False):
+        self.data, self.models, self.cache, self.unsealed = data, models, Cache(cache_folder), unsealed
+        self.results = cache(self._results)
+
+    def recordings(self, name):
+        """All of a set, and the paths of the sealed ones."""
+        if name in ("eyes-alternating", CYTON):
+            found = cued(sorted(self.data.glob(name)), 5.0)
+        else:
+            found = find_labelled(sorted(self.data.glob(SLEEP if name == FIRST else name)))
+        if name == "forehead-cued":  # in its other files, blinks are marked only where they were asked for
+            found = [item for item in found if item.has("closure", "look_alike")]
+        kept_back = set() if name in (CYTON, AWAKE) else sealed(found)
+        return [item for item in found if not (self.unsealed and item.path in kept_back)], kept_back
+
+    def _results(self, name, amplifier, settings, model, shift):
+        config = Config(model=str(self.models / MODELS[model]), calibration=CALIBRATION.get(name, 180))
+        unseen, (recordings, _) = "amplifier" if model == "amplifier" else "person", self.recordings(name)
+        chosen = models_for(recordings, config.model, unseen)
+        if model != "shipped" and any(seen for _, seen in chosen):
+            return []  # the only amplifier with sleep cannot be left out
+        if name == FIRST:
+            return [*self._asleep_at_once(recordings, chosen)]
+        trial = Trial(unseen, SIMULATED.get(amplifier), shift, self.cache)
+        return run(recordings, config.updated(**dict(settings)), trial)
+
+    @staticmethod
+    def _asleep_at_once(recordings, chosen):
+        for labelled, (model, seen) in zip(recordings, chosen, strict=True):
+            if found := deep_sleep(labelled):
+                (info, samples), tally = found, Tally()
+                messages = Engine(info, Config(model=model)).feed(samples[: round(60 * info.rate)])
+                tally.count("warned_in_60s", any(m.get("state") in ("drowsy", "critical") for m in messages))
+                yield Result(labelled, tally, seen)
+
+    def of(self, case, model="person", shift=0.0):
+        return [
+            r for name in case.sets for r in self.results(name, case.amplifier, case.settings, model, shift)
+        ]
+
+    def figure(self, case, name, model="person", only_sealed=False):
+        """With its `value`, `ci95`, `hits` and `of`; or None where there is nothing to measure it on."""
+        results = self.of(case, model)
+        if only_sealed:
+            kept_back = set().union(*(self.recordings(name)[1] for name in case.sets))
+            results = [result for result in results if result.labelled.path in kept_back]
+        return pooled(results).get(name) if results else None
 
 
 def print_row(*cells):
@@ -67,73 +182,110 @@ def print_head(*titles):
     print_row(*["---"] * len(titles))
 
 
-def targets(data):
-    results = {group: measure(data, group) for group in dict.fromkeys(target[0] for target in TARGETS)}
-    print_head("Recordings", "Figure", "Measured", "95% over people", "Target", "Met")
-    for group, name, higher, target in TARGETS:
-        figure = results[group]["pooled"][name]
-        value, counted = figure["value"], figure["of"] and figure["of"] < 1000
+def cell(target, figure):
+    """Bold is a miss."""
+    if figure is None:
+        return "-"
+    counted = figure["of"] < 100 and not target.figure.endswith("_per_hour")
+    text = f"{figure['hits']}/{figure['of']}" if counted else shown(target.figure, figure["value"])
+    return text if target.met(figure["value"]) else f"**{text}**"
+
+
+def print_targets(study, targets):
+    columns = {"By person": ("person", False)}
+    if not study.unsealed:
+        columns |= {
+            "Sealed": ("person", True),
+            "Amplifier left out": ("amplifier", False),
+            "Shipped": ("shipped", False),
+        }
+    print_head("Recordings", "Figure", "Target", *columns, "95% over people")
+    for target in targets:
+        found = [study.figure(target.case, target.figure, *column) for column in columns.values()]
+        limits = [
+            f"{sign} {shown(target.figure, v)}"
+            for sign, v in (("≤", target.most), ("≥", target.least))
+            if v is not None
+        ]
+        interval = " to ".join(shown(target.figure, bound) for bound in found[0]["ci95"] or ())
         print_row(
-            f"`{group}`",
-            f"`{name}`",
-            shown(name, value) + (f" ({figure['hits']} of {figure['of']})" if counted else ""),
-            " to ".join(shown(name, bound) for bound in figure["ci95"] or ()),
-            f"{'≥' if higher else '≤'} {shown(name, target)}",
-            "yes" if (value >= target if higher else value <= target) else "**no**",
+            str(target.case),
+            f"`{target.figure}`",
+            *limits or [""],
+            *(cell(target, f) for f in found),
+            interval,
         )
-    print()
-    for person, own in results[SLEEP]["people"].items():
-        if "stage1_warned" in own:
-            print(f"stage1_warned for {person}: {own['stage1_warned']:.1%}")
-    names = (
-        "sensitivity",
-        "specificity",
-        "auc",
-        "kappa",
-        "episodes_caught",
-        "median_delay_s",
-        "false_warnings_per_hour",
-    )
-    print_head("Recordings", *(f"`{name}`" for name in names))
-    for group in (EYES, SLEEP):
-        print_row(f"`{group}`", *(shown(name, results[group]["pooled"][name]["value"]) for name in names))
 
 
-def compare_settings(data, rows):
+def targets(study):
+    print_targets(study, TARGETS)
+
+
+def amplifiers(study):
+    print_targets(study, AMPLIFIER_TARGETS)
+
+
+def compare_settings(study, rows):
     print_head("", *COMPARED)
-    for title, (groups, settings) in rows.items():
-        results = {group: measure(data, group, **settings)["pooled"] for group in groups}
-        print_row(
-            title,
-            *(
-                shown(name, results.get(group, {}).get(name, {}).get("value"))
-                for group, name in COMPARED.values()
-            ),
+    for title, (usable, settings) in rows.items():
+        found = [
+            study.figure(Case(sets, settings=tuple(settings.items())), name) if usable(sets) else None
+            for sets, name in COMPARED.values()
+        ]
+        names = [name for _, name in COMPARED.values()]
+        print_row(title, *(shown(name, f and f["value"]) for name, f in zip(names, found, strict=True)))
+
+
+def methods(study):
+    alone = {f"`{name}`": (bool, {"detectors": (name,)}) for name in DETECTORS if "blink" not in name}
+    compare_settings(study, {"fusion": (bool, {}), **alone})
+    rows = [
+        (name, figure)
+        for name in ("blinks", "blinks-video")
+        for figure in ("blink_sensitivity", "blink_precision")
+    ]
+    print_head("", *(f"`{name}`: {figure[6:]}" for name, figure in rows))
+    for detector in ("blinks", "blink-peaks"):
+        found = [study.figure(one(name, detectors=(detector,)), figure)["value"] for name, figure in rows]
+        print_row(f"`{detector}`", *(shown("", value) for value in found))
+
+
+def variants(study):
+    rows = {f"`--sensitivity {level}`": (bool, {"sensitivity": level}) for level in ("low", "high")}
+    for settings in ({"eeg": "Fp1", "local_ssa": True}, {"eeg": "T9"}, {"eeg": "O1", "eog": "none"}):
+        options = " ".join(
+            f"--{key.replace('_', '-')} {value}".removesuffix(" True") for key, value in settings.items()
         )
+        rows[f"`{options}`"] = (lambda sets: sets == (EYES,), settings)
+    compare_settings(study, rows)
 
 
-def methods(data):
-    every = (DAY, EYES, SLEEP)
-    alone = {
-        f"`{name}`": ((EYES,) if name == "blinks" else every, {"detectors": [name]}) for name in DETECTORS
+def plot(study):
+    cases = {"lab amplifier, 10 channels": one(EYES), "the same, Fp1 alone": FP1, "Emotiv EPOC": one(EPOC)}
+    curves = {
+        title: curve.curve(
+            lambda shift: study.of(Case(TASKS), shift=shift),
+            lambda shift, case=case: study.of(case, shift=shift),
+            CAUGHT,
+        )
+        for title, case in cases.items()
     }
-    compare_settings(data, {"fusion": (every, {}), **alone})
-
-
-def variants(data):
-    rows = {
-        f"`--sensitivity {level}`": ((DAY, EYES, SLEEP), {"sensitivity": level}) for level in ("low", "high")
-    }
-    rows["`--eeg Fp1`"] = ((EYES,), {"eeg": "Fp1"})
-    rows["`--eeg Fp1 --local-ssa`"] = ((EYES,), {"eeg": "Fp1", "local_ssa": True})
-    rows["`--eeg T9`"] = ((EYES,), {"eeg": "T9"})
-    rows["`--eeg O1 --eog none`"] = ((EYES,), {"eeg": "O1", "eog": "none"})
-    compare_settings(data, rows)
+    curve.plot(curves, "Newly warned within 15 s of shutting the eyes", ROOT / "docs" / "catches.png")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 2:
-        sys.exit(__doc__)
-    for table in (targets, methods, variants):
-        if table.__name__ in sys.argv[2:] or len(sys.argv) == 2:
-            table(Path(sys.argv[1]))
+    tables = {table.__name__: table for table in (targets, amplifiers, methods, variants, plot)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")
+    parser.add_argument("--models", type=Path, default=ROOT / "models", help="a folder laid out like models/")
+    parser.add_argument("--cache", type=Path, help="keep results here, and reuse them")
+    parser.add_argument(
+        "--unsealed", action="store_true", help="while designing: leave the sealed people unread"
+    )
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(tables):
+        parser.error(f"no table {unknown.pop()!r}")
+    study = Study(arguments.data, arguments.models, arguments.cache, arguments.unsealed)
+    for name in arguments.tables or tables:
+        tables[name](study)

@@ -21,7 +21,7 @@ import numpy as np
 from drowsymon import DrowsymonError
 from drowsymon.dsp.wavelets import BRANCHES, WINDOW, network_input
 from drowsymon.study.labels import find_labelled
-from drowsymon.study.training.windows import load_signals
+from drowsymon.study.training.signals import load_signals
 
 URL = "https://physionet.org/files/sleep-edfx/1.0.0"
 ATTEMPTS = 5

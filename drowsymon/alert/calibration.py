@@ -1,10 +1,14 @@
 """Gathers frames of the alert driver, for the detectors to learn from."""
 
 from dataclasses import replace
+from typing import Literal
 
 from drowsymon.detectors.base import Frame
 from drowsymon.dsp.resample import TICKS_PER_SECOND
 
+Seems = Literal["awake", "dozing", "asleep"]
+
+_DOZING_PACE = 1 / 3  # some people look sleepy without a baseline, and need one all the more
 _LEAST_SHARE = 1 / 3  # of the calibration time must have given usable frames
 _LEAD_IN = 20 * TICKS_PER_SECOND  # sleep has lasted about this long by the time it is recognised
 
@@ -12,7 +16,7 @@ _LEAD_IN = 20 * TICKS_PER_SECOND  # sleep has lasted about this long by the time
 class Calibration:
     def __init__(self, seconds: float) -> None:
         self._needed = round(seconds * TICKS_PER_SECOND)
-        self._ticks = 0
+        self._ticks = 0.0
         self._frames: list[tuple[Frame, bool]] = []
         self._was_asleep = False
 
@@ -20,19 +24,21 @@ class Calibration:
     def progress(self) -> float:
         return min(self._ticks / self._needed, len(self._frames) / (_LEAST_SHARE * self._needed), 1.0)
 
-    def add(self, frame: Frame | None, warned: bool, asleep: bool) -> None:
-        """Sleep stops the clock. A tick that cannot be judged passes as None."""
+    def add(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
+        """Sleep stops the clock, and signs of it slow it. A tick that cannot be judged passes as None."""
+        asleep = seems == "asleep"
         if asleep and not self._was_asleep:
             del self._frames[-_LEAD_IN:]
             self._ticks = max(self._ticks - _LEAD_IN, 0)
         self._was_asleep = asleep
         if asleep:
             return
-        self._ticks += 1
+        self._ticks += _DOZING_PACE if seems == "dozing" else 1
         if frame:
             if eeg := frame.eeg:  # copies, or each frame would keep its whole batch alive
                 posterior = eeg.posterior[:1].copy()
                 eeg = replace(eeg, window=posterior[0], posterior=posterior, density=eeg.density.copy())
+                eeg.described = eeg.described.copy()
             self._frames.append((replace(frame, eeg=eeg), warned))
 
     def frames(self) -> list[Frame]:

@@ -1,91 +1,115 @@
-"""Weighs the detectors' cues into a score.
+"""Weighs what the detectors found into one score.
 
-Three questions each have a logistic head: are the eyes shut, is sleep setting in, is the driver asleep?
-The model carries heads fitted for every set of detectors, with and without a baseline, so any detector
-may be absent. A head's logit is 0 at its threshold.
+A small network with a fading memory answers four questions from the weighed detectors' inputs: are the
+eyes shut, is sleep setting in, is the driver asleep, and does the EEG bear out a closure of the lids?
+The first three make the score. The last goes back to the eye tracker, which weighs a closure with it.
+Any detector may be absent.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.detectors.base import Detector, Reading, sigmoid
-from drowsymon.detectors.model import Head
+from drowsymon.alert.linear_heads import LinearHeads
+from drowsymon.detectors.base import Detector, Lids, Reading, sigmoid
+from drowsymon.detectors.inputs import PLACES, WEIGHED, WIDTH
+from drowsymon.detectors.model import QUESTIONS, Model
 from drowsymon.stream import Floats
 
-HEADS = {"eyes": "alpha_rise", "onset": "sleep_onset", "sleep": "sleep_pattern"}
-WEIGHED = ("bands", "cnn", "mahalanobis")
-SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}
-_REASONS = tuple(HEADS.values())
-_NEVER = Head({}, -30.0)
+REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three of QUESTIONS
+SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
+MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
+# These were chosen on the unsealed people, each judged by a model that had not seen them.
+_THRESHOLDS = np.array([0.45, -0.3, -0.8, 0.0])  # of the network's logits
+_MICROSLEEP_ODDS, _SHUT_ODDS = 2.1, 2.5  # log odds that a closure must reach, for drowsy and for critical
+_LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
+_UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
+_BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
+_SLEEP, _CLOSURE = QUESTIONS.index("sleep"), QUESTIONS.index("closure")
+_NO_LIDS = Lids()
 
 
 @dataclass(slots=True)
 class Verdict:
-    """`score` and `asleep` reach 0.5 at the thresholds for drowsy and for critical."""
+    """`score` reaches 0.5 at the threshold for drowsy, and `asleep` at the one for critical."""
 
     score: float
     asleep: float
     signs: dict[str, float]  # each reason's own part in the score
     evidence: dict[str, float]
+    shut: bool = False  # a closure is under way that deserves a warning
+    long_shut: bool = False  # and it is long and sure enough for critical
+    blinking: bool | None = None  # None without an eye channel
+    support: float = 0.0  # log odds, from the EEG, that the eyes have been shut for the last seconds
 
 
-class _Plan(NamedTuple):
-    matrix: Floats
-    starts: NDArray[np.intp]  # of the groups of rows whose highest counts
-    weighed: list[str]
+class _Network:
+    def __init__(self, session: Any, questions: tuple[str, ...]) -> None:
+        self._session = session
+        self.columns = [column for column, question in enumerate(QUESTIONS) if question in questions]
+        self._memory = np.zeros(session.get_inputs()[1].shape, np.float32)
 
-
-def set_name(detectors: Collection[str], baseline: bool) -> str:
-    weighed = sorted(name for name in detectors if name in WEIGHED and (baseline or name != "mahalanobis"))
-    return "+".join([*weighed, *["blinks"] * ("blinks" in detectors), *["baseline"] * baseline])
+    def logits(self, inputs: NDArray[np.float32]) -> Floats:
+        """Row 0 has every detector, and each further row one of WEIGHED alone."""
+        rows, self._memory = self._session.run(None, {"inputs": inputs, "memory": self._memory})
+        logits: Floats = rows - _THRESHOLDS
+        return logits
 
 
 class Fusion:
-    def __init__(
-        self, heads: Mapping[str, Mapping[str, Head]], detectors: Mapping[str, Detector], sensitivity: str
-    ) -> None:
-        self._heads, self._detectors = heads, detectors
-        self._shift = SENSITIVITY[sensitivity]
-        self._plans: dict[tuple[tuple[str, ...], bool], _Plan] = {}
+    def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
+        self._network, *self._own = (_Network(*fusion) for fusion in model.fusions)
+        self._heads = LinearHeads(model.card.fusion, detectors) if model.card.fusion else None
+        self._shift = shift
 
-    def _plan(self, present: tuple[str, ...], baseline: bool) -> _Plan:
-        """One matrix of heads: the fusion's, then each weighed detector's when it is alone.
-
-        Each question has two rows, with and without the baseline, and the higher counts. So a baseline
-        that was learned from a drowsy driver cannot hide what shows without one.
-        """
-        cues = [f"{name}.{cue}" for name in present for cue in self._detectors[name].cue_names]
-        weighed = [name for name in present if name in WEIGHED]
-        rows = []
-        for detectors in (present, *([name] for name in weighed)):
-            for question, with_baseline in product(HEADS, (False, baseline)):
-                head = self._heads.get(set_name(detectors, with_baseline), {}).get(question, _NEVER)
-                weights = [head.weights.get(cue, 0.0) for cue in cues]
-                rows.append([head.bias + self._shift, *weights])
-        size = 2 * len(HEADS)
-        return _Plan(np.array(rows), np.r_[0:size:2, size : len(rows) : size], weighed)
+    def _logits(self, readings: Mapping[str, Reading], baseline: bool) -> list[list[float]]:
+        """A model's own answers replace those that it borrows from the shipped one."""
+        inputs = np.zeros(WIDTH, np.float32)
+        for name, place in PLACES.items():
+            if name in readings:
+                inputs[place] = readings[name].inputs
+        logits = self._network.logits(inputs)
+        for own in self._own:
+            logits[:, own.columns] = own.logits(inputs)[:, own.columns]
+        if not baseline:
+            logits[:, _SLEEP] += _UNCALIBRATED_SLEEP
+        if self._heads:
+            parts = readings, *({name: readings[name]} if name in readings else {} for name in WEIGHED)
+            logits[:, :_CLOSURE] = [self._heads.logits(p, baseline) for p in parts]
+        rows: list[list[float]] = logits.tolist()
+        return rows
 
     def weigh(self, readings: Mapping[str, Reading], baseline: bool) -> Verdict:
-        key = tuple(readings), baseline or "mahalanobis" in readings
-        if key not in self._plans:
-            self._plans[key] = self._plan(*key)
-        matrix, starts, weighed = self._plans[key]
-        cues = [1.0]
-        for reading in readings.values():
-            cues += reading.cues
-        shares = list(map(sigmoid, np.maximum.reduceat(matrix.dot(cues), starts).tolist()))
-        signs = dict(zip(_REASONS, shares, strict=False)) if weighed else {}
-        evidence = dict(zip(weighed, shares[len(HEADS) :], strict=True))
-        asleep = signs.get(HEADS["sleep"], 0.0)
+        shift, verdict = self._shift, Verdict(0.0, 0.0, {}, {})
+        signs, evidence = verdict.signs, verdict.evidence
+        lids = next((reading.lids for reading in readings.values() if reading.lids), _NO_LIDS)
+        if not readings.keys().isdisjoint(WEIGHED):
+            logits, *alone = self._logits(readings, baseline or "mahalanobis" in readings)
+            if lids.blinking:
+                logits[_SLEEP] = min(logits[_SLEEP], _BLINKING_SLEEP)
+            for reason, logit in zip(REASONS, logits, strict=False):
+                signs[reason] = sigmoid(logit + shift)
+            for name, own in zip(WEIGHED, alone, strict=True):
+                if name in readings:
+                    evidence[name] = sigmoid(max(own[:_CLOSURE]) + shift)
+            verdict.asleep, verdict.support = signs[REASONS[_SLEEP]], logits[_CLOSURE]
         for name, reading in readings.items():
-            if (own := reading.evidence) is not None:
-                evidence[name] = own
-                odds = own * math.exp(self._shift)
-                signs[reading.reason] = max(signs.get(reading.reason, 0.0), odds / (odds + 1 - own))
-        return Verdict(max(signs.values(), default=0.0), asleep, signs, evidence)
+            if (share := reading.evidence) is not None:
+                evidence[name] = share
+                odds = share * math.exp(shift)
+                signs[reading.reason] = max(signs.get(reading.reason, 0.0), odds / (odds + 1 - share))
+        if lids.shut_for >= MICROSLEEP_SECONDS:
+            odds, long = lids.shut_odds + shift, lids.shut_for >= SHUT_SECONDS
+            share = signs["eyes_shut" if long else "microsleep"] = sigmoid(odds - _MICROSLEEP_ODDS)
+            evidence["blinks"] = max(evidence["blinks"], share)
+            verdict.shut = odds >= _MICROSLEEP_ODDS
+            verdict.long_shut = (
+                verdict.shut and long and (odds >= _SHUT_ODDS or lids.shut_for >= _LONG_SECONDS)
+            )
+        verdict.score = max(signs.values(), default=0.0)
+        verdict.blinking = None if lids is _NO_LIDS else lids.blinking
+        return verdict

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 
-from drowsymon.alert.calibration import Calibration
+from drowsymon.alert.calibration import Calibration, Seems
 from drowsymon.detectors.base import Baseline, Detector, Frame, Reading
 from drowsymon.dsp.resample import TICKS_PER_SECOND
 from drowsymon.errors import DrowsymonError
@@ -110,13 +110,13 @@ class Panel:
                 self._fail(name, error)
         return values
 
-    def calibrate(self, frame: Frame | None, warned: bool, asleep: bool) -> None:
+    def calibrate(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
         if self._source not in self._calibrations:
             if len(self._calibrations) == _OPEN_CALIBRATIONS:
                 self._calibrations.popitem()
             self._calibrations[self._source] = Calibration(self._seconds)
         calibration = self._calibrations[self._source]
-        calibration.add(frame, warned, asleep)
+        calibration.add(frame, warned, seems)
         if calibration.progress < 1:
             return
         frames = self._calibrations.pop(self._source).frames()
@@ -124,8 +124,9 @@ class Panel:
         learned.setdefault(self._source, {})
         for name, detector in self.detectors.items():
             known = learned.setdefault(self._key(detector), {})
+            seen = any(frame.eyes if detector.role == "eog" else frame.eeg for frame in frames)
             try:
-                known[name] = known.get(name) or detector.learn(frames)
+                known[name] = known.get(name) or (detector.learn(frames) if seen else {})
             except Exception as error:
                 known[name] = {}
                 self._fail(name, error)

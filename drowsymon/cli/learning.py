@@ -1,9 +1,11 @@
 """Commands on labelled recordings: evaluate and train."""
 
+import functools
 import json
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
@@ -13,12 +15,13 @@ from drowsymon.cli.terminal import note, print_table, track
 from drowsymon.errors import DrowsymonError
 
 Paths = Annotated[list[Path], Argument(help="Labelled recordings, or folders of them.", metavar="PATH...")]
+Choice = TypeVar("Choice", bound=str)
 _BY_PERSON = {
     "sensitivity": "sens.", "specificity": "spec.", "auc": "AUC", "kappa": "kappa",
     "episodes_caught": "caught", "median_delay_s": "delay s", "false_warnings_per_hour": "false/h",
     "blink_sensitivity": "blink sens.",
     "blink_precision": "blink prec.", "trials_right": "trials", "cued_closures_right": "closures",
-    "time_no_signal": "no signal",
+    "closures_found": "closures found", "time_no_signal": "no signal",
 }  # fmt: skip
 
 
@@ -49,6 +52,28 @@ def _print_group(group: str, result: dict[str, Any]) -> None:
     print_table(("Pooled", "Value", "95% over people"), pooled)
 
 
+CacheFolder = Annotated[
+    Path | None, Option("--cache", help="Keep slow results here, and reuse them.", metavar="FOLDER")
+]
+
+
+def _choice(value: str, option: str, *choices: Choice) -> Choice:
+    for choice in choices:
+        if choice == value:
+            return choice
+    raise DrowsymonError(f"{option} cannot be {value!r}. Choose from: {', '.join(choices)}.")
+
+
+def _folder(path: Path | None) -> Path | None:
+    """Made now, so that a long run does not fail at its end."""
+    try:
+        if path:
+            path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise DrowsymonError(f"Cannot make the folder {path}: {error.strerror}.") from error
+    return path
+
+
 def evaluate(
     paths: Paths,
     settings: Judging,
@@ -58,22 +83,61 @@ def evaluate(
             help="For files without labels: eyes open, then shut, this long each.", metavar="SECONDS", min=2
         ),
     ] = None,
+    unseen: Annotated[
+        str, Option(help="What the model must not have been trained on.", metavar="person|amplifier")
+    ] = "person",
+    people: Annotated[
+        str, Option(help="A fixed quarter of each set is sealed.", metavar="all|sealed|unsealed")
+    ] = "all",
+    amplifier: Annotated[
+        str | None,
+        Option(help="Simulate one: low-pass, high-pass, gain-0.4, gain-2.5 or inverted.", metavar="NAME"),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw catches against false warnings an hour.", metavar="FILE.png")
+    ] = None,
+    cache: CacheFolder = None,
     output: Annotated[Path | None, Option("--output", "-o", help="Also write the JSON here.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Measure the live engine against labels.
 
-    --model may name a folder of models: each person then gets one that has not seen them.
+    --model may name a folder of models: each recording then gets one that has not seen it.
     """
-    from drowsymon.study.evaluate import evaluate
+    from drowsymon.alert.fusion import SENSITIVITY
+    from drowsymon.study import evaluate as evaluation
+    from drowsymon.study.amplifiers import SIMULATED
+    from drowsymon.study.cache import Cache
+    from drowsymon.study.labels import find_labelled
+    from drowsymon.study.splits import sealed
 
-    if output:
-        check_output(output, ".json")
-    result = evaluate(paths, settings, cued, track)
+    for path, suffix in ((output, ".json"), (plot, ".png")):
+        if path:
+            check_output(path, suffix)
+    trial = evaluation.Trial(
+        _choice(unseen, "--unseen", "person", "amplifier"),
+        SIMULATED[_choice(amplifier, "--amplifier", *SIMULATED)] if amplifier else None,
+        cache=Cache(_folder(cache)),
+    )
+    recordings = evaluation.cued(paths, cued) if cued else find_labelled(paths)
+    if _choice(people, "--people", "all", "sealed", "unsealed") != "all":
+        kept_back = sealed(recordings)
+        if not (
+            recordings := [item for item in recordings if (item.path in kept_back) == (people == "sealed")]
+        ):
+            raise DrowsymonError("Too few people to seal a quarter of them. Leave out --people.")
+
+    @functools.cache
+    def results(shift: float) -> list[evaluation.Result]:
+        moved = replace(trial, shift=shift - SENSITIVITY[settings.sensitivity])
+        return evaluation.run(recordings, settings, moved, track)
+
+    result = evaluation.summary(results(SENSITIVITY[settings.sensitivity]), settings)
     if seen := result["seen_in_training"]:
+        known, folder = (" or their amplifier", "amplifiers") if unseen == "amplifier" else ("", "folds")
         note(
-            f"Warning: the model was trained on {len(seen)} of these people. "
-            "For fair figures give --model models/folds."
+            f"Warning: the model was trained on {len(seen)} of these people{known}. "
+            f"For fair figures give --model models/{folder}."
         )
     if output:
         output.write_text(json.dumps(result, indent=1))
@@ -82,6 +146,14 @@ def evaluate(
     else:
         for group, figures in result["groups"].items():
             _print_group(group, figures)
+    if plot:
+        from drowsymon.study import curve
+
+        curve.plot(
+            {"all recordings": curve.curve(results, results, "episodes_caught")},
+            "Episodes newly warned",
+            plot,
+        )
 
 
 def train(
@@ -92,35 +164,58 @@ def train(
     ] = "gamma,beta,alpha,theta,delta",
     epochs: Annotated[int, Option(min=1)] = 20,
     windows: Annotated[int, Option(min=256, help="Drawn afresh for each epoch.")] = 24_000,
-    folds: Annotated[int, Option(help="Splits by person, for the scores and the fusion.")] = 5,
+    lid_steps: Annotated[int, Option(min=0, help="0 keeps the shipped lid network.")] = 9000,
+    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 2000,
+    folds: Annotated[int, Option(help="Splits by person.")] = 5,
     folds_to: Annotated[
         Path | None, Option(help="Keep each fold's model here, for `evaluate`.", metavar="FOLDER")
     ] = None,
+    amplifiers_to: Annotated[
+        Path | None, Option(help="Also train without each amplifier, for `evaluate`.", metavar="FOLDER")
+    ] = None,
+    cache: CacheFolder = None,
     eeg: Annotated[str | None, Option(help="Train on this channel only.", metavar="CHANNEL")] = None,
     seed: Annotated[int, Option(min=0)] = 0,
     ablation: Annotated[
         bool, Option("--ablation", help="Compare sets of branches; writes no model.")
     ] = False,
 ) -> None:
-    """Train the network and the fusion, and export ONNX."""
+    """Train the CNN, the lid network and the fusion, and export ONNX."""
+    from drowsymon.detectors.model import QUESTIONS, load_model
     from drowsymon.dsp.wavelets import BRANCHES, RAW
+    from drowsymon.study.cache import Cache
     from drowsymon.study.training import train as training
+    from drowsymon.study.training.corpus import load_corpus
 
     if not (find_spec("torch") and find_spec("onnx")):
         raise DrowsymonError("Training needs torch and onnx. In the checkout, run: pip install '.[train]'")
     if not branches or set(names(branches)) - {*BRANCHES, RAW}:
         raise DrowsymonError(f"--branches takes {', '.join(BRANCHES)} or {RAW}, not {branches!r}.")
     check_output(output, ".onnx")
-    recipe = training.Recipe(names(branches), epochs, windows, folds, seed, eeg)
-    corpus = training.load_corpus(paths, recipe, track)
+    recipe = training.Recipe(
+        names(branches), epochs, windows, lid_steps, fusion_steps, seed, Cache(_folder(cache))
+    )
+    corpus = load_corpus(paths, folds, eeg, recipe.cache, track)
     if ablation:
         scores = training.ablation(corpus, recipe, track)
     else:
-        if folds_to:
-            folds_to.mkdir(parents=True, exist_ok=True)
-        scores = {str(output): training.train(corpus, recipe, output, folds_to, track)}
+        scores = {
+            str(output): training.train(
+                corpus, recipe, output, _folder(folds_to), _folder(amplifiers_to), track
+            )
+        }
+        card = load_model(output).card
+        borrowed = ["the lid network"] * (not card.lid_network)
+        borrowed += [
+            f"the fusion's answer on {question}" for question in QUESTIONS if question not in card.questions
+        ]
+        if borrowed:
+            note(
+                f"Kept from the shipped model: {', '.join(borrowed)}. To train one takes "
+                f"{training.LEAST_PEOPLE} people or more, with its channels and labels."
+            )
     columns = list(next(iter(scores.values())))
-    print(f"Balanced accuracy on held-out people ({len(corpus.fold_of)} in {folds} folds):")
+    print(f"The CNN's balanced accuracy on held-out people ({len(corpus.fold_of)} in {folds} folds):")
     print_table(
         ("Model", *columns),
         [(name, *(shown(c, row.get(c)) for c in columns)) for name, row in scores.items()],

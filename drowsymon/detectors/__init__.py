@@ -14,14 +14,24 @@ from drowsymon.detectors.model import Model
 from drowsymon.detectors.mterm import BestTerms
 from drowsymon.detectors.oss import SleepinessScale
 from drowsymon.detectors.sd_reject import DeviationRule
+from drowsymon.eyes.events import Tracker
+from drowsymon.eyes.peak_tracker import PeakTracker
+from drowsymon.eyes.tracker import EyeTracker
+
+
+def build_tracker(config: Config, model: Model) -> Tracker:
+    """There is one tracker, so the published one serves only in place of the learned one."""
+    published = "blink-peaks" in config.detectors and "blinks" not in config.detectors
+    return PeakTracker() if published else EyeTracker(model.lids)
 
 
 def build_detectors(config: Config, model: Model) -> dict[str, Detector]:
     makers: dict[str, Callable[[], Detector]] = {
         "cnn": lambda: Cnn(model),
-        "mahalanobis": lambda: Mahalanobis(model.card.direction or ()),
+        "mahalanobis": lambda: Mahalanobis(model.direction),
         "bands": lambda: BandPowers(config.individual_bands),
         "blinks": Blinks,
+        "blink-peaks": Blinks,
         "oss": SleepinessScale,
         "md-fourier": FourierDistance,
         "md-wavelet": WaveletDistance,

@@ -1,6 +1,7 @@
 """`bands`: band powers, their balance, and their rise over the driver's baseline."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from drowsymon.detectors.base import (
     THETA,
     Baseline,
     Detector,
+    Eeg,
     Frame,
     Reading,
     Smoother,
@@ -23,6 +25,7 @@ from drowsymon.detectors.base import (
     clean_eeg,
     is_muscle,
 )  # fmt: skip
+from drowsymon.detectors.inputs import FINE, FINE_EDGES, VIEWS, BandInputs, described_logs, fine_logs
 from drowsymon.dsp.individual import alpha_frequency, individual_bands, scaled_bands
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, band_matrix
 from drowsymon.stream import Floats
@@ -38,6 +41,20 @@ def _alpha_over_noise(logs: Sequence[float]) -> float:
     return logs[PEAK] - 0.3 * logs[DELTA] - 0.5 * logs[GAMMA]
 
 
+def _present(eeg: Eeg) -> tuple[bool, bool, bool]:
+    return True, eeg.second is not None, eeg.front
+
+
+def _fine_of_release_1(baseline: Baseline) -> list[float]:
+    """Release 0.1 stored a mean spectrum and the median of five bands. Their difference turns the one
+    into the fine bands' medians."""
+    density = np.maximum(baseline["density"], 0.0)
+    offsets = baseline["logs"][: len(BANDS)] - np.log(density @ band_matrix() + POWER_FLOOR)
+    centres = np.mean(list(BANDS.values()), axis=1)
+    fine = fine_logs(density) + np.interp(np.add(FINE_EDGES[:-1], 0.5), centres, offsets)
+    return [float(value) for value in fine]
+
+
 class BandPowers(Detector):
     cue_names = ("theta_beta", "delta_beta", "beta_gamma", "theta_rise", "alpha_peak", "alpha_rise")
 
@@ -48,10 +65,15 @@ class BandPowers(Detector):
         self.use({})
 
     def update(self, frame: Frame) -> Reading:
-        assert frame.eeg
-        logs, self._density = frame.eeg.logs, frame.eeg.density
-        if not frame.eeg.clean:
-            return Reading(self._smoother.add(*_AWAKE))
+        eeg = frame.eeg
+        assert eeg
+        self._density = eeg.density
+        return Reading(self._inputs[_present(eeg)].of(eeg.described), self._cues(eeg))
+
+    def _cues(self, eeg: Eeg) -> list[float]:
+        logs = eeg.logs
+        if not eeg.clean:
+            return self._smoother.add(*_AWAKE)
         usual, beta = self._usual_logs, logs[BETA]
         alpha_rise = theta_rise = 0.0
         if usual:
@@ -60,7 +82,7 @@ class BandPowers(Detector):
                 alpha_rise = bounded(
                     (_alpha_over_noise(logs) - self._alpha_centre) / self._alpha_spread, LARGEST_Z
                 )
-        cues = self._smoother.add(
+        return self._smoother.add(
             bounded(logs[THETA] - beta, _LARGEST_BALANCE),
             bounded(logs[DELTA] - beta, _LARGEST_BALANCE),
             min(beta - logs[GAMMA], _QUIET),
@@ -68,15 +90,21 @@ class BandPowers(Detector):
             logs[ALPHA] - max(logs[THETA], beta - 0.5),
             alpha_rise,
         )
-        return Reading(cues)
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         windows = clean_eeg(frames)
         alpha = [_alpha_over_noise(eeg.logs) for eeg in windows]
         density = np.mean([eeg.density for eeg in windows], axis=0)
         peak = alpha_frequency(np.arange(TOP_HZ + 1.0), density)
+        fine = described_logs(np.array([eeg.described for eeg in windows]))
+        present = np.array([_present(eeg) for eeg in windows])
         return {
             "density": density.tolist(),
+            **{
+                f"{view}_fine": np.median(fine[present[:, row], row], axis=0).tolist()
+                for row, view in enumerate(VIEWS)
+                if present[:, row].mean() > 0.5
+            },
             "logs": np.median([eeg.logs for eeg in windows], axis=0).tolist(),
             "alpha": [float(np.median(alpha)), float(np.std(alpha))],
             "alpha_hz": [peak] if peak else [],
@@ -85,6 +113,16 @@ class BandPowers(Detector):
 
     def use(self, baseline: Baseline) -> None:
         self._usual_logs = np.reshape(baseline["logs"], PEAK + 1).tolist() if baseline else []
+        if baseline and "eeg_fine" not in baseline:
+            baseline = baseline | {"eeg_fine": _fine_of_release_1(baseline)}
+        stored = [baseline.get(f"{view}_fine") for view in VIEWS]
+        usual = np.array([np.reshape(logs or np.zeros(FINE), FINE) for logs in stored])
+        self._inputs = {
+            present: BandInputs(
+                usual, [there and bool(logs) for there, logs in zip(present, stored, strict=True)]
+            )
+            for present in product((True, False), repeat=len(VIEWS))
+        }
         self._alpha_centre, spread = baseline.get("alpha", (0.0, 1.0))
         self._alpha_spread = max(spread, 0.2)
         self._alpha_hz = next(iter(baseline.get("alpha_hz", ())), None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple
 
 from drowsymon.dsp.resample import TICK
-from drowsymon.eyes.tracker import Eyes
+from drowsymon.eyes.events import Eyes
 from drowsymon.stream import Floats
 
 # What a detector learned about one driver. It goes into the profile, so it is plain JSON.
@@ -28,6 +28,8 @@ class Eeg:
     second: list[float] | None  # the same for a second posterior channel
     clean: bool  # no blink or jolt stands out of it
     frontal: bool
+    described: Floats  # for the fusion: see `inputs.describe`
+    front: bool  # the eye channel adds a view of the EEG
 
 
 @dataclass(slots=True)
@@ -43,15 +45,24 @@ class Frame:
         return self.tick * TICK
 
 
-class Reading(NamedTuple):
-    """Either `cues`, which the fusion weighs, or the detector's own `evidence` from 0 to 1.
+class Lids(NamedTuple):
+    shut_for: float = 0.0  # seconds of the closure under way
+    shut_odds: float = 0.0  # log odds that it is one
+    blinking: bool = False
 
-    Each grows with drowsiness. Evidence of 0.5 is the method's own threshold.
+
+class Reading(NamedTuple):
+    """Either `inputs`, which the fusion weighs, or the detector's own `evidence` from 0 to 1.
+
+    Evidence of 0.5 is the method's own threshold. `cues` are smoothed signs of drowsiness, for the
+    `features` message and for models of format 1.
     """
 
+    inputs: Sequence[float] | Floats = ()
     cues: Sequence[float] = ()
     evidence: float | None = None
     reason: str = ""
+    lids: Lids | None = None
 
 
 class Detector:

@@ -16,6 +16,7 @@ from drowsymon.detectors.base import (
     Smoother,
     bounded,
 )
+from drowsymon.detectors.inputs import cnn_inputs
 from drowsymon.detectors.model import Model
 from drowsymon.dsp.resample import TICKS_PER_SECOND
 from drowsymon.stream import Floats
@@ -33,7 +34,7 @@ class Cnn(Detector):
         self._first_tick = 0
         self._logits: list[tuple[float, float]] = []
         self._second: deque[tuple[float, ...]] = deque(maxlen=TICKS_PER_SECOND)
-        self._usual: list[float] = []
+        self.use({})
 
     def preview(self, windows: Floats, first_tick: int) -> None:
         self._first_tick, self._logits = first_tick, self._model.logits(windows)
@@ -47,7 +48,8 @@ class Cnn(Detector):
             eyes_rise = bounded((logits[0] - usual_eyes) / spread, LARGEST_Z)
             sleep_rise = bounded(sleep - usual_sleep, _LARGEST_SLEEP_RISE)
         self._second.append((*logits, eyes_rise))
-        return Reading(self._smoother.add(eyes, sleep, eyes_rise, sleep_rise))
+        cues = self._smoother.add(eyes, sleep, eyes_rise, sleep_rise)
+        return Reading(cnn_inputs(*logits, self._usual), cues)
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         logits = np.array(self._model.logits(np.array([frame.eeg.window for frame in frames if frame.eeg])))
@@ -61,7 +63,7 @@ class Cnn(Detector):
         return baseline.get("network") == [self._model.checksum]
 
     def use(self, baseline: Baseline) -> None:
-        self._usual = []
+        self._usual: list[float] = []
         if baseline:
             (eyes, sleep), (spread,) = baseline["logits"], baseline["spread"]
             self._usual = [eyes, sleep, max(spread, 0.1)]

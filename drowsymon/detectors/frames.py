@@ -1,25 +1,34 @@
 """Turns the front end's batches into frames: roles chosen, spectra taken, eyes followed."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
 
 import numpy as np
 
 from drowsymon.config import Config
-from drowsymon.detectors.base import Eeg, Frame
+from drowsymon.detectors.base import PEAK, Eeg, Frame
+from drowsymon.detectors.inputs import FLUTTER_SECONDS, describe
 from drowsymon.dsp.channels import Derivation, Roles
+from drowsymon.dsp.form import CLEAN_CREST, form
 from drowsymon.dsp.frontend import HISTORY, Batch, tick_windows
 from drowsymon.dsp.quality import Quality
-from drowsymon.dsp.resample import RATE, TICK, TICK_SAMPLES, TICKS_PER_SECOND
-from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, Welch, band_matrix
+from drowsymon.dsp.resample import DELAY, RATE, TICK, TICK_SAMPLES, TICKS_PER_SECOND
+from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, Welch, band_matrix
 from drowsymon.dsp.ssa import LiveSsa
-from drowsymon.eyes.tracker import EyeTracker
+from drowsymon.eyes.events import Tracker
 from drowsymon.stream import Floats
 
 WARM_UP_TICKS = 2 * TICKS_PER_SECOND + 1
-_CREST = 8.0  # peak over median size: about 4 in EEG, 15 and more in a blink
 _ALPHA_PAIRS = {str(hz): (hz, hz + 2) for hz in range(8, 13)}
+_BANDS = band_matrix({**BANDS, **_ALPHA_PAIRS})
+
+
+def band_logs(density: Floats) -> Floats:
+    """For each row, the entries of `Eeg.logs`."""
+    logs = np.log(density @ _BANDS + POWER_FLOOR)
+    logs[:, PEAK] = logs[:, PEAK:].max(axis=1)
+    return logs[:, : PEAK + 1]
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,6 +36,7 @@ class Choice:
     eeg: Derivation | None
     second: Derivation | None
     eog: Derivation | None
+    front: Derivation | None  # the eye channel, where it adds a view of the EEG
 
 
 @dataclass(slots=True)
@@ -41,24 +51,27 @@ class Run:
 
 
 class FrameMaker:
-    def __init__(self, roles: Roles, config: Config) -> None:
+    def __init__(self, roles: Roles, config: Config, eyes: Tracker) -> None:
         self._roles = roles
         self._length = round(config.window * RATE)
         self._welch = Welch(RATE, self._length)
-        self._bands = band_matrix({**BANDS, **_ALPHA_PAIRS})
-        self._eyes = EyeTracker()
+        self._eyes = eyes
         self._ssa = LiveSsa(RATE, TICK_SAMPLES) if config.local_ssa else None
         self._cleaned = np.zeros(HISTORY)
+        self._earlier = np.zeros((FLUTTER_SECONDS * TICKS_PER_SECOND, TOP_HZ + 1))
         self._faults: dict[int, str] = {}
         self._second = roles.second(eeg) if (eeg := roles.eeg()) else None
+        self._front = roles.eog()
         self.preferred = self._choice = self._choose({})
 
     def _choose(self, faults: dict[int, str]) -> Choice:
         eeg = self._roles.eeg(faults)
-        # The second channel has no stand-in: the baseline would not know it.
+        # The further views have no stand-ins: the baseline would not know them.
         second = None if eeg == self._second or _touches(self._second, faults) else self._second
+        front = None if not eeg or eeg.frontal or _touches(self._front, faults) else self._front
         # The filters remove mains, and a blink is large enough to survive what caused it.
-        return Choice(eeg, second, self._roles.eog([i for i, cause in faults.items() if cause != "mains"]))
+        eog = self._roles.eog([i for i, cause in faults.items() if cause != "mains"])
+        return Choice(eeg, second, eog, front)
 
     def runs(self, batch: Batch) -> Iterator[Run]:
         first = 0
@@ -78,32 +91,35 @@ class FrameMaker:
         eeg = eog = None
         spectra: list[Eeg] = []
         if choice.eeg:
-            rows = [tick_windows(d.of(batch.filtered[:, part])) for d in (choice.eeg, choice.second) if d]
+            views = choice.eeg, choice.second, choice.front
+            rows = [tick_windows(view.of(batch.filtered[:, part])) for view in views if view]
             if self._ssa and choice.eeg.frontal:
                 cleaned = self._ssa.apply(rows[0][:, -TICK_SAMPLES:].ravel())
                 self._cleaned = np.concatenate([self._cleaned[-HISTORY:], cleaned])
                 rows[0] = tick_windows(self._cleaned)
-            eeg, spectra = rows[0], self._spectra(rows, choice.eeg.frontal)
+            eeg, spectra = rows[0], self._spectra(np.stack(rows, axis=1), choice.eeg.frontal)
         if choice.eog:
-            eog = self._eyes.preview(choice.eog.of(batch.wide[:, part]), choice.eog)
+            eog = tick_windows(choice.eog.of(batch.wide[:, part]))
         first_tick = batch.ticks[first]
         return Run(choice, first_tick, eeg, eog, self._frames(first_tick, qualities, spectra, eog))
 
-    def _spectra(self, rows: list[Floats], frontal: bool) -> list[Eeg]:
-        count = len(rows[0])
-        windows = np.concatenate(rows)
-        density = self._welch.density(windows[:, -self._length :])
-        size = np.sort(np.abs(windows[:count, -2 * RATE :]), axis=1)
-        clean = (size[:, -1] < _CREST * size[:, RATE]).tolist()
-        split = len(BANDS)
-        logs = [
-            [*row[:split], max(row[split:])] for row in np.log(density @ self._bands + POWER_FLOOR).tolist()
-        ]
-        seconds: Sequence[list[float] | None] = logs[count:] if len(rows) > 1 else [None] * count
+    def _spectra(self, windows: Floats, frontal: bool) -> list[Eeg]:
+        """`windows` is by tick and view."""
+        count, two, front = len(windows), self._choice.second is not None, self._choice.front is not None
+        density = self._welch.density(windows.reshape(-1, HISTORY)[:, -self._length :])
+        logs, forms = band_logs(density).reshape(count, -1, PEAK + 1).tolist(), form(windows[:, 0])
+        # A view that is not there repeats the first, and is masked later.
+        densities = density.reshape(count, -1, TOP_HZ + 1).take([0, int(two), -int(front)], axis=1)
+        clean = (forms[:, 0] < CLEAN_CREST).tolist()
+        recent = np.concatenate([self._earlier, densities[:, 0]])
+        described, self._earlier = describe(densities, recent[:count], forms, frontal), recent[count:]
         return [
-            Eeg(windows[i], windows[i::count], density[i], logs[i], seconds[i], clean[i], frontal)
+            Eeg(
+                windows[i, 0], windows[i, : 1 + two], densities[i, 0], logs[i][0],
+                logs[i][1] if two else None, clean[i], frontal, described[i], front,
+            )
             for i in range(count)
-        ]
+        ]  # fmt: skip
 
     def _frames(
         self, first_tick: int, qualities: list[Quality], spectra: list[Eeg], eog: Floats | None
@@ -115,8 +131,10 @@ class FrameMaker:
             if eeg and suspect:
                 if _touches(choice.eeg, suspect):
                     eeg = None
-                elif _touches(choice.second, suspect):
-                    eeg.second, eeg.posterior = None, eeg.posterior[:1]
+                else:
+                    eeg.front = eeg.front and not _touches(choice.front, suspect)
+                    if _touches(choice.second, suspect):
+                        eeg.second, eeg.posterior = None, eeg.posterior[:1]
             eyes = None
             if choice.eog and eog is not None:
                 # A large blink looks noisy for a moment, so only a confirmed fault of that kind counts.
@@ -125,7 +143,7 @@ class FrameMaker:
                 ):
                     self._eyes.interrupt()
                 else:
-                    eyes = self._eyes.update(index, tick * TICK)
+                    eyes = self._eyes.update(eog[index], tick * TICK - DELAY, choice.eog)
             yield Frame(tick, eeg, eyes), quality
 
 

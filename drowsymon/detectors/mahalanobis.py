@@ -5,7 +5,6 @@ units of the driver's own spread, one threshold serves different people.
 """
 
 from collections.abc import Sequence
-from operator import mul
 
 import numpy as np
 
@@ -23,10 +22,12 @@ from drowsymon.detectors.base import (
     clean_eeg,
     is_muscle,
 )  # fmt: skip
+from drowsymon.detectors.inputs import distance_inputs
 from drowsymon.stream import Floats
 
-# Shut eyes: the alpha peak and a little beta rise, against the delta and gamma of movement.
-_EYES_DIRECTION = (-0.2, 0.0, 0.0, 0.2, -0.1, 1.0)
+# Shut eyes: the alpha peak, which stands in for alpha, and a little beta rise against the delta and
+# gamma of movement.
+_EYES_DIRECTION = (-0.2, 0.0, np.nan, 0.2, -0.1, 1.0)
 _SIZE = PEAK + 1
 _SHRINKAGE = 0.6
 _LEAST_VARIANCE = 0.01
@@ -45,14 +46,28 @@ def projection(covariance: Floats, direction: Floats) -> Floats:
     return weights
 
 
-class _Axis:
-    def __init__(self, centre: Floats, covariance: Floats, direction: Sequence[float]) -> None:
-        weights = projection(covariance, np.array(direction))
-        self._weights, self._offset = weights.tolist(), float(weights @ centre[: len(weights)])
+def spread_of(logs: Floats) -> Baseline:
+    """From a row of log band powers for each clean window, of one channel or two."""
+    return {"centre": np.median(logs, axis=0).tolist(), "covariance": np.cov(logs.T).ravel().tolist()}
 
-    def distance(self, logs: Sequence[float]) -> float:
-        along: float = sum(map(mul, self._weights, logs))
-        return along - self._offset
+
+class Axes:
+    """The two directions, towards shut eyes and towards sleep, as one driver's baseline scales them."""
+
+    def __init__(self, baseline: Baseline, onset_direction: Sequence[float]) -> None:
+        self.centre = np.array(baseline["centre"])
+        covariance = np.reshape(baseline["covariance"], (len(self.centre),) * 2)
+        self._weights = {}
+        for size in {_SIZE, len(self.centre)}:
+            weights = self._weights[size] = np.zeros((size, 2))
+            weights[:, 0] = projection(covariance, np.array(_EYES_DIRECTION * (size // _SIZE)))
+            weights[: len(onset_direction), 1] = projection(covariance, np.array(onset_direction))
+
+    def distances(self, logs: Floats) -> Floats:
+        """For one window or rows of them. A second channel counts if the baseline has one too."""
+        size = min(logs.shape[-1], len(self.centre))
+        along: Floats = (logs[..., :size] - self.centre[:size]) @ self._weights[size]
+        return along
 
 
 class Mahalanobis(Detector):
@@ -60,40 +75,28 @@ class Mahalanobis(Detector):
 
     def __init__(self, onset_direction: Sequence[float]) -> None:
         self._onset_direction = onset_direction
-        self._usual: list[float] = []
+        self.use({})
 
     def update(self, frame: Frame) -> Reading | None:
         eeg = frame.eeg
-        if not (eeg and self._usual):
+        if not (eeg and self._axes):
             return None
         eyes = onset = 0.0
         if eeg.clean:
-            both = self._both if eeg.second else None
-            eyes = (
-                both.distance(eeg.logs + eeg.second) if both and eeg.second else self._eyes.distance(eeg.logs)
-            )
-            onset = self._onset.distance(eeg.logs)
-            if is_muscle(eeg.logs, self._usual):
-                eyes = min(eyes, 0.0)
-        return Reading(self._smoother.add(bounded(eyes, LARGEST_Z), bounded(onset, _LARGEST_ONSET)))
+            eyes, onset = self._axes.distances(np.array(eeg.logs + (eeg.second or []))).tolist()
+        calm = min(eyes, 0.0) if is_muscle(eeg.logs, self._usual) else eyes
+        cues = self._smoother.add(bounded(calm, LARGEST_Z), bounded(onset, _LARGEST_ONSET))
+        return Reading(distance_inputs(eyes, onset), cues)
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         windows = clean_eeg(frames)
         pairs = [eeg.logs + eeg.second for eeg in windows if eeg.second]
-        logs = np.array(pairs if len(pairs) > len(windows) / 2 else [eeg.logs for eeg in windows])
-        return {"centre": np.median(logs, axis=0).tolist(), "covariance": np.cov(logs.T).ravel().tolist()}
+        return spread_of(np.array(pairs if len(pairs) > len(windows) / 2 else [eeg.logs for eeg in windows]))
 
     def use(self, baseline: Baseline) -> None:
         self._usual = baseline.get("centre", [])
+        self._axes = Axes(baseline, self._onset_direction) if self._usual else None
         self._smoother = Smoother((FAST, SLOW), (0.0, 0.0))
-        if not self._usual:
-            return
-        centre = np.array(self._usual)
-        covariance = np.reshape(baseline["covariance"], (len(centre), len(centre)))
-        direction = [*_EYES_DIRECTION[:2], np.nan, *_EYES_DIRECTION[3:]]  # the peak stands in for alpha
-        self._eyes = _Axis(centre, covariance, direction)
-        self._both = _Axis(centre, covariance, direction * 2) if len(centre) > _SIZE else None
-        self._onset = _Axis(centre, covariance, self._onset_direction)
 
     def values(self) -> dict[str, float]:
         return dict(zip(self.cue_names, self._smoother.values, strict=True))

@@ -1,23 +1,28 @@
-"""Loads a model: an ONNX network, with the fusion's weights and its origin in the metadata."""
+"""Loads a model: the CNN as an ONNX file, with the lid network, the fusion and its origin in the metadata."""
 
 import math
 import os
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import msgspec
 import numpy as np
 
+from drowsymon.detectors.inputs import WIDTH
 from drowsymon.dsp.wavelets import BRANCHES, RAW, WINDOW, network_input
 from drowsymon.errors import DrowsymonError
+from drowsymon.eyes.lids import INPUT_SHAPES
 from drowsymon.stream import Floats
 
-MODEL_VERSION = 1
+MODEL_VERSION = 2
 METADATA_KEY = "drowsymon"
 OUTPUTS = ("eyes", "sleep")
+Question = Literal["eyes", "onset", "sleep", "closure"]
+QUESTIONS: tuple[Question, ...] = get_args(Question)
 _BATCH = 64  # larger batches fall out of the cache and run slower
 
 
@@ -34,9 +39,14 @@ class Card(msgspec.Struct):
     outputs: tuple[Literal["eyes", "sleep"], ...] = ()
     # How the log band powers move from wake to stage 1.
     direction: tuple[float, float, float, float, float] | None = None
-    # For each set of detectors that can be present, a head for each question.
-    fusion: dict[str, dict[str, Head]] = {}
     people: tuple[str, ...] = ()
+    amplifiers: tuple[str, ...] = ()
+    # Two more ONNX files. What is left empty is borrowed from the shipped model.
+    lid_network: bytes = b""
+    fusion_network: bytes = b""
+    questions: tuple[Question, ...] = ()  # those that its fusion network had the data to learn
+    # Format 1 only: for each set of detectors that can be present, a head for each question.
+    fusion: dict[str, dict[str, Head]] = {}
 
 
 @dataclass(frozen=True)
@@ -46,6 +56,24 @@ class Model:
     branches: tuple[str, ...]
     card: Card
     checksum: int
+    own_lids: Any  # sessions, or None
+    own_fusion: Any
+
+    # What a model lacks, it borrows from the shipped one.
+    @property
+    def lids(self) -> Any:
+        return self.own_lids or _shipped().own_lids
+
+    @property
+    def direction(self) -> tuple[float, ...]:
+        return self.card.direction or _shipped().card.direction or ()
+
+    @property
+    def fusions(self) -> list[tuple[Any, tuple[str, ...]]]:
+        """Sessions with their questions. A later one overrules."""
+        own = [(self.own_fusion, self.card.questions)] if self.own_fusion else []
+        whole = own and set(self.card.questions) == set(QUESTIONS)
+        return [*own] if whole else [(_shipped().own_fusion, QUESTIONS), *own]
 
     def logits(self, windows: Floats) -> list[tuple[float, float]]:
         """For each row of signal, a logit for eyes shut and one for sleep. One output serves as both."""
@@ -87,10 +115,14 @@ def load_model(path: str | Path | None = None) -> Model:
     if path is None:
         return _shipped()
     try:
-        onnx = Path(path).read_bytes()
-        session = open_session(onnx)
+        return model_from(Path(path).read_bytes(), path)
     except OSError as error:
         raise DrowsymonError(f"Cannot read the model {path}: {error.strerror}.") from error
+
+
+def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
+    try:
+        session = open_session(onnx)
     except Exception as error:  # onnxruntime's errors share no narrower base
         raise DrowsymonError(f"{path} is not an ONNX model. `drowsymon train` makes one.") from error
     card = _read_card(session, path)
@@ -108,10 +140,27 @@ def load_model(path: str | Path | None = None) -> Model:
             f"The model {path} does not fit: it takes {shapes}. It must take float32 of shape "
             f"[any, {len(branches)}, {WINDOW}] and give one or two probabilities for each window."
         )
-    if Path(path) != shipped_path() and not (card.fusion and card.direction):
-        shipped = _shipped().card
-        card.fusion, card.direction = card.fusion or shipped.fusion, card.direction or shipped.direction
-    return Model(session, name, branches, card, zlib.crc32(onnx))
+    lids = _inner_network(card.lid_network, INPUT_SHAPES, f"lid network of the model {path}")
+    fusion = _inner_network(
+        card.fusion_network,
+        {"inputs": [WIDTH], "memory": None},
+        f"fusion of the model {path}",
+    )
+    return Model(session, name, branches, card, zlib.crc32(onnx), lids, fusion)
+
+
+def _inner_network(onnx: bytes, shapes: Mapping[str, list[int] | None], what: str) -> Any:
+    """A session whose inputs have these names and, where one is given, shapes. None for no bytes."""
+    if not onnx:
+        return None
+    try:
+        session = open_session(onnx)
+    except Exception as error:
+        raise DrowsymonError(f"The {what} is damaged. `drowsymon train` makes a new model.") from error
+    found = {item.name: item.shape for item in session.get_inputs()}
+    if found != {name: shape or found.get(name) for name, shape in shapes.items()}:
+        raise DrowsymonError(f"The {what} does not fit: it takes {found}.")
+    return session
 
 
 def _read_card(session: Any, path: str | Path) -> Card:

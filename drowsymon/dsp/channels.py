@@ -23,6 +23,8 @@ _HORIZONTAL = re.compile(r"heog|eog[ _-]?h|horiz|^(loc|roc)|left|right|eog[ _(-]
 _REGION_ORDER = ("o", "po", "i", "p", "cp", "c", "tp", "t", "fc", "ft", "f", "", "af", "fp")
 _MUSE_SITES = {"tp9", "tp10", "af7", "af8"}
 _MUSE_LEAK = 10.0  # per second: a Muse's trace falls back to zero about 0.1 s after a step
+# OpenBCI's boards take the electrodes on their negative pins by default, so everything is upside down.
+_INVERTING_DEVICES = ("cyton",)
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Derivation:
     channels: tuple[int, ...]
     weights: tuple[float, ...]
     frontal: bool = False
-    # For hardware whose wiring is fixed: the sign of a blink, and how fast a step leaks away.
+    # For a known device: the sign of a blink as it is usually wired, and how fast a step leaks away.
     polarity: int | None = None
     leak: float = 0.0
 
@@ -113,12 +115,16 @@ def _mean(info: StreamInfo, channels: Sequence[int]) -> Derivation:
     labels = [info.channels[i] for i in channels]
     # A Muse's reference sits on the forehead, so every channel carries the eyes, TP9/TP10 inverted.
     muse = _is_muse(info)
+    inverted = muse and all(region(label) == "tp" for label in labels)
+    inverted |= info.device.lower().startswith(_INVERTING_DEVICES) and all(
+        region(label) in ("fp", "af") for label in labels
+    )
     return Derivation(
         name="+".join(labels),
         channels=tuple(channels),
         weights=(1 / len(channels),) * len(channels),
         frontal=muse or any(region(label) in ("fp", "af", "f") for label in labels),
-        polarity=-1 if muse and all(region(label) == "tp" for label in labels) else None,
+        polarity=-1 if inverted else None,
         leak=_MUSE_LEAK if muse else 0.0,
     )
 

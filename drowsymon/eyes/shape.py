@@ -16,6 +16,7 @@ MEASURES = (
 )  # fmt: skip
 _LOW_PASS = np.array([1, 2, 3, 2, 1]) / 9  # half amplitude near 15 Hz
 _LEAST_UNDERSHOOT = 0.15
+_BEFORE, _AFTER = 15, 25  # samples from half shut to a blink's start, and from half open to its end
 _FOOT = 0.05  # where the signal has come within this share of its minimum
 
 
@@ -34,6 +35,14 @@ def _times_above(flank: list[float]) -> list[float]:
             below += 1
         times.append((below - (level - flank[below]) / (flank[below - 1] - flank[below] + 1e-12)) / RATE)
     return times
+
+
+def around(signal: Floats, first: int, last: int) -> slice:
+    """The part to measure, of a blink that points up between these samples: to the minima on each side."""
+    start, end = max(first - _BEFORE, 0), last + _AFTER
+    start += int(signal[start : first + 1].argmin())
+    end = last + int(signal[last:end].argmin())
+    return slice(max(start - len(_LOW_PASS), 0), end + len(_LOW_PASS) + 1)
 
 
 def measure(segment: Floats, leak: float) -> Shape | None:

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Iterable
 
+from drowsymon.eyes.events import EyeEvent
 from drowsymon.eyes.shape import MEASURES
-from drowsymon.eyes.tracker import EyeEvent
 from drowsymon.wire.messages import rounded
 
 SPANS = (15, 30, 60, 120)

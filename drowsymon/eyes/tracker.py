@@ -1,160 +1,177 @@
-"""Blinks and closures, with the montage's polarity and the amplifier's coupling learned on the way."""
+"""Turns the lid network's answers into blinks and closures, learning polarity and size on the way."""
 
+import math
 from collections import deque
-from dataclasses import dataclass, field
-from statistics import median
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from drowsymon.dsp.channels import Derivation
-from drowsymon.dsp.frontend import tick_windows
-from drowsymon.dsp.resample import DELAY, RATE
-from drowsymon.eyes.pairing import CLOSURE_SECONDS, Pair, Pairing
-from drowsymon.eyes.shape import leak_after, measure
-from drowsymon.eyes.strokes import Stroke, StrokeFinder
+from drowsymon.dsp.resample import RATE, TICK_SAMPLES
+from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes, Gauge
+from drowsymon.eyes.lids import BLINK, BLINK_VIEW, LAG, OPEN, SHUT, STEP, LidNetwork, Memory, Views, context
 from drowsymon.stream import Floats
 
-_SEPARATION = 0.156
-_CLEAR_BLINK_SECONDS = 0.3  # only these teach: a glance down and back takes longer
-_VOTES_TO_SWITCH, _VOTES_MOST = 100.0, 1500.0  # votes are microvolts of blink
-_LEAST_LEAK = 1.2  # below this the estimate is noise
-_RECOVERY_SECONDS = 0.4
-_LEAST_DEPTH = 0.6
-
-
-@dataclass(frozen=True, slots=True)
-class EyeEvent:
-    kind: Literal["blink", "closure"]
-    onset: float  # when the lids were half shut
-    duration: float  # until they were half open again
-    measures: dict[str, float]
-
-    @property
-    def end(self) -> float:
-        return self.onset + self.duration
+_SIGNS = (1, -1)
+# The lids count as down from the first share, and as up again below the second. A closure that was once
+# likely is followed further, since drift blurs it as it goes on.
+_DOWN, _UP, _UP_AFTER_CLOSURE = 0.45, 0.3, 0.08
+_LEAST_BLINK = 0.4  # the share that a blink must reach to be reported
+_LIKELY_ODDS, _LEAST_DOWN = 1.0, 0.65  # a closure must reach those odds, or have this mean share
+_OPENING = 0.3  # a share that drops to this part of what it just was is an opening, whatever the EEG says
+_DOUBT_SECONDS = 3.5  # lids that are only perhaps down are given up once the EEG has had its say
+_LONGEST_CLOSURE = 60.0  # by now the opening has probably been missed; the EEG judges from here on
+# Each blink is a vote for its polarity, and so is a device's usual wiring.
+_WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
+_UNSURE_POLARITY_ODDS = -4.0
+_ODDS_GAIN = 0.15  # for each step: the odds of a closure follow the last third of a second
+_HALF_BLINK = CLOSURE_SECONDS / 2
+_SUPPORT_FROM, _SUPPORT_WHOLE = 1.0, 3.0  # seconds into a closure
+_LARGEST_SUPPORT = 3.0  # the EEG can tip a closure either way, but not overrule lids that plainly open
+_REWIND_SECONDS, _STILL = 3.0, 0.4  # and the share of its closing by which the signal may just have fallen
+_CLEAR_BLINK, _SIZE_BLINKS = 0.8, 24  # only blinks with this share teach the driver's size
 
 
 @dataclass(slots=True)
-class Eyes:
-    """The eyes at one tick: what has just ended, and the closure under way, if any."""
+class _Movement:
+    """Lids that are down."""
 
-    events: list[EyeEvent] = field(default_factory=list)
-    shut_for: float = 0.0
-    depth: float = 0.0  # the closing stroke against the driver's blinks
-    held: float = 0.0  # the share of that stroke which the signal still shows
-    polarity_known: bool = False
+    onset: float
+    end: float = 0.0
+    blink: float = 0.0  # the highest share so far
+    blink_at: float = 0.0
+    down: float = 0.0  # the shares, summed over time
+    size: float = 0.0
+    odds: float = 0.0
+    lately: float = 0.0  # the network's own share
+    likely: bool = False
+    memory: Memory | None = None  # the network's, early in the closure
+    rewound: float = 0.0
+
+    @property
+    def seconds(self) -> float:
+        return round(self.end - self.onset, 3)
+
+    @property
+    def is_closure(self) -> bool:
+        return self.seconds >= CLOSURE_SECONDS and (self.likely or self.down >= _LEAST_DOWN * self.seconds)
+
+    def goes_on(self, seen: float, down: float) -> bool:
+        """`seen` is the network's own share, and `down` that weighed with the EEG."""
+        if self.likely:
+            return down >= _UP_AFTER_CLOSURE and seen >= _OPENING * self.lately
+        patience = 2 * CLOSURE_SECONDS if self.blink >= _LEAST_BLINK else _DOUBT_SECONDS
+        return down >= _UP and (self.seconds < patience or self.is_closure)
 
 
 class EyeTracker:
     """Follows both polarities at once, so that nothing is lost when blinks settle which one is right."""
 
-    def __init__(self) -> None:
-        self._finder = StrokeFinder()
-        self._pairings = {1: Pairing(1), -1: Pairing(-1)}
-        self._polarity = 1
-        self._votes = 0.0
-        self._leaks: deque[float] = deque(maxlen=15)
-        self._leak = 0.0
-        self._recovering: Pair | None = None
-        self._open_level: tuple[Stroke, float] | None = None
-        self._last_onset = -1.0
-        self._window: Floats
-        self._now = 0.0
+    def __init__(self, session: Any) -> None:
+        self._session = session
+        self._gauge = Gauge()
+        self._sizes = (deque[float](maxlen=_SIZE_BLINKS), deque[float](maxlen=_SIZE_BLINKS))
+        self._votes: float | None = None
+        self.support = 0.0
+        self.interrupt()
 
     def interrupt(self) -> None:
-        """The signal broke off, so a closure under way can no longer be followed."""
-        for pairing in self._pairings.values():
-            pairing.reset()
+        self._network: LidNetwork | None = None
 
-    def preview(self, signal: Floats, source: Derivation) -> Floats:
-        """`signal` is 3 s of history and then the coming ticks. Returns the 3 s that end with each."""
-        self._signal, self._source, self._windows = signal, source, tick_windows(signal)
-        self._polarity = source.polarity or self._polarity
-        self._finder.preview(signal, source.leak or self._leak)
-        return self._windows
+    def _start(self, source: Derivation) -> LidNetwork:
+        self._views = Views()
+        self._movements: list[_Movement | None] = [None, None]
+        if self._votes is None:
+            self._votes = _WIRING_VOTES * source.polarity if source.polarity else _CUSTOM_VOTES
+        self._brief(source)
+        return LidNetwork(self._session)
 
-    def update(self, index: int, t: float) -> Eyes:
-        """For one of the previewed ticks, in order."""
-        self._window, self._now, source = self._windows[index], t - DELAY, self._source
-        leak, floor = source.leak or self._leak, 0.2 * self._finder.jitter
-        pairs = []
-        for stroke in self._finder.update(index, self._window, self._now, leak):
-            pairs += [
-                (sign, pair)
-                for sign, pairing in self._pairings.items()
-                for pair in pairing.add(stroke, floor)
-            ]
-        for sign, pairing in self._pairings.items():
-            if pairing.closing:
-                pairs += [(sign, pair) for pair in pairing.expire(self._now)]
-        if self._recovering and self._now > self._recovering.opening.end + _RECOVERY_SECONDS:
-            self._learn_leak(self._recovering)
-            if (source.leak or self._leak) != leak:
-                self._finder.preview(self._signal, self._leak)
-        events = (
-            [event for sign, pair in pairs if (event := self._judge(pair, sign, source))] if pairs else []
+    def _brief(self, source: Derivation) -> None:
+        # The upper quartile, as in training; and one blink alone may have been an electrode's pop.
+        sizes = [sorted(own)[(len(own) - 1) * 3 // 4] if len(own) > 1 else 0.0 for own in self._sizes]
+        self._context = np.array([context(size, source.leak > 0) for size in sizes], np.float32)
+
+    def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
+        self._network = self._network or self._start(source)
+        self._views.add(window[-TICK_SAMPLES:] - window[-TICK_SAMPLES - 1 : -1])
+        rows = self._network.update(self._views.recent, self._context)
+        ended = [(row, found) for row, steps in enumerate(rows) for found in self._follow(row, steps, now)]
+        assert self._votes is not None
+        for row, movement in ended:
+            if not movement.is_closure:
+                votes = self._votes + _SIGNS[row] * movement.blink**4
+                self._votes = min(max(votes, -_MOST_VOTES), _MOST_VOTES)
+                if movement.blink >= _CLEAR_BLINK and movement.size > 0:
+                    self._sizes[row].append(movement.size)
+                    self._brief(source)
+        chosen = int(self._votes < 0)
+        sign, sure = _SIGNS[chosen], abs(self._votes) >= _SURE_VOTES
+        self._gauge.follow(window, now, sign)
+        events = [self._event(found, sign * window, now, source) for row, found in ended if row == chosen]
+        eyes = Eyes([event for event in events if event], polarity_known=sure)
+        if under_way := self._movements[chosen]:
+            eyes.shut_for = under_way.seconds
+            eyes.shut_odds = under_way.odds + (0.0 if sure else _UNSURE_POLARITY_ODDS)
+            if under_way.likely and under_way.seconds >= under_way.rewound + _REWIND_SECONDS:
+                self._keep_waiting(self._network, chosen, under_way)
+            if eyes.shut_for > _LONGEST_CLOSURE:
+                self.interrupt()
+        return eyes
+
+    def _keep_waiting(self, network: LidNetwork, row: int, closure: _Movement) -> None:
+        """The network has learned that closures end within seconds, and would give up on a long one. So its
+        memory is set back; but not while the lids may be opening, which it would then forget."""
+        lately = _SIGNS[row] * self._views.recent[BLINK_VIEW, -3 * LAG :]
+        fall = np.median(lately) - lately.min()
+        if fall < _STILL * closure.size and closure.odds >= _LIKELY_ODDS:
+            closure.memory, closure.rewound = closure.memory or network.memory(row), closure.seconds
+            network.rewind(row, closure.memory)
+
+    def _follow(self, row: int, steps: list[list[float]], now: float) -> list[_Movement]:
+        """The movements that ended in these steps."""
+        ended, movement = [], self._movements[row]
+        for index, shares in enumerate(steps):
+            seen = 1 - shares[OPEN]
+            if movement and movement.seconds > _SUPPORT_FROM:
+                shares = self._weighed(shares, movement.seconds)
+            down = 1 - shares[OPEN]
+            if not (movement.goes_on(seen, down) if movement else down >= _DOWN):
+                if movement:
+                    ended.append(movement)
+                movement = None
+                continue
+            start = (index * STEP - TICK_SAMPLES - LAG) + RATE  # in the views
+            movement = movement or _Movement(now + (start - RATE) / RATE)
+            movement.end = now + (start + STEP - RATE) / RATE
+            movement.down += down * STEP / RATE
+            if shares[BLINK] > movement.blink:
+                movement.blink, movement.blink_at = shares[BLINK], movement.end
+            newest = _SIGNS[row] * self._views.recent[BLINK_VIEW, start - STEP : start + STEP]
+            movement.size = max(movement.size, *newest.tolist())
+            odds = math.log((shares[SHUT] + 1e-4) / (1 + 1e-4 - shares[SHUT]))
+            movement.odds += _ODDS_GAIN * (odds - movement.odds)
+            movement.lately += _ODDS_GAIN * (seen - movement.lately)
+            movement.likely |= movement.odds >= _LIKELY_ODDS
+        self._movements[row] = movement
+        return ended
+
+    def _weighed(self, shares: list[float], seconds: float) -> list[float]:
+        """The EEG's part grows as its windows come to lie within the closure."""
+        part = min((seconds - _SUPPORT_FROM) / (_SUPPORT_WHOLE - _SUPPORT_FROM), 1.0)
+        weighed = list(shares)
+        weighed[SHUT] *= math.exp(part * min(max(self.support, -_LARGEST_SUPPORT), _LARGEST_SUPPORT))
+        return [share / sum(weighed) for share in weighed]
+
+    def _event(self, movement: _Movement, window: Floats, now: float, source: Derivation) -> EyeEvent | None:
+        if movement.is_closure:
+            return EyeEvent("closure", movement.onset, movement.seconds, {"amplitude": movement.size})
+        if movement.blink < _LEAST_BLINK:
+            return None
+        # A doubtful closure may have a blink within it.
+        times = (
+            max(movement.onset, movement.blink_at - _HALF_BLINK),
+            min(movement.end, movement.blink_at + _HALF_BLINK),
         )
-        known = source.polarity is not None or self._votes * self._polarity >= _VOTES_TO_SWITCH
-        pairing = self._pairings[self._polarity]
-        if (
-            not pairing.closing
-            or not pairing.certain
-            or (depth := pairing.blink.depth(pairing.closing)) < _LEAST_DEPTH
-        ):
-            return Eyes(events, polarity_known=known)
-        # Where a step leaks away, the level says nothing.
-        held = 1.0 if leak else self._held(pairing.closing)
-        return Eyes(events, self._now - pairing.closing.peak, depth, held, known)
-
-    def _index(self, t: float) -> int:
-        return max(round((t - self._now) * RATE) + len(self._window), 0)
-
-    def _between(self, start: float, end: float) -> Floats:
-        first = min(self._index(start), len(self._window) - 1)
-        return self._window[first : max(self._index(end), first + 1)]
-
-    def _held(self, closing: Stroke) -> float:
-        if self._open_level is None or self._open_level[0] is not closing:
-            self._open_level = closing, float(self._between(closing.start - 0.1, closing.start).mean())
-        return self._polarity * (float(self._window[-20:].mean()) - self._open_level[1]) / closing.size
-
-    def _judge(self, pair: Pair, sign: int, source: Derivation) -> EyeEvent | None:
-        onset, duration, measures = pair.closing.peak, pair.seconds, {"amplitude": pair.closing.size}
-        if duration < 1.5 * CLOSURE_SECONDS:
-            start = pair.closing.start - 0.04
-            segment = sign * self._between(start, pair.opening.end + 0.08)
-            if len(segment) < 12 or not (shape := measure(segment, source.leak or self._leak)):
-                return None
-            if duration < CLOSURE_SECONDS:
-                onset, measures = start + shape.half_closed_at, shape.measures
-                duration = measures["fwhm_total"]
-        noise = duration < CLOSURE_SECONDS and self._pairings[sign].blink.is_noise(pair.closing)
-        if duration < _CLEAR_BLINK_SECONDS:
-            self._learn(pair, sign, source)
-        if noise or sign != self._polarity or onset - self._last_onset < _SEPARATION:
-            return None
-        if duration >= CLOSURE_SECONDS and self._pairings[sign].blink.depth(pair.closing) < _LEAST_DEPTH:
-            return None
-        self._last_onset = onset
-        return EyeEvent("blink" if duration < CLOSURE_SECONDS else "closure", onset, duration, measures)
-
-    def _learn(self, blink: Pair, sign: int, source: Derivation) -> None:
-        self._pairings[sign].blink.add(blink.closing)
-        vote = sign * min(blink.closing.size, -blink.opening.size)
-        self._votes = min(max(self._votes + vote, -_VOTES_MOST), _VOTES_MOST)
-        if source.polarity is None and self._votes * self._polarity <= -_VOTES_TO_SWITCH:
-            self._polarity = -self._polarity
-        if sign == self._polarity:
-            self._recovering = blink
-
-    def _learn_leak(self, blink: Pair) -> None:
-        self._recovering = None
-        start, end = blink.closing.start, blink.opening.end
-        before, after = self._between(start - 0.2, start), self._between(end - 0.05, end + _RECOVERY_SECONDS)
-        if len(after) > 20:
-            self._leaks.append(
-                leak_after(self._polarity * before, self._polarity * after, blink.closing.size)
-            )
-            leak = median(self._leaks) if len(self._leaks) >= 3 else 0.0
-            self._leak = (
-                round(2 * leak) / 2 if leak > _LEAST_LEAK else 0.0
-            )  # steps, so that it rarely changes
+        first, last = (len(window) + round((t - now) * RATE) for t in times)
+        return self._gauge.blink(window, now, first, last, source) if first > 0 else None

@@ -21,6 +21,7 @@ _MEANINGS = {
     "3": "deep", "4": "deep", "n3": "deep", "n4": "deep", "asleep": "deep",
     "eyes open": "open", "eyes closed": "closed",
     "blink": "blink", "half blink": "half_blink", "closure": "closure",
+    "brow": "look_alike", "jaw": "look_alike",
     "trial with one short blink": "short_trial", "trial with one long blink": "long_trial",
 }  # fmt: skip
 ALERT = ("wake", "open")
@@ -41,10 +42,11 @@ class Span:
 
 @dataclass(frozen=True)
 class Labelled:
-    """One recording with its labels. Its group is its folder: one data set, one amplifier."""
+    """One recording with its labels. Its group is its folder: one data set."""
 
     path: Path
     spans: tuple[Span, ...]
+    channels: tuple[str, ...] = ()
 
     @property
     def group(self) -> str:
@@ -53,6 +55,17 @@ class Labelled:
     @property
     def person(self) -> str:
         return person_of(self.path)
+
+    @property
+    def amplifier(self) -> str:
+        """Files do not name their amplifier, so those with the same channels count as one."""
+        return " ".join(self.channels)
+
+    @property
+    def identity(self) -> str:
+        """The person among all data sets: `P01` or `sub-01` is someone else on another amplifier."""
+        found = _PERSON.search(self.path.stem)
+        return f"{self.person} on {self.amplifier}" if found and found[2] else self.person
 
     def has(self, *labels: str) -> bool:
         return any(span.label in labels for span in self.spans)
@@ -121,7 +134,8 @@ def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
             if is_labels(file) or (is_edf and read_header(file).record_seconds == 0):  # labels alone
                 continue
             if spans := spans_of(side_annotations(file) or (read_annotations(file) if is_edf else [])):
-                found.append(Labelled(file, spans))
+                signals = read_header(file).signals if is_edf else []
+                found.append(Labelled(file, spans, tuple(s.label for s in signals if not s.is_annotations)))
     if not found:
         raise DrowsymonError(
             f"No labelled recording in {', '.join(map(str, paths))}. Labels are EDF annotations such as "

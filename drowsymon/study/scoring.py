@@ -16,6 +16,7 @@ from drowsymon.wire.messages import WARNINGS, Message
 
 _SAME_WARNING = 30.0  # warnings closer than this are one
 _BLINK_MARGIN = 0.2
+_ONSET_MARGIN = 1.5  # seconds between a closure and its label. Briefer labels count as blinks
 _SCORE_BINS = 1001
 _CNN_BLOCK = 10
 
@@ -95,15 +96,20 @@ def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     tally.count("false_warnings_per_hour", alert[_starts(warning, t)].sum(), alert.sum())
     tally.count("false_critical_per_hour", alert[_starts(critical, t)].sum(), alert.sum())
     tally.share("alert_time_in_warning", warning[alert])
+    # A catch is a new warning: one that was already sounding earns nothing.
+    new, newly_critical = (mask & ~np.r_[False, mask[:-1]] for mask in (warning, critical))
     for span in labelled.stretches(*NOT_ALERT):
-        if len(warned := warning[during(span)]):
+        if len(warned := new[during(span)]):
             tally.count("episodes_caught", warned.any())
             tally.delays += [float(warned.argmax() + 1) * TICK] * int(warned.any())
     for name, label, mask, least, seconds in (
-        ("closed_warned_in_15s", "closed", warning, 15, 15),
+        ("closed_warned_in_15s", "closed", new, 15, 15),
         ("warned_while_open", "open", warning, 0, np.inf),
+        ("critical_while_open", "open", critical, 0, np.inf),
         ("deep_sleep_critical_in_60s", "deep", critical, 60, 60),
+        ("deep_sleep_newly_critical_in_60s", "deep", newly_critical, 60, 60),
         ("stage1_warned", "stage1", warning, 60, np.inf),
+        ("stage1_newly_warned", "stage1", new, 60, np.inf),
     ):
         for span in labelled.stretches(label):
             if len(t) and min(span.end, t[-1] + 1) - span.start >= least:
@@ -136,6 +142,16 @@ def _inside(events: Sequence[Message], start: float, end: float) -> list[Message
 def _score_eyes(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     events = [event for event in trace.events if event["event"] in ("blink", "closure")]
     tally.share("time_critical", trace.during("critical"))
+    for span in (
+        span for span in labelled.spans if span.label == "closure" and span.end - span.start > _ONSET_MARGIN
+    ):
+        onsets = [event["onset"] for event in events if event["event"] == "closure"]
+        tally.count("closures_found", any(abs(onset - span.start) <= _ONSET_MARGIN for onset in onsets))
+        tally.count(
+            "closures_warned", trace.during(*WARNINGS)[(trace.t > span.start) & (trace.t <= span.end)].any()
+        )
+    if labelled.has("look_alike"):
+        tally.count("critical_for_look_alikes", trace.during("critical").any())
     if labelled.has("blink", "closure"):
         # Where the labels know no closures, a closure event is neither a hit nor a false blink.
         candidates = [e for e in events if e["event"] == "blink" or labelled.has("closure")]

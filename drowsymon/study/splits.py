@@ -1,4 +1,4 @@
-"""Who is kept apart from whom: people in folds, a sealed quarter, and whole amplifiers."""
+"""Who is kept apart from whom: a sealed quarter of the people, and the folds."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -22,3 +22,16 @@ def sealed(recordings: Sequence[Labelled]) -> set[Path]:
         chosen = {names[n * len(names) // count] for n in range(count)}
         found |= {path for path, name in name_of.items() if name in chosen}
     return found
+
+
+def deal(recordings: Sequence[Labelled], folds: int) -> dict[str, int]:
+    """A fold for each person. Of four or more, fold 0 is the sealed quarter, so that one model has seen none
+    of it. The others are dealt out set by set, and those with the scarce stage 1 one after the other."""
+    kept_back = sealed(recordings) if folds >= 4 else set()
+    unsealed = {item.identity for item in recordings if item.path not in kept_back}
+    fold_of = {item.identity: 0 for item in recordings if item.identity not in unsealed}
+    scarce = {item.identity for item in recordings if item.has("stage1")}
+    ordered = sorted(recordings, key=lambda item: (item.group, item.identity in scarce, item.identity))
+    others = dict.fromkeys(item.identity for item in ordered if item.identity not in fold_of)
+    first = int(bool(fold_of))
+    return fold_of | {person: first + index % (folds - first) for index, person in enumerate(others)}

@@ -1,15 +1,19 @@
+import pytest
+
 from drowsymon.alert.fusion import Verdict
 from drowsymon.alert.policy import Policy
-from drowsymon.detectors.blinks import Closure
 
 
-def live(policy, seconds, score=0.0, asleep=0.0, onset=0.0, shut=None, signal=True):
+def live(policy, seconds, score=0.0, asleep=0.0, onset=0.0, shut=False, signal=True, blinking=None):
     """The level after each second."""
-    signs = {"alpha_rise": score, "sleep_onset": onset, "sleep_pattern": asleep}
     levels = []
     for tick in range(1, 4 * seconds + 1):
-        verdict = Verdict(max(signs.values()), asleep, signs, {}) if signal else None
-        policy.update(verdict, Closure() if shut is None else Closure(tick / 4, shut))
+        signs = {"alpha_rise": score, "sleep_onset": onset, "sleep_pattern": asleep} if signal else {}
+        closed, long = shut and tick >= 4, shut and tick >= 12
+        signs |= {"eyes_shut" if long else "microsleep": 0.9} if closed else {}
+        policy.update(
+            Verdict(max(signs.values()), asleep, signs, {}, closed, long, blinking) if signs else None, signal
+        )
         levels.append(policy.level)
     return levels[3::4]
 
@@ -19,7 +23,19 @@ def test_a_warning_comes_above_one_threshold_and_goes_below_another():
     assert set(live(policy, 20, 0.45)) == {None}
     assert live(policy, 1, 0.55) == ["drowsy"] and policy.reasons == ["alpha_rise"]
     assert set(live(policy, 60, 0.3)) == {"drowsy"}
-    assert live(policy, 7, 0.1) == ["drowsy"] * 5 + [None] * 2
+    assert live(policy, 7, 0.1, blinking=True) == ["drowsy"] * 5 + [None] * 2
+
+
+@pytest.mark.parametrize(("blinking", "seconds"), [(True, 6), (None, 20), (False, 60)])
+def test_signs_of_sleep_clear_sooner_once_the_driver_blinks_again(blinking, seconds):
+    policy = Policy()
+    assert live(policy, 1, onset=0.6) == ["drowsy"]
+    assert live(policy, seconds, blinking=blinking) == ["drowsy"] * (seconds - 1) + [None]
+
+
+def test_alpha_that_fades_into_sleep_leaves_no_gap_in_the_warning():
+    policy = Policy()
+    assert None not in live(policy, 10, 0.9) + live(policy, 15, 0.1) + live(policy, 5, onset=0.6)
 
 
 def test_critical_holds_until_clearly_awake_and_then_recovers_slowly():
@@ -48,10 +64,10 @@ def test_an_acknowledged_driver_who_sleeps_on_is_woken_again():
 
 def test_a_new_closure_ends_the_snooze():
     policy = Policy()
-    live(policy, 4, shut="")
+    live(policy, 4, shut=True)
     policy.acknowledge(can_tell=True)
     live(policy, 1)
-    assert live(policy, 3, shut="") == ["drowsy", "drowsy", "critical"]
+    assert live(policy, 3, shut=True) == ["drowsy", "drowsy", "critical"]
 
 
 def test_an_acknowledgement_in_advance_silences_nothing():
@@ -60,15 +76,15 @@ def test_an_acknowledgement_in_advance_silences_nothing():
     assert live(policy, 3, asleep=0.9) == ["drowsy", "drowsy", "critical"]
 
 
-def test_shut_eyes_without_alpha_take_longer_to_turn_critical():
-    assert live(Policy(), 6, shut="no_alpha") == ["drowsy"] * 5 + ["critical"]
-
-
-def test_after_sleep_less_evidence_is_asked_for_an_hour():
+def test_shut_eyes_warn_without_the_eeg_but_only_the_eeg_clears_that():
     policy = Policy()
-    assert set(live(policy, 5, onset=0.2)) == {None}
+    assert live(policy, 3, shut=True, signal=False) == ["drowsy", "drowsy", "critical"]
+    assert policy.reasons == ["eyes_shut"] and set(live(policy, 60, signal=False)) == {"critical"}
+    assert live(policy, 20)[-1] is None
+
+
+def test_one_alarm_breeds_no_more():
+    policy = Policy()
     live(policy, 3, asleep=0.9)
     assert live(policy, 100)[-1] is None
-    assert live(policy, 1, onset=0.2) == ["drowsy"] and policy.reasons == ["relapse"]
-    live(policy, 3600)
-    assert set(live(policy, 5, onset=0.2)) == {None}
+    assert set(live(policy, 600, onset=0.45)) == {None}

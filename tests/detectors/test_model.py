@@ -1,4 +1,5 @@
 import json
+from base64 import b64encode
 
 import numpy as np
 import onnx
@@ -43,7 +44,12 @@ def test_a_plain_model_of_ones_own_is_used(tmp_path, shape):
     [
         ({"shape": (5, 256)}, r"does not fit.*\[any, 5, 128\]"),
         ({"last": "Log"}, "probabilities"),
-        ({"card": {"version": 2}}, "newer drowsymon"),
+        ({"card": {"version": 3}}, "newer drowsymon"),
+        ({"card": {"lid_network": "bm8gb25ueA=="}}, "lid network of the model .* is damaged"),
+        (
+            {"card": {"fusion_network": b64encode(load_model().card.lid_network).decode()}},
+            "fusion .* does not fit",
+        ),
         ({"card": {"branches": ["omega"]}}, "damaged"),
     ],
 )

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal
 from support import RATE, events, first, judge, one_channel, seen
 
+from drowsymon import StreamInfo
 from drowsymon.eyes.shape import MEASURES
 
 T = np.arange(60 * RATE) / RATE
@@ -15,8 +16,8 @@ def lid(start, closing=0.1, shut=0.0, opening=0.2, size=200):
     return size * (1 - np.cos(np.pi * np.interp(T, times, [0, 1, 1, 0]))) / 2
 
 
-def watch(*movements, polarity=1, high_pass=None, **settings):
-    samples = polarity * (sum(lid(start) for start in BLINKS) + sum(movements)) + NOISE
+def watch(*movements, polarity=1, high_pass=None, size=200, **settings):
+    samples = polarity * (sum(lid(start, size=size) for start in BLINKS) + sum(movements)) + NOISE
     if high_pass:
         samples = signal.lfilter(*signal.butter(1, high_pass, "highpass", fs=RATE), samples)
     return judge(samples + 9000, one_channel("Fp1"), **{"detectors": ("blinks",), **settings})
@@ -32,6 +33,30 @@ def test_blinks_are_found_and_timed_in_either_polarity(polarity):
     expected = {"fwhm_closing": 0.05, "fwhm_opening": 0.1, "fwhm_total": 0.15, "closed": 0.061}
     expected |= {"fwwm_closing": 0.086, "fwwm_opening": 0.171, "fwwm_total": 0.257}
     assert measures == pytest.approx(expected, abs=0.02)
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+@pytest.mark.parametrize("size", [40, 900])
+def test_faint_and_huge_blinks_are_found(size, polarity):
+    blinks = events(watch(polarity=polarity, size=size), "blink", "closure")
+    assert [b["onset"] for b in blinks] == pytest.approx(BLINKS + 0.05, abs=0.03)
+
+
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_the_published_method_finds_blinks_and_knows_no_closures(polarity):
+    messages = watch(lid(30, size=60), lid(33, shut=4), polarity=polarity, detectors=("blink-peaks",))
+    blinks = events(messages, "blink")
+    assert [b["onset"] for b in blinks if b["t"] < 32] == pytest.approx(BLINKS + 0.05, abs=0.015)
+    assert not events(messages, "closure")
+
+
+def test_a_known_wiring_tells_shut_from_open_before_any_blink_but_blinks_overrule_it():
+    def closures(samples):
+        messages = judge(samples + NOISE, StreamInfo(("Fp1",), RATE, "cyton"), detectors=("blinks",))
+        return [round(event["onset"]) for event in events(messages, "closure")]
+
+    shut = sum(lid(start, 0.2, 4, size=450) for start in (30, 40, 50))
+    assert closures(-shut) == closures(shut + sum(lid(start, size=300) for start in BLINKS)) == [30, 40, 50]
 
 
 @pytest.mark.parametrize("high_pass", [None, 0.1, 0.5, 1.0])
@@ -54,8 +79,20 @@ def test_a_microsleep_is_drowsy_and_passes():
 
 
 def test_eyes_shut_for_three_seconds_are_critical_even_while_calibrating():
-    messages = watch(lid(30, shut=6, size=230), calibration=180)
+    messages = watch(lid(30, 0.2, shut=6, size=300), calibration=180)
     assert 33 <= first(messages, "critical") <= 33.6
+
+
+def test_a_closure_hardly_larger_than_a_blink_is_critical_after_six_seconds_at_most():
+    assert 33 <= first(watch(lid(30, shut=8, size=230)), "critical") <= 36.6
+
+
+@pytest.mark.parametrize("high_pass", [None, 0.5])
+@pytest.mark.parametrize("seconds", [8.1, 12.2, 25])
+def test_a_long_closure_is_followed_to_its_end(seconds, high_pass):
+    messages = watch(lid(30, 0.2, seconds - 0.2, size=300), high_pass=high_pass)
+    assert [e["duration"] for e in events(messages, "closure")] == [pytest.approx(seconds, abs=0.15)]
+    assert seen(messages, 37, 30 + seconds) == {"critical"}
 
 
 def test_a_glance_down_and_back_is_no_closure():

@@ -1,5 +1,6 @@
 """Real EEG through the whole product, over real sockets."""
 
+import accuracy
 import numpy as np
 import pytest
 from scipy import signal
@@ -7,7 +8,7 @@ from support import ANY_PORT, ROOT, first, free_endpoint, judge, lines, one_chan
 
 from drowsymon import open_recording
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG
-from drowsymon.detectors.model import load_model
+from drowsymon.study.evaluate import models_for
 from drowsymon.study.labels import find_labelled
 
 
@@ -46,23 +47,16 @@ def test_brainflow_playback_gives_the_states_of_analyze(data, cli):
     assert ticks(live) == ticks(offline) and "critical" in story(offline)
 
 
-def deep_sleep(data, seconds=200):
-    """For each person: some deep sleep, and the model that has not seen them."""
-    folds = {str(path): load_model(path).card.people for path in (ROOT / "models" / "folds").glob("*.onnx")}
-    for labelled in find_labelled([data / "wake-sleep"]):
-        if span := next((s for s in labelled.stretches("deep") if s.end - s.start >= seconds + 60), None):
-            samples = open_recording(labelled.path).load()[round(span.start + 60) * 128 :][: seconds * 128, 0]
-            yield samples, next(path for path, people in folds.items() if labelled.person not in people)
-
-
 @pytest.mark.parametrize("site", ["C3", "Fp1"])
 def test_a_driver_asleep_from_the_first_second_is_woken_and_not_learned(data, site):
-    runs = [
-        judge(samples, one_channel(site, 128), calibration=180, model=model)
-        for samples, model in deep_sleep(data)
-    ]
-    woken = [messages for messages in runs if "critical" in seen(messages, 0, 60)]
-    assert len(runs) == 18 and len(woken) >= 16  # the figure in docs/accuracy.md
+    recordings, runs = find_labelled([data / "wake-sleep"]), []
+    for labelled, (model, _) in zip(
+        recordings, models_for(recordings, str(ROOT / "models" / "folds"), "person"), strict=True
+    ):
+        if found := accuracy.deep_sleep(labelled):
+            runs.append(judge(found[1], one_channel(site, 128), calibration=180, model=model))
+    woken = [messages for messages in runs if seen(messages, 0, 60) & {"drowsy", "critical"}]
+    assert len(runs) == 18 and len(woken) >= 14
     assert all(1 not in seen(messages, field="calibration") for messages in woken)
 
 

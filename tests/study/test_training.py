@@ -4,10 +4,14 @@ import edfio
 import numpy as np
 import pytest
 import sleep_edf
-from support import driver, judge, need, seen, write_edf
+from support import RATE, driver, events, judge, need, seen, states, write_edf
 
+from drowsymon import StreamInfo, open_recording
+from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.detectors.inputs import WIDTH
 from drowsymon.detectors.model import load_model, open_session
 from drowsymon.dsp.wavelets import BRANCHES, network_input
+from drowsymon.study.labels import find_labelled
 
 
 @pytest.fixture(autouse=True)
@@ -58,6 +62,63 @@ def test_train_splits_by_person_and_exports_a_model_that_the_monitor_can_use(cli
     }
     assert max(sleep[t] for t in range(5, 30)) < 0 < min(sleep[t] for t in range(70, 86))
     assert "critical" in seen(messages, 66) and seen(messages, 0, 30) == {"calibrating", "awake"}
+
+
+def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
+    for group, columns in (("front", [0, 6]), ("back", [1, 7])):
+        (tmp_path / group).mkdir()
+        info = StreamInfo(tuple(SIM_INFO.channels[i] for i in columns), RATE)
+        for person in range(8):
+            samples = np.r_[driver(60, seed=person), np.tile(driver(87, 30, person)[-5000:], (3, 1))]
+            spans = [(0, 60, "awake"), (60, 60, "asleep")]
+            write_edf(tmp_path / group / f"P{person}.edf", samples[:, columns], info, spans)
+    quick = ("--epochs", 2, "--windows", 1000, "--lid-steps", 150, "--fusion-steps", 100, "--folds", 2)
+    done = cli(
+        "train", "front", "back", "-o", "own.onnx", "--amplifiers-to", "out", "--cache", "cache", *quick
+    )
+    assert "Kept from the shipped model: the fusion's answer on eyes" in done.stderr.replace("\n", " ")
+    card = load_model(tmp_path / "out" / "without-front.onnx").card
+    assert card.amplifiers == ("Fp2 O2",) and len(card.people) == 8 and card.questions == ("onset", "sleep")
+    assert card.lid_network not in (b"", load_model().card.lid_network)
+    messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"))
+    assert len([blink for blink in events(messages, "blink") if blink["t"] < 30]) >= 8
+    assert seen(messages, 21, 30) == {"awake"} and "sleep_onset" in states(messages)[-1]["reasons"]
+
+
+def test_the_fusion_does_at_each_tick_what_it_learned_by_the_second(monkeypatch):
+    import torch
+
+    from drowsymon.study.training import fusion_network
+
+    torch.manual_seed(0)
+    network, inputs = fusion_network.Fusion(), torch.randn(1, fusion_network.SECONDS, WIDTH)
+    monkeypatch.setattr(torch, "rand", torch.ones)  # no episode starts warm
+    expected = network.episodes(inputs)[0].detach().numpy()
+    session = open_session(fusion_network.export(network))
+    memory, found = np.zeros(session.get_inputs()[1].shape, np.float32), []
+    for tick in inputs[0].numpy().repeat(4, axis=0):
+        logits, memory = session.run(None, {"inputs": tick, "memory": memory})
+        found.append(logits[0])
+    assert expected.std(axis=0).min() > 0.01 and found[3::4] == pytest.approx(expected, abs=1e-4)
+
+
+def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, monkeypatch):
+    from drowsymon.alert import fusion
+    from drowsymon.study.training import signals, stretches, tracks
+
+    path = write_edf(tmp_path / "a.edf", driver(150), annotations=[(0, 150, "awake")])
+    live, weigh = [], fusion._Network.logits
+    monkeypatch.setattr(fusion._Network, "logits", lambda self, x: live.append(x) or weigh(self, x))
+    judge(open_recording(path).load(), calibration=100)
+    model = load_model()
+    track = tracks.tracks([signals.load_signals(*find_labelled([path]))], model, 0)[0][0]
+    usual, later = (
+        stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
+    )
+    trained = stretches.inputs_of(later, usual, model.direction, False, [True] * 3)
+    # The two baselines differ a little, since training has every fourth window only.
+    error = np.abs(np.array(live)[4 * 103 :: 4][2:] - trained[2:])
+    assert error.mean(axis=0).max() < 0.15 and np.median(error) < 0.02
 
 
 def test_both_protocols_run_on_sleep_edf_files(nights):

@@ -1,7 +1,5 @@
 """The multi-branch CNN in torch: its layers, its training loop and its export to ONNX."""
 
-import io
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,7 +9,9 @@ from torch import nn
 from drowsymon.dsp.wavelets import WINDOW, network_input
 from drowsymon.stream import Floats
 from drowsymon.study.training.augment import augment
-from drowsymon.study.training.windows import Signals, draw, with_contrast
+from drowsymon.study.training.signals import Signals
+from drowsymon.study.training.torch_tools import start, to_onnx
+from drowsymon.study.training.windows import draw, with_contrast
 
 _FILTERS, _BLOCKS, _DENSE, _DROPOUT, _BATCH = 9, 4, 64, 0.2, 64
 
@@ -48,8 +48,7 @@ class Network(nn.Module):
 
 def fit(epochs: "Sequence[tuple[Floats, Floats]] | Epochs", branches: Sequence[str], seed: int) -> Network:
     """Each epoch is windows and their targets, one column an output, NaN where an output has none."""
-    torch.manual_seed(seed)
-    torch.set_num_threads(1)
+    start(seed)
     network = Network(len(branches), epochs[0][1].shape[1])
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload]  # twice as fast on a CPU
     optimiser = torch.optim.Adam(network.parameters(), lr=1e-3, fused=True)
@@ -76,7 +75,7 @@ def centre(
     rng = np.random.default_rng(0)
     for column, output in enumerate(outputs):
         if sources := with_contrast(signals, output):
-            windows, targets = draw(sources, output, 8000, rng, other_sites=False)
+            windows, targets = draw(sources, output, 8000, rng, plain=True)
             with torch.no_grad():
                 logits = network(torch.from_numpy(network_input(windows, branches)))[:, column].numpy()
                 network.get_parameter("head.4.bias")[column] -= float(np.quantile(logits, 1 - targets.mean()))
@@ -102,7 +101,7 @@ class Epochs:
     def __init__(
         self, signals: Sequence[Signals], outputs: Sequence[str], count: int, windows: int, seed: int
     ) -> None:
-        self._sources = {output: with_contrast(signals, output) for output in outputs}
+        self._signals, self._outputs = signals, outputs
         self._count, self._each, self._seed = count, windows // len(outputs), seed
 
     def __len__(self) -> int:
@@ -111,27 +110,32 @@ class Epochs:
     def __getitem__(self, epoch: int) -> tuple[Floats, Floats]:
         rng = np.random.default_rng([self._seed, epoch])
         windows, targets = [], []
-        for column, (output, signals) in enumerate(self._sources.items()):
-            if signals:
-                drawn, wanted = draw(signals, output, self._each, rng)
+        for column, output in enumerate(self._outputs):
+            if with_contrast(self._signals, output):
+                drawn, wanted = draw(self._signals, output, self._each, rng)
                 windows.append(augment(drawn, wanted, rng))
-                targets.append(np.full((len(wanted), len(self._sources)), np.nan))
+                targets.append(np.full((len(wanted), len(self._outputs)), np.nan))
                 targets[-1][:, column] = wanted
         return np.concatenate(windows), np.concatenate(targets)
 
 
 def export(network: Network, branches: int) -> bytes:
-    file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # the newer exporter needs one more package
-        torch.onnx.export(
-            nn.Sequential(network, nn.Sigmoid()).eval(),
-            (torch.zeros(2, branches, WINDOW),),
-            file,  # type: ignore[arg-type]
-            input_names=["branches"],
-            output_names=["probabilities"],
-            dynamic_axes={"branches": {0: "windows"}, "probabilities": {0: "windows"}},
-            opset_version=17,
-            dynamo=False,
-        )
-    return file.getvalue()
+    return to_onnx(
+        nn.Sequential(network, nn.Sigmoid()),
+        {"branches": torch.zeros(2, branches, WINDOW)},
+        ["probabilities"],
+        {"branches": {0: "windows"}, "probabilities": {0: "windows"}},
+    )
+
+
+def train_cnn(
+    signals: Sequence[Signals],
+    outputs: Sequence[str],
+    branches: Sequence[str],
+    epochs: int,
+    windows: int,
+    seed: int,
+) -> bytes:
+    trained = fit(Epochs(signals, outputs, epochs, windows, seed), branches, seed)
+    centre(trained, signals, outputs, branches)
+    return export(trained, len(branches))

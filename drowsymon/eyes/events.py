@@ -1,0 +1,86 @@
+"""What an eye tracker reports, and the measuring of a blink that it has found."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Literal, Protocol
+
+from drowsymon.dsp.channels import Derivation
+from drowsymon.dsp.resample import RATE
+from drowsymon.eyes.shape import around, leak_after, measure
+from drowsymon.stream import Floats
+
+CLOSURE_SECONDS = 0.5
+_LEAST_LEAK = 1.2  # below this the estimate is noise
+_RECOVERY = 40  # samples after a blink in which its undershoot is watched
+
+
+@dataclass(frozen=True, slots=True)
+class EyeEvent:
+    kind: Literal["blink", "closure"]
+    onset: float  # when the lids were half shut
+    duration: float  # until they were half open again
+    measures: dict[str, float]
+
+    @property
+    def end(self) -> float:
+        return self.onset + self.duration
+
+
+@dataclass(slots=True)
+class Eyes:
+    """The eyes at one tick: what has just ended, and the closure under way, if any."""
+
+    events: list[EyeEvent] = field(default_factory=list)
+    shut_for: float = 0.0
+    shut_odds: float = 0.0  # log odds that it is a closure and no glance
+    polarity_known: bool = False
+
+
+class Tracker(Protocol):
+    support: float  # set after each tick: log odds, from the EEG, that the eyes are shut
+
+    def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
+        """`window` is the 3 s of the eye channel that end at `now`, a tick later than the last."""
+
+    def interrupt(self) -> None:
+        """The signal broke off, so a closure under way can no longer be followed."""
+
+
+class Gauge:
+    """Measures blinks. An amplifier's leak would shorten them, so it is learned from their undershoot."""
+
+    def __init__(self) -> None:
+        self._leaks: deque[float] = deque(maxlen=15)
+        self._leak, self._last_end = 0.0, -math.inf
+        self._recovering: EyeEvent | None = None
+
+    def blink(self, window: Floats, now: float, first: int, last: int, source: Derivation) -> EyeEvent | None:
+        """The blink that points up between these samples of the window."""
+        part = around(window, first, last)
+        if not (shape := measure(window[part], source.leak or self._leak)):
+            return None
+        onset = now + (part.start - len(window)) / RATE + shape.half_closed_at
+        if onset < self._last_end:  # two finds that share a start are one blink
+            return None
+        self._last_end = onset + shape.measures["fwhm_total"]
+        self._recovering = EyeEvent("blink", onset, shape.measures["fwhm_total"], shape.measures)
+        return self._recovering
+
+    def follow(self, window: Floats, now: float, polarity: int) -> None:
+        if (blink := self._recovering) is None:
+            return
+        sizes = blink.measures
+        start = len(window) + round(
+            (blink.onset + sizes["fwhm_closing"] - sizes["fwwm_closing"] - now) * RATE
+        )
+        end = start + round(sizes["fwwm_total"] * RATE)
+        if end + _RECOVERY > len(window):
+            return
+        self._recovering = None
+        if start >= 20:
+            before, after = window[start - 20 : start], window[end - 5 : end + _RECOVERY]
+            self._leaks.append(leak_after(polarity * before, polarity * after, sizes["amplitude"]))
+            leak = median(self._leaks) if len(self._leaks) >= 3 else 0.0
+            self._leak = leak if leak > _LEAST_LEAK else 0.0

@@ -1,0 +1,153 @@
+"""The fusion network in torch: features of each moment, their fading means, and a logit for each question.
+
+Fading means forget, so no drive is too long for it and no past alarm leaves a trace. They also let it
+learn from one step a second what it then does at every tick.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from drowsymon.detectors.inputs import PLACES, WEIGHED, WIDTH
+from drowsymon.detectors.model import QUESTIONS, Question, model_from
+from drowsymon.dsp.resample import TICK
+from drowsymon.study.training.episodes import SECONDS, Episodes
+from drowsymon.study.training.lessons import DEADLINE
+from drowsymon.study.training.signals import Signals
+from drowsymon.study.training.torch_tools import optimise, start, to_onnx
+from drowsymon.study.training.tracks import Track, tracks
+
+_SPANS = (2.0, 5.0, 12.0, 30.0, 70.0)  # seconds, of the fading means
+_MOMENT, _FEATURES, _HIDDEN, _BATCH = 48, 24, 32, 48
+_EPISODES_A_STEP = 6
+# Against a yes, for each question. For the closure both sides come to weigh the same, so that its logit
+# is the EEG's evidence alone, to be added to that of the lids.
+_NO_WEIGHTS = (2.0, 2.0, 3.0, 0.05)
+_BLOCK, _WORST_WEIGHT = 30, 0.5  # seconds, and what the worst of them adds
+_LATE_WEIGHT = 4.0  # of shut eyes that are not noticed by the deadline
+_DECAY = 0.4  # heavy, as there are few people: with less, false sleep on new ones doubles
+_EVEN_EPISODES, _RARE = 3000, 0.995
+_LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
+_ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
+
+
+def _mask(detectors: Iterable[str]) -> Tensor:
+    mask = torch.zeros(WIDTH)
+    for name in detectors:
+        mask[PLACES[name]] = 1
+    return mask
+
+
+class Fusion(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.moment = nn.Sequential(nn.Linear(WIDTH, _MOMENT), nn.ReLU(), nn.Linear(_MOMENT, _FEATURES))
+        self.direct = nn.Linear(WIDTH, _FEATURES, bias=False)
+        self.hidden = nn.Linear(_FEATURES * len(_SPANS), _HIDDEN)
+        self.answer = nn.Linear(_HIDDEN, len(QUESTIONS))
+        self.gains = nn.Buffer(1 - torch.exp(-TICK / torch.tensor(_SPANS))[:, None])
+        self.rows = nn.Buffer(
+            torch.stack([_mask(names) for names in (PLACES, *([name] for name in WEIGHED))])
+        )
+        self.present = [PLACES[name].start for name in WEIGHED]
+        self.alone = nn.Buffer(torch.zeros(len(WEIGHED), len(QUESTIONS)))  # added for a detector on its own
+        ages = torch.arange(SECONDS)[:, None, None] - torch.arange(SECONDS)
+        kept = torch.exp(-1 / torch.tensor(_SPANS))[:, None]
+        self._means = ((ages >= 0) * (1 - kept) * kept ** ages.clamp(min=0)).reshape(-1, SECONDS)
+
+    def features(self, inputs: Tensor) -> Tensor:
+        inputs = inputs.clamp(-_LARGEST, _LARGEST)
+        features: Tensor = self.moment(inputs) + self.direct(inputs)
+        return features
+
+    def judge(self, means: Tensor) -> Tensor:
+        logits: Tensor = self.answer(self.hidden(means).relu())
+        return logits
+
+    def episodes(self, inputs: Tensor) -> Tensor:
+        """For (episode, second, input)."""
+        features = self.features(inputs)
+        # Half of them start as if their first seconds had gone on for long, as most of a drive has.
+        before = features[:, :12].mean(1, keepdim=True) * (torch.rand(len(inputs), 1, 1) < 0.5)
+        return self.judge((before + self._means @ (features - before)).reshape(len(inputs), SECONDS, -1))
+
+    def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        """One tick. Row 0 of the result has every detector, and each further row one of WEIGHED alone."""
+        inputs = inputs * self.rows
+        memory = memory + self.gains * (self.features(inputs)[:, None] - memory)
+        present = inputs[:, self.present]
+        return self.judge(memory.flatten(1)) + present @ self.alone * (present.sum(1, True) == 1), memory
+
+
+def _masks() -> tuple[Tensor, Tensor]:
+    """Which inputs are there, for each set of detectors, and how often that set is drawn."""
+    alone = [{name} for name in WEIGHED]
+    sets = [set(PLACES), *(set(PLACES) - one for one in alone), *alone, *(one | {"blinks"} for one in alone)]
+    masks = torch.stack([_mask(names) for names in sets])[:, None]
+    shares = torch.tensor([0.0] + [_ABSENT / 2] * 3 + [_ABSENT / 2] * 3 + [_ABSENT / 4] * 3)
+    shares[0] = 1 - shares.sum()
+    return masks, shares
+
+
+def _draw(source: Episodes, count: int) -> tuple[Tensor, Tensor]:
+    inputs = torch.zeros(count, SECONDS, WIDTH, dtype=torch.float16)
+    lessons = torch.zeros(count, SECONDS, len(QUESTIONS) + 1)
+    for index in range(count):
+        inputs[index], lessons[index] = map(torch.from_numpy, source.one())
+    return inputs, lessons
+
+
+def _even_out(network: Fusion, inputs: Tensor, lessons: Tensor) -> None:
+    """One detector is less sure than all of them, and would hardly ever warn. Move its logits halfway
+    between erring as rarely as they do, and catching as much."""
+    with torch.no_grad():
+        logits = torch.stack([network.episodes(inputs * row) for row in network.rows])
+    for column in range(len(QUESTIONS)):
+        no, yes = (
+            logits[..., column][:, side] for side in (lessons[..., column] < 0, lessons[..., column] > 0)
+        )
+        if no.numel() and yes.numel():
+            levels = (no.quantile(_RARE, dim=1) + yes.quantile(0.5, dim=1)) / 2
+            network.alone[:, column] = levels[0] - levels[1:]
+
+
+def fit_fusion(
+    copies: Sequence[Sequence[Track]], direction: Sequence[float], steps: int, seed: int
+) -> tuple[Fusion, tuple[Question, ...]]:
+    """With the questions that the data could teach."""
+    start(seed)
+    source, count = Episodes(copies, direction, seed), steps * _EPISODES_A_STEP
+    inputs, lessons = _draw(source, count)
+    network, (masks, shares) = Fusion(), _masks()
+
+    def loss() -> Tensor:
+        rows = torch.randint(count, (_BATCH,))
+        logits = network.episodes(inputs[rows].float() * masks[torch.multinomial(shares, _BATCH, True)])
+        wanted, due = lessons[rows, :, :-1], lessons[rows, DEADLINE:, -1]
+        weights = torch.where(wanted > 0, wanted, -wanted * torch.tensor(_NO_WEIGHTS))
+        wrongness = nn.functional.softplus(-wanted.sign() * logits) * weights
+        # A false warning costs the same however brief it is, so the worst second of each block counts too.
+        worst = (wrongness * (wanted < 0)).reshape(_BATCH, -1, _BLOCK, len(QUESTIONS)).amax(2)
+        late = nn.functional.softplus(-nn.functional.max_pool1d(logits[..., 0], DEADLINE + 1, 1)) * due
+        return wrongness.mean() + _WORST_WEIGHT * worst.mean() + _LATE_WEIGHT * late.mean()
+
+    optimise(network, loss, steps, rate=6e-3, decay=_DECAY)
+    _even_out(network, inputs[:_EVEN_EPISODES].float(), lessons[:_EVEN_EPISODES])
+    taught = (lessons > 0).any(dim=(0, 1)) & (lessons < 0).any(dim=(0, 1))
+    return network, tuple(question for question, known in zip(QUESTIONS, taught, strict=False) if known)
+
+
+def export(network: Fusion) -> bytes:
+    rows = 1 + len(WEIGHED)
+    inputs = {"inputs": torch.zeros(WIDTH), "memory": torch.zeros(rows, len(_SPANS), _FEATURES)}
+    return to_onnx(network, inputs, ("logits", "next_memory"), {})
+
+
+def train_fusion(
+    signals: Sequence[Signals], onnx: bytes, steps: int, seed: int
+) -> tuple[bytes, tuple[Question, ...]]:
+    """`onnx` is the model so far, with its CNN and its lid network."""
+    model = model_from(onnx)
+    network, questions = fit_fusion(tracks(signals, model, seed), model.direction, steps, seed)
+    return export(network), questions

@@ -1,0 +1,107 @@
+"""What must not pass for drowsiness, and what the score says when something does."""
+
+import numpy as np
+import pytest
+from scipy import signal
+from support import RATE, ROOT, driver, events, first, judge, one_channel, seen, states
+
+from drowsymon import Config, Engine, StreamInfo, open_recording
+from drowsymon.study.amplifiers import SIMULATED
+from drowsymon.study.trace import replay
+
+WARNINGS = {"drowsy", "critical"}
+
+
+def analysed(path, **settings):
+    recording = open_recording(path)
+    return [m for batch in replay(recording, Engine(recording.info, Config(**settings))) for m in batch]
+
+
+def scores_in_warning(messages):
+    return [m["score"] for m in states(messages) if m["state"] in WARNINGS and m["signal"] != "lost"]
+
+
+@pytest.mark.parametrize("model", [None, str(ROOT / "tests" / "stored" / "model-1.onnx")])
+def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends(model):
+    asleep = np.tile(driver(87, alert=30)[-5000:], (6, 1))
+    assert "critical" in seen(judge(asleep, model=model, calibration=60))
+    asleep[:, :2] = driver(120)[:, :2]
+    messages = judge(asleep, model=model, calibration=60)
+    assert "critical" not in seen(messages) and events(messages, "calibrated")[0]["t"] < 70
+
+
+@pytest.mark.parametrize("hz", [4, 10, 12.5])
+def test_a_steady_line_that_appears_is_not_alpha(hz):
+    samples = driver(150)[:, [0, 6]]
+    t = np.arange(len(samples))[:, None] / RATE
+    line = np.sin(2 * np.pi * hz * t) * [10, 25] * (t > 70)
+    assert seen(judge(samples + line, StreamInfo(("Fp1", "O1"), RATE), calibration=60), 61) == {"awake"}
+
+
+@pytest.mark.parametrize("name", SIMULATED)
+def test_another_amplifier_changes_neither_the_calm_nor_the_alarm(name):
+    (samples,) = SIMULATED[name].apply([driver(158, alert=100)], RATE)
+    messages = judge(samples, calibration=60)
+    assert not seen(messages, 0, 100) & WARNINGS and seen(messages, 155) == {"critical"}
+
+
+@pytest.mark.parametrize("detectors", [("cnn", "mahalanobis", "bands", "blinks"), ("blinks",), ("mterm",)])
+def test_the_score_is_half_or_more_for_as_long_as_a_warning_stands(detectors):
+    scores = scores_in_warning(judge(driver(200, alert=30), detectors=detectors))
+    assert len(scores) > 40 and min(scores) >= 0.5
+
+
+def test_a_closure_shows_in_the_score_and_the_evidence_even_when_the_eeg_is_lost():
+    samples = driver(70, alert=30)[:, [0, 6]]
+    samples[25 * RATE :, 1] = np.nan
+    messages = judge(samples, StreamInfo(("VEOG", "O1"), RATE))
+    alarm = states(messages, first(messages, "critical"))[0]
+    assert alarm["signal"] == "lost" and min(alarm["score"], alarm["evidence"]["blinks"]) >= 0.5
+
+
+def test_alpha_bears_a_closure_out():
+    t = np.arange(60 * RATE) / RATE
+    lids = 170 * np.interp(t, [45, 45.2, 53, 53.3], [0, 1, 1, 0])
+    shut = (t > 45) & (t < 53)
+    noise = np.random.default_rng(0).normal(size=len(t))
+    alpha = signal.lfilter(*signal.butter(2, (9, 11), "bandpass", fs=RATE), noise)
+
+    def belief(microvolts):
+        samples = driver(60)[:, [0, 6]]
+        samples[t > 44, 0] = samples[t > 44, 1]  # no more blinks
+        samples += np.c_[lids, microvolts * shut * alpha / alpha.std()]
+        return states(judge(samples, StreamInfo(("Fp1", "O1"), RATE)), 49)[0]["evidence"]["blinks"]
+
+    assert belief(20) > belief(0) + 0.1
+
+
+@pytest.mark.parametrize("calibration", [30, 180])
+def test_real_people_with_open_eyes_and_slow_eeg_are_not_called_asleep(data, calibration):
+    for number in (1, 2):
+        messages = analysed(data / "faults" / f"awake-called-asleep-{number}.edf", calibration=calibration)
+        assert "critical" not in seen(messages, 0, 59)
+        assert states(messages, 59)[0]["calibration"] >= min(50 / calibration, 1)
+
+
+def test_real_warnings_never_stand_over_a_low_score(data):
+    paths = [*(data / "forehead-cued").glob("*closure.edf"), *(data / "eyes-alternating").iterdir()]
+    scores = [score for path in paths for score in scores_in_warning(analysed(path))]
+    assert len(scores) > 500 and min(scores) >= 0.5
+
+
+def test_a_real_cyton_with_shuffled_packets_keeps_its_time_and_its_sight(data):
+    path = data / "faults" / "cyton-shuffled-packets.csv"
+    assert open_recording(path).span == pytest.approx(60.76, abs=0.2)
+    assert np.mean([m["signal"] == "lost" for m in states(analysed(path))]) < 0.15
+
+
+def test_a_real_line_on_a_real_alert_eeg_is_not_alpha(data):
+    warned = []
+    for path in sorted((data / "occipital-task").iterdir()):
+        samples = open_recording(path).load()[: 240 * 128, 0]
+        t = np.arange(len(samples)) / 128
+        line = 2 * np.std(np.diff(samples)) * np.sin(2 * np.pi * 10.3 * t) * (t > 100)
+        warned += [path.stem] * bool(
+            seen(judge(samples + line, one_channel("O1", 128), calibration=60), 100) & WARNINGS
+        )
+    assert not warned
