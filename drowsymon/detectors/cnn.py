@@ -49,7 +49,8 @@ class Cnn(Detector):
             sleep_rise = bounded(sleep - usual_sleep, _LARGEST_SLEEP_RISE)
         self._second.append((*logits, eyes_rise))
         cues = self._smoother.add(eyes, sleep, eyes_rise, sleep_rise)
-        return Reading(cnn_inputs(*logits, self._usual), cues)
+        has_eyes, has_sleep = self._model.has
+        return Reading(cnn_inputs(has_eyes * logits[0], has_sleep * logits[1], self._usual_inputs), cues)
 
     def learn(self, frames: Sequence[Frame]) -> Baseline:
         logits = np.array(self._model.logits(np.array([frame.eeg.window for frame in frames if frame.eeg])))
@@ -67,6 +68,7 @@ class Cnn(Detector):
         if baseline:
             (eyes, sleep), (spread,) = baseline["logits"], baseline["spread"]
             self._usual = [eyes, sleep, max(spread, 0.1)]
+        self._usual_inputs = [has * usual for has, usual in zip(self._model.has, self._usual, strict=False)]
 
     def values(self) -> dict[str, float]:
         values = dict(zip(self.cue_names, self._smoother.values, strict=True))

@@ -78,7 +78,7 @@ class BandInputs:
 
 
 def cnn_inputs(eyes: Value, sleep: Value, usual: Sequence[float]) -> tuple[Value | float, ...]:
-    """`usual` starts with the driver's own two logits, or is empty."""
+    """`usual` is the driver's own two logits, or empty."""
     if not usual:
         return 1.0, eyes / 2, sleep / 2, 0.0, 0.0, 0.0
     return 1.0, eyes / 2, sleep / 2, 1.0, (eyes - usual[0]) / 2, (sleep - usual[1]) / 2

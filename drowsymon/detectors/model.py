@@ -56,6 +56,8 @@ class Model:
     branches: tuple[str, ...]
     card: Card
     checksum: int
+    # 1 for each of OUTPUTS that the CNN has, else 0. The fusion must not take a lone output for both.
+    has: tuple[float, float]
     own_lids: Any  # sessions, or None
     own_fusion: Any
 
@@ -146,7 +148,8 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
         {"inputs": [WIDTH], "memory": None},
         f"fusion of the model {path}",
     )
-    return Model(session, name, branches, card, zlib.crc32(onnx), lids, fusion)
+    has = (1.0, 1.0) if shares.shape[1] == 2 else (1.0, 0.0) if card.outputs == ("eyes",) else (0.0, 1.0)
+    return Model(session, name, branches, card, zlib.crc32(onnx), has, lids, fusion)
 
 
 def _inner_network(onnx: bytes, shapes: Mapping[str, list[int] | None], what: str) -> Any:

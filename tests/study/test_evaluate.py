@@ -178,7 +178,7 @@ def test_the_command_prints_a_table_and_json_and_warns_of_people_it_was_trained_
         write_edf(
             tmp_path / f"{person}.edf",
             driver(85, 30, seed),
-            annotations=[(0, 30, "eyes open"), (56, 29, "eyes closed")],
+            annotations=[(0, 30, "eyes open"), (30, 55, "eyes closed")],
         )
     done = cli("evaluate", ".", "--calibration", 20, "--detector", "mahalanobis", "-o", "result.json")
     assert "trained on 1 of these people" in done.stderr and "anna" in done.stdout

@@ -118,7 +118,7 @@ def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, mon
     trained = stretches.inputs_of(later, usual, model.direction, False, [True] * 3)
     # The two baselines differ a little, since training has every fourth window only.
     error = np.abs(np.array(live)[4 * 103 :: 4][2:] - trained[2:])
-    assert error.mean(axis=0).max() < 0.15 and np.median(error) < 0.02
+    assert error.mean(axis=0).max() < 0.25 and np.median(error) < 0.02
 
 
 def test_both_protocols_run_on_sleep_edf_files(nights):

@@ -103,7 +103,13 @@ def _track(own: Signals, rows: Floats, blinked: NDArray[np.bool_] | None, model:
     parts = []
     for row in rows:
         windows = tick_windows(np.r_[np.zeros(HISTORY), row])[ticks - 1]
-        parts.append((welch.density(windows[:, -LENGTH:]), model.logits(windows), form(windows)))
+        parts.append(
+            (
+                welch.density(windows[:, -LENGTH:]),
+                np.multiply(model.logits(windows), model.has),
+                form(windows),
+            )
+        )
     density, logits, forms = (np.array(part, dtype=np.float32) for part in zip(*parts, strict=True))
     t = np.asarray(ticks * TICK, float)
     seconds = {
