@@ -37,7 +37,9 @@ class Case:
     settings: tuple[tuple[str, object], ...] = ()
 
     def __str__(self):
-        sets = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime"}.get(self.sets) or f"`{self.sets[0]}`"
+        sets = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime", (FIRST,): FIRST}.get(
+            self.sets
+        ) or f"`{self.sets[0]}`"
         return ", ".join(
             [sets, *[self.amplifier] * bool(self.amplifier), *(str(v) for _, v in self.settings)]
         )
@@ -125,7 +127,7 @@ def deep_sleep(labelled, seconds=200):
 class Study:
     def __init__(self, data, models=ROOT / "models", cache_folder=None, unsealed=False):
         self.data, self.models, self.cache, self.unsealed = data, models, Cache(cache_folder), unsealed
-        self.results = cache(self._results)
+        self.results, self.figures = cache(self._results), cache(self._figures)
 
     def recordings(self, name):
         """All of a set, and the paths of the sealed ones."""
@@ -163,13 +165,16 @@ class Study:
             r for name in case.sets for r in self.results(name, case.amplifier, case.settings, model, shift)
         ]
 
-    def figure(self, case, name, model="person", only_sealed=False):
-        """With its `value`, `ci95`, `hits` and `of`; or None where there is nothing to measure it on."""
+    def _figures(self, case, model, only_sealed):
         results = self.of(case, model)
         if only_sealed:
             kept_back = set().union(*(self.recordings(name)[1] for name in case.sets))
             results = [result for result in results if result.labelled.path in kept_back]
-        return pooled(results).get(name) if results else None
+        return pooled(results, with_intervals=model == "person" and not only_sealed) if results else {}
+
+    def figure(self, case, name, model="person", only_sealed=False):
+        """With its `value`, `ci95`, `hits` and `of`; or None where there is nothing to measure it on."""
+        return self.figures(case, model, only_sealed).get(name)
 
 
 def print_row(*cells):

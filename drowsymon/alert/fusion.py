@@ -24,7 +24,7 @@ REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three 
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 # These were chosen on the unsealed people, each judged by a model that had not seen them.
-_THRESHOLDS = np.array([0.45, -0.3, -0.8, 0.0])  # of the network's logits
+_THRESHOLDS = np.array([0.65, -0.3, -0.8, 0.0])  # of the network's logits
 _MICROSLEEP_ODDS, _SHUT_ODDS = 2.1, 2.5  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
@@ -105,7 +105,7 @@ class Fusion:
         if lids.shut_for >= MICROSLEEP_SECONDS:
             odds, long = lids.shut_odds + shift, lids.shut_for >= SHUT_SECONDS
             share = signs["eyes_shut" if long else "microsleep"] = sigmoid(odds - _MICROSLEEP_ODDS)
-            evidence["blinks"] = max(evidence["blinks"], share)
+            evidence["blinks"] = max(evidence.get("blinks", 0.0), share)
             verdict.shut = odds >= _MICROSLEEP_ODDS
             verdict.long_shut = (
                 verdict.shut and long and (odds >= _SHUT_ODDS or lids.shut_for >= _LONG_SECONDS)

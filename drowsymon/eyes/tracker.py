@@ -14,22 +14,26 @@ from drowsymon.eyes.lids import BLINK, BLINK_VIEW, LAG, OPEN, SHUT, STEP, LidNet
 from drowsymon.stream import Floats
 
 _SIGNS = (1, -1)
-# The lids count as down from the first share, and as up again below the second. A closure that was once
-# likely is followed further, since drift blurs it as it goes on.
-_DOWN, _UP, _UP_AFTER_CLOSURE = 0.45, 0.3, 0.08
+
+# Reading the network's shares. These were chosen on the unsealed recordings of blinks and closures.
+_DOWN, _UP = 0.45, 0.3  # the lids count as down from the one, and as up again below the other
 _LEAST_BLINK = 0.4  # the share that a blink must reach to be reported
+_HALF_BLINK = CLOSURE_SECONDS / 2
 _LIKELY_ODDS, _LEAST_DOWN = 1.0, 0.65  # a closure must reach those odds, or have this mean share
-_OPENING = 0.3  # a share that drops to this part of what it just was is an opening, whatever the EEG says
+_ODDS_GAIN = 0.15  # for each step: the odds of a closure follow the last third of a second
+_UP_AFTER_CLOSURE = 0.08  # a closure that was once likely is followed further, since drift blurs it
+_OPENING = 0.3  # but a share that drops to this part of what it just was ends it, whatever the EEG says
+
+_SUPPORT_FROM, _SUPPORT_WHOLE = 1.0, 3.0  # seconds into a closure from which the EEG counts, and fully
+_LARGEST_SUPPORT = 3.0  # log odds
 _DOUBT_SECONDS = 3.5  # lids that are only perhaps down are given up once the EEG has had its say
+_REWIND_SECONDS = 3.0
+_STILL = 0.4  # a fall by more than this part of the closing may be an opening
 _LONGEST_CLOSURE = 60.0  # by now the opening has probably been missed; the EEG judges from here on
-# Each blink is a vote for its polarity, and so is a device's usual wiring.
+
+# Each blink is a vote for its polarity, and so is a device's usual wiring, or else custom.
 _WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
 _UNSURE_POLARITY_ODDS = -4.0
-_ODDS_GAIN = 0.15  # for each step: the odds of a closure follow the last third of a second
-_HALF_BLINK = CLOSURE_SECONDS / 2
-_SUPPORT_FROM, _SUPPORT_WHOLE = 1.0, 3.0  # seconds into a closure
-_LARGEST_SUPPORT = 3.0  # the EEG can tip a closure either way, but not overrule lids that plainly open
-_REWIND_SECONDS, _STILL = 3.0, 0.4  # and the share of its closing by which the signal may just have fallen
 _CLEAR_BLINK, _SIZE_BLINKS = 0.8, 24  # only blinks with this share teach the driver's size
 
 

@@ -105,13 +105,6 @@ def run(
     ]
 
 
-def by_person(results: Sequence[Result]) -> dict[str, list[Tally]]:
-    people = defaultdict(list)
-    for result in results:
-        people[result.labelled.identity].append(result.tally)
-    return people
-
-
 def summary(results: Sequence[Result], config: Config) -> dict[str, Any]:
     groups = defaultdict(list)
     for result in results:
@@ -129,9 +122,12 @@ def _people(results: Sequence[Result]) -> dict[str, dict[str, float]]:
     return {name: figures([r.tally for r in results if r.labelled.person == name]) for name in names}
 
 
-def pooled(results: Sequence[Result]) -> dict[str, dict[str, Any]]:
-    tallies = [total(own) for own in by_person(results).values()]
-    bounds, counts = intervals(tallies, figures), total(tallies)
+def pooled(results: Sequence[Result], with_intervals: bool = True) -> dict[str, dict[str, Any]]:
+    people = defaultdict(list)
+    for result in results:
+        people[result.labelled.identity].append(result.tally)
+    tallies = [total(own) for own in people.values()]
+    bounds, counts = intervals(tallies, figures) if with_intervals else {}, total(tallies)
     return {
         name: {
             "value": value,
