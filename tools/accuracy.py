@@ -26,6 +26,12 @@ DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-
 CYTON, AWAKE, FIRST = "faults/cyton-*", "faults/awake-*", "asleep from the first second"
 CALIBRATION = {EYES: 30, AWAKE: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
 MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
+COLUMNS = {  # the models, and whether only the sealed people count
+    "By person": ("person", False),
+    "Sealed": ("person", True),
+    "Amplifier left out": ("amplifier", False),
+    "Shipped": ("shipped", False),
+}
 WARNINGS, CRITICAL, TIME = "false_warnings_per_hour", "false_critical_per_hour", "alert_time_in_warning"
 CAUGHT, DEEP = "closed_warned_in_15s", "deep_sleep_critical_in_60s"
 
@@ -196,14 +202,8 @@ def cell(target, figure):
     return text if target.met(figure["value"]) else f"**{text}**"
 
 
-def print_targets(study, targets):
-    columns = {"By person": ("person", False)}
-    if not study.unsealed:
-        columns |= {
-            "Sealed": ("person", True),
-            "Amplifier left out": ("amplifier", False),
-            "Shipped": ("shipped", False),
-        }
+def print_targets(study, targets, columns):
+    columns = {title: COLUMNS[title] for title in list(columns)[: 1 if study.unsealed else None]}
     print_head("Recordings", "Figure", "Target", *columns, "95% over people")
     for target in targets:
         found = [study.figure(target.case, target.figure, *column) for column in columns.values()]
@@ -223,27 +223,26 @@ def print_targets(study, targets):
 
 
 def targets(study):
-    print_targets(study, TARGETS)
+    print_targets(study, TARGETS, COLUMNS)
 
 
 def amplifiers(study):
-    print_targets(study, AMPLIFIER_TARGETS)
+    print_targets(study, AMPLIFIER_TARGETS, ("By person", "Sealed"))
 
 
-def compare_settings(study, rows):
-    print_head("", *COMPARED)
-    for title, (usable, settings) in rows.items():
-        found = [
-            study.figure(Case(sets, settings=tuple(settings.items())), name) if usable(sets) else None
-            for sets, name in COMPARED.values()
-        ]
-        names = [name for _, name in COMPARED.values()]
-        print_row(title, *(shown(name, f and f["value"]) for name, f in zip(names, found, strict=True)))
+def compare_settings(study, rows, titles):
+    columns = [COMPARED[title] for title in titles]
+    print_head("", *titles)
+    for title, settings in rows.items():
+        found = [study.figure(Case(sets, settings=tuple(settings.items())), name) for sets, name in columns]
+        print_row(
+            title, *(shown(name, f and f["value"]) for (_, name), f in zip(columns, found, strict=True))
+        )
 
 
 def methods(study):
-    alone = {f"`{name}`": (bool, {"detectors": (name,)}) for name in DETECTORS if "blink" not in name}
-    compare_settings(study, {"fusion": (bool, {}), **alone})
+    alone = {f"`{name}`": {"detectors": (name,)} for name in DETECTORS if "blink" not in name}
+    compare_settings(study, {"fusion": {}, **alone}, COMPARED)
     rows = [
         (name, figure)
         for name in ("blinks", "blinks-video")
@@ -256,13 +255,13 @@ def methods(study):
 
 
 def variants(study):
-    rows = {f"`--sensitivity {level}`": (bool, {"sensitivity": level}) for level in ("low", "high")}
+    rows = {}
     for settings in ({"eeg": "Fp1", "local_ssa": True}, {"eeg": "T9"}, {"eeg": "O1", "eog": "none"}):
         options = " ".join(
             f"--{key.replace('_', '-')} {value}".removesuffix(" True") for key, value in settings.items()
         )
-        rows[f"`{options}`"] = (lambda sets: sets == (EYES,), settings)
-    compare_settings(study, rows)
+        rows[f"`{options}`"] = settings
+    compare_settings(study, rows, [title for title in COMPARED if title.startswith("Eyes")])
 
 
 def plot(study):

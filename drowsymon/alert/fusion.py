@@ -24,12 +24,12 @@ REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three 
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 # These were chosen on the unsealed people, each judged by a model that had not seen them.
-_THRESHOLDS = np.array([0.65, -0.3, -0.8, 0.0])  # of the network's logits
+_THRESHOLDS = np.array([0.65, -0.9, -0.8, 0.0, 0.65])  # of the network's logits
 _MICROSLEEP_ODDS, _SHUT_ODDS = 2.1, 2.5  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
-_SLEEP, _CLOSURE = QUESTIONS.index("sleep"), QUESTIONS.index("closure")
+_EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
 _NO_LIDS = Lids()
 
 
@@ -75,6 +75,8 @@ class Fusion:
         logits = self._network.logits(inputs)
         for own in self._own:
             logits[:, own.columns] = own.logits(inputs)[:, own.columns]
+        if "response" in readings:
+            logits[0, _EYES] = logits[0, _FITTED]
         if not baseline:
             logits[:, _SLEEP] += _UNCALIBRATED_SLEEP
         if self._heads:

@@ -12,6 +12,7 @@ _RAISE_SECONDS = 0.5  # the fusion has smoothed already
 _ASLEEP_SECONDS = 3.0  # a few slow waves brush the threshold; drowsy sounds meanwhile
 _CLEAR_SECONDS = 6.0
 _CLEAR_UNSURE_SECONDS, _CLEAR_AFTER_SLEEP_SECONDS = 20.0, 60.0
+_LONGEST_HOLD = 600.0
 _WAKE_SECONDS = 10.0
 _UNDECIDED_SECONDS = 30.0  # a method that cannot tell sleep from drowsiness turns critical after this
 SNOOZE_SECONDS = 15.0
@@ -27,6 +28,7 @@ class Policy:
         self._snooze = 0.0
         self._snoozed_closure = False
         self._slept: Literal["", "onset", "asleep"] = ""  # the worst that the EEG showed in this warning
+        self._dozed = 0.0  # seconds for which it showed that
 
     @property
     def acknowledged(self) -> bool:
@@ -38,7 +40,7 @@ class Policy:
         if self.level:
             self.level = "drowsy" if can_tell else None
             self._snooze, self._snoozed_closure = SNOOZE_SECONDS, True
-            self._slept = ""
+            self._slept, self._dozed = "", 0.0
 
     def update(self, verdict: Verdict | None, whole: bool = True) -> None:
         """One tick. A verdict that lacks the EEG is not `whole`: it can warn of shut eyes, but clears
@@ -60,7 +62,7 @@ class Policy:
         elif shut or (whole and self._high >= _RAISE_SECONDS):
             self.level = "drowsy"
         elif verdict and self._low >= self._seconds_to_clear(verdict):
-            self.level, self._slept = None, ""
+            self.level, self._slept, self._dozed = None, "", 0.0
         if shut:
             self._low = self._awake = 0.0
         self._explain(verdict)
@@ -68,15 +70,19 @@ class Policy:
             self._slept = "asleep"
         elif self._high and "sleep_onset" in self.reasons and not self._snooze:
             self._slept = self._slept or "onset"
+        if self._slept and whole and verdict and verdict.signs.get("sleep_onset", 0.0) >= RAISE:
+            self._dozed += TICK
 
     def _seconds_to_clear(self, verdict: Verdict) -> float:
         """A brief arousal is no recovery, unless the driver answers. Where blinks would show that they are
         awake again, the warning can afford to wait for them."""
+        # The longer the sleep, the less a calm EEG proves. A false alarm is brief, and so is its hold.
+        hold = 0.0 if verdict.blinking else min(self._dozed, _LONGEST_HOLD)
         if self._slept == "asleep" or (self._slept and verdict.blinking is False):
-            return _CLEAR_AFTER_SLEEP_SECONDS
+            return max(_CLEAR_AFTER_SLEEP_SECONDS, hold)
         # Alpha also fades as sleep sets in, some seconds before that shows.
         unsure = (self._slept or "alpha_rise" in self.reasons) and not verdict.blinking
-        return _CLEAR_UNSURE_SECONDS if unsure else _CLEAR_SECONDS
+        return max(_CLEAR_UNSURE_SECONDS, hold) if unsure else _CLEAR_SECONDS
 
     def _count(self, verdict: Verdict) -> None:
         high = verdict.score >= RAISE

@@ -165,7 +165,7 @@ def train(
     epochs: Annotated[int, Option(min=1)] = 20,
     windows: Annotated[int, Option(min=256, help="Drawn afresh for each epoch.")] = 24_000,
     lid_steps: Annotated[int, Option(min=0, help="0 keeps the shipped lid network.")] = 9000,
-    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 2000,
+    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 1200,
     folds: Annotated[int, Option(help="Splits by person.")] = 5,
     folds_to: Annotated[
         Path | None, Option(help="Keep each fold's model here, for `evaluate`.", metavar="FOLDER")

@@ -34,7 +34,7 @@ class Blinks(Detector):
     def __init__(self) -> None:
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
         self._evidence = 0.0, ""
-        self._last_blink = -math.inf
+        self._last_blink, self._firmness = -math.inf, 0.0
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
@@ -50,7 +50,7 @@ class Blinks(Detector):
                 span.add(event)
             if eyes.events[-1].kind == "blink":
                 self._pauses.append(frame.t - self._last_blink)
-                self._last_blink = frame.t
+                self._last_blink, self._firmness = frame.t, eyes.events[-1].firmness
                 if len(self._pauses) >= 4:
                     self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
         if eyes.events or frame.tick % TICKS_PER_SECOND == 0:
@@ -61,7 +61,8 @@ class Blinks(Detector):
         self._shut_for = eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0
         blinking = pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT
         lids = Lids(self._shut_for, eyes.shut_odds, blinking)
-        return Reading(self._inputs[pause < 1], (self._no_blink,), *self._evidence, lids)
+        inputs = blink_inputs(self._firmness * (pause < 1), self._usual_rate)
+        return Reading(inputs, (self._no_blink,), *self._evidence, lids)
 
     def _take_stock(self, polarity_known: bool) -> None:
         for span in self._spans.values():
@@ -95,7 +96,7 @@ class Blinks(Detector):
         self._calibrated = bool(baseline)
         usual = {name: value for name, (value,) in baseline.items() if name != "seconds"}
         self._usual = usual if usual.get("fwhm_closing") and usual.get("fwhm_total") else {}
-        self._inputs = [blink_inputs(blinked, usual.get("rate")) for blinked in (0.0, 1.0)]
+        self._usual_rate = usual.get("rate")
 
     def values(self) -> dict[str, float]:
         return {

@@ -10,7 +10,7 @@ from drowsymon.config import Config
 from drowsymon.detectors.base import PEAK, Eeg, Frame
 from drowsymon.detectors.inputs import FLUTTER_SECONDS, describe
 from drowsymon.dsp.channels import Derivation, Roles
-from drowsymon.dsp.form import CLEAN_CREST, form
+from drowsymon.dsp.form import CLEAN_CREST, FORMS, form
 from drowsymon.dsp.frontend import HISTORY, Batch, tick_windows
 from drowsymon.dsp.quality import Quality
 from drowsymon.dsp.resample import DELAY, RATE, TICK, TICK_SAMPLES, TICKS_PER_SECOND
@@ -97,26 +97,30 @@ class FrameMaker:
                 cleaned = self._ssa.apply(rows[0][:, -TICK_SAMPLES:].ravel())
                 self._cleaned = np.concatenate([self._cleaned[-HISTORY:], cleaned])
                 rows[0] = tick_windows(self._cleaned)
-            eeg, spectra = rows[0], self._spectra(np.stack(rows, axis=1), choice.eeg.frontal)
+            eeg, spectra = rows[0], self._spectra(np.stack(rows, axis=1), choice.eeg)
         if choice.eog:
             eog = tick_windows(choice.eog.of(batch.wide[:, part]))
         first_tick = batch.ticks[first]
         return Run(choice, first_tick, eeg, eog, self._frames(first_tick, qualities, spectra, eog))
 
-    def _spectra(self, windows: Floats, frontal: bool) -> list[Eeg]:
+    def _spectra(self, windows: Floats, site: Derivation) -> list[Eeg]:
         """`windows` is by tick and view."""
         count, two, front = len(windows), self._choice.second is not None, self._choice.front is not None
-        density = self._welch.density(windows.reshape(-1, HISTORY)[:, -self._length :])
-        logs, forms = band_logs(density).reshape(count, -1, PEAK + 1).tolist(), form(windows[:, 0])
+        rows = windows.reshape(-1, HISTORY)
+        density = self._welch.density(rows[:, -self._length :])
+        logs = band_logs(density).reshape(count, -1, PEAK + 1).tolist()
         # A view that is not there repeats the first, and is masked later.
-        densities = density.reshape(count, -1, TOP_HZ + 1).take([0, int(two), -int(front)], axis=1)
-        clean = (forms[:, 0] < CLEAN_CREST).tolist()
+        views = [0, int(two), -int(front)]
+        densities = density.reshape(count, -1, TOP_HZ + 1).take(views, axis=1)
+        forms = form(rows).reshape(count, -1, FORMS).take(views, axis=1)
+        clean = (forms[:, 0, 0] < CLEAN_CREST).tolist()
         recent = np.concatenate([self._earlier, densities[:, 0]])
-        described, self._earlier = describe(densities, recent[:count], forms, frontal), recent[count:]
+        described = describe(densities, recent[:count], forms, site.frontal, site.forehead)
+        self._earlier = recent[count:]
         return [
             Eeg(
                 windows[i, 0], windows[i, : 1 + two], densities[i, 0], logs[i][0],
-                logs[i][1] if two else None, clean[i], frontal, described[i], front,
+                logs[i][1] if two else None, clean[i], site.frontal, described[i], front,
             )
             for i in range(count)
         ]  # fmt: skip

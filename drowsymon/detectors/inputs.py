@@ -29,12 +29,12 @@ _SHAPE_BANDS = FINE_EDGES.index(22)  # beyond this, it would be the shape of the
 _SHAPE = (np.eye(FINE) - (_MIDDLE / _MIDDLE.sum())[:, None])[:, :_SHAPE_BANDS]
 _USUAL_SHAPE = -np.log(np.array(FINE_EDGES[:-1]) + 0.5) @ _SHAPE
 _FLUTTER_BANDS = band_matrix({"theta": (3, 8), "alpha": (8, 15)})
-# The bands' inputs: 1, whether the site is frontal, and then these.
-_ENDS = np.cumsum([2, len(VIEWS), FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE]).tolist()
+# The bands' inputs: 1, whether the site shows the eyes, whether it is on the forehead alone, and then these.
+_ENDS = np.cumsum([3, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE]).tolist()
 _KNOWN, _FORM, _FLUTTER, _SHAPES, _RISES = (slice(*ends) for ends in pairwise(_ENDS))
 
 # How many inputs each detector has. The first is always 1, and an absent detector gives all zeros.
-WIDTHS = {"cnn": 6, "mahalanobis": 3, "bands": _RISES.stop, "blinks": 4}
+WIDTHS = {"cnn": 6, "mahalanobis": 3, "bands": _RISES.stop, "blinks": 5, "response": 7}
 _STARTS = np.cumsum([0, *WIDTHS.values()]).tolist()
 PLACES = {name: slice(*ends) for name, ends in zip(WIDTHS, pairwise(_STARTS), strict=True)}
 WIDTH = _STARTS[-1]
@@ -45,14 +45,15 @@ def fine_logs(density: Floats) -> Floats:
     return np.log(density @ _FINE_MEANS + POWER_FLOOR)
 
 
-def describe(densities: Floats, earlier: Floats, form: Floats, frontal: bool) -> Floats:
-    """For each tick, what the bands' inputs are before the baseline is taken off. `densities` is by tick
-    and view. `earlier` is the first view `FLUTTER_SECONDS` before: a brain rhythm waxes and wanes
+def describe(densities: Floats, earlier: Floats, forms: Floats, frontal: bool, forehead: bool) -> Floats:
+    """For each tick, what the bands' inputs are before the baseline is taken off. `densities` and `forms` are
+    by tick and view. `earlier` is the first view `FLUTTER_SECONDS` before: a brain rhythm waxes and wanes
     meanwhile, and an interference line does not."""
     logs, rows = fine_logs(densities), np.ones((len(densities), WIDTHS["bands"]))
     total = densities[:, 0] + earlier + POWER_FLOOR  # as a weight, so that the strongest bins decide
     change = (np.abs(densities[:, 0] - earlier) * total) @ _FLUTTER_BANDS / ((total * total) @ _FLUTTER_BANDS)
-    rows[:, 1], rows[:, _FORM], rows[:, _FLUTTER] = frontal, form, 4 * change
+    rows[:, 1:3], rows[:, _FLUTTER] = (frontal, forehead), 4 * change
+    rows[:, _FORM] = forms.reshape(len(forms), -1)
     rows[:, _SHAPES], rows[:, _RISES] = logs[:, 0] @ _SHAPE - _USUAL_SHAPE, logs.reshape(len(logs), -1)
     return rows
 
@@ -72,6 +73,7 @@ class BandInputs:
             known,
             np.repeat(known, FINE),
         )
+        self._kept[_FORM] = np.repeat([True, *known[1:]], FORMS)
 
     def of(self, described: Floats) -> Floats:
         return (described - self._usual) * self._kept
@@ -88,8 +90,7 @@ def distance_inputs(eyes: Value, onset: Value) -> tuple[Value | float, ...]:
     return 1.0, eyes / 2, onset / 2
 
 
-def blink_inputs(blinked: Value, usual_rate: float | None) -> tuple[Value | float, ...]:
-    """1 if a blink ended in the last second, and the driver's own blinks a minute."""
-    if usual_rate is None:
-        return 1.0, 3.0 * blinked, 0.0, 0.0
-    return 1.0, 3.0 * blinked, 1.0, math.log((usual_rate + 3) / 15)
+def blink_inputs(firmness: Value, usual_rate: float | None) -> tuple[Value | float, ...]:
+    """The firmness of a blink that ended in the last second, or else 0; and the driver's blinks a minute."""
+    known, rate = (0.0, 0.0) if usual_rate is None else (1.0, math.log((usual_rate + 3) / 15))
+    return 1.0, 2.0 * np.sign(firmness), 4.0 * firmness, known, rate

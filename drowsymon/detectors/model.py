@@ -21,7 +21,7 @@ from drowsymon.stream import Floats
 MODEL_VERSION = 2
 METADATA_KEY = "drowsymon"
 OUTPUTS = ("eyes", "sleep")
-Question = Literal["eyes", "onset", "sleep", "closure"]
+Question = Literal["eyes", "onset", "sleep", "closure", "fitted"]  # the last is "eyes" for a fitted driver
 QUESTIONS: tuple[Question, ...] = get_args(Question)
 _BATCH = 64  # larger batches fall out of the cache and run slower
 

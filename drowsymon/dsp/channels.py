@@ -38,6 +38,7 @@ class Derivation:
     # For a known device: the sign of a blink as it is usually wired, and how fast a step leaks away.
     polarity: int | None = None
     leak: float = 0.0
+    forehead: bool = False  # with no electrode further back, where alpha is stronger
 
     def of(self, signals: Floats) -> Floats:
         """Apply to signals with one row a channel."""
@@ -97,7 +98,8 @@ def derive(info: StreamInfo, name: str) -> Derivation | None:
         if separator == "+":
             return _mean(info, parts)
         if len(parts) == 2:
-            return Derivation(name, tuple(parts), (1.0, -1.0), _mean(info, parts).frontal)
+            both = _mean(info, parts)
+            return Derivation(name, tuple(parts), (1.0, -1.0), both.frontal, forehead=both.forehead)
     return None
 
 
@@ -126,6 +128,7 @@ def _mean(info: StreamInfo, channels: Sequence[int]) -> Derivation:
         frontal=muse or any(region(label) in ("fp", "af", "f") for label in labels),
         polarity=-1 if inverted else None,
         leak=_MUSE_LEAK if muse else 0.0,
+        forehead=all(region(label) in ("fp", "af") for label in labels),
     )
 
 

@@ -11,17 +11,18 @@ _LAGS = np.arange(round(0.4 * RATE / _COARSE), round(1.2 * RATE / _COARSE) + 1) 
 _COUNT = 3 * RATE // _COARSE
 _NOW = np.arange(_LAGS[-1], _COUNT)
 _THEN = _NOW - np.r_[0, _LAGS][:, None]
-_TONES_HZ = np.arange(7.0, 14.05, 1 / 9)  # three for each that 3 s can tell apart
+_TONES_HZ = np.arange(3.0, 14.05, 1 / 9)  # three for each that 3 s can tell apart
+_RANGES = _TONES_HZ < 8.5, _TONES_HZ >= 7  # theta and alpha
 _ANGLES = 2 * np.pi * np.outer(np.arange(3 * RATE) / RATE, _TONES_HZ)
 _TONES = np.hstack([np.cos(_ANGLES), np.sin(_ANGLES)])
-FORMS = 4
+FORMS = 5
 
 
-def _purity(windows: Floats) -> Floats:
-    """The share of the alpha range that is one unchanging tone: 0.3 for alpha, and 0.7 or more for a line."""
+def _purities(windows: Floats) -> list[Floats]:
+    """For each range, the share that is one unchanging tone: 0.3 for EEG, and 0.7 or more for a line."""
     power = ((windows @ _TONES) ** 2).reshape(len(windows), 2, -1).sum(axis=1)
-    share: Floats = 3 * power.max(axis=1) / (power.sum(axis=1) + 1e-9)
-    return share
+    shares = (3 * part.max(axis=1) / (part.sum(axis=1) + 1e-9) for part in (power[:, own] for own in _RANGES))
+    return [5 * np.maximum(share - 0.35, 0) for share in shares]
 
 
 def _crest(rows: Floats) -> Floats:
@@ -32,14 +33,12 @@ def _crest(rows: Floats) -> Floats:
 
 def form(windows: Floats) -> Floats:
     """For each row of 3 s: its crest (blinks and jolts), the crest of its steps (saccades and pops), how
-    closely it repeats itself (a pulse, or walking), and how pure its alpha is (interference). Each is
-    near 0 for plain EEG."""
+    closely it repeats itself (a pulse, or walking), and how pure its theta and alpha are (interference).
+    Each is near 0 for plain EEG."""
     coarse = windows.reshape(len(windows), _COUNT, _COARSE).sum(axis=2)
     shifted = coarse.take(_THEN, axis=1)
     power = np.vecdot(shifted, shifted) + 1e-9
     likeness = np.vecdot(shifted[:, 1:], shifted[:, :1]) / np.sqrt(power[:, 1:] * power[:, :1])
     steps = coarse[:, 1:] - coarse[:, :-1]
     crests = _crest(windows[:, -2 * RATE :]), _crest(steps)
-    return np.stack(
-        [*crests, 4 * likeness.max(axis=1) - 1.5, 5 * np.maximum(_purity(windows) - 0.35, 0)], axis=1
-    )
+    return np.stack([*crests, 4 * likeness.max(axis=1) - 1.5, *_purities(windows)], axis=1)

@@ -11,7 +11,7 @@ from drowsymon.stream import Floats
 
 OPEN, BLINK, SHUT = range(3)
 STEP = 5  # samples for each answer
-PATCH = 20  # samples that the first layer sees
+PATCH = 60  # samples that the first layer sees: a stroke of the lids, and the drift on both sides of it
 LAG = 25  # samples by which an answer is late: long enough to see a blink come back up
 MEMORY = 64
 # Three views, each a leaky sum of the signal's steps: the velocity, and high-passes at 1 Hz and 0.08 Hz.

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -93,8 +93,8 @@ class EyeTracker:
 
     def _brief(self, source: Derivation) -> None:
         # The upper quartile, as in training; and one blink alone may have been an electrode's pop.
-        sizes = [sorted(own)[(len(own) - 1) * 3 // 4] if len(own) > 1 else 0.0 for own in self._sizes]
-        self._context = np.array([context(size, source.leak > 0) for size in sizes], np.float32)
+        self._usual = [sorted(own)[(len(own) - 1) * 3 // 4] if len(own) > 1 else 0.0 for own in self._sizes]
+        self._context = np.array([context(size, source.leak > 0) for size in self._usual], np.float32)
 
     def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
         self._network = self._network or self._start(source)
@@ -112,7 +112,7 @@ class EyeTracker:
         chosen = int(self._votes < 0)
         sign, sure = _SIGNS[chosen], abs(self._votes) >= _SURE_VOTES
         self._gauge.follow(window, now, sign)
-        events = [self._event(found, sign * window, now, source) for row, found in ended if row == chosen]
+        events = [self._event(found, row, window, now, source) for row, found in ended if row == chosen]
         eyes = Eyes([event for event in events if event], polarity_known=sure)
         if under_way := self._movements[chosen]:
             eyes.shut_for = under_way.seconds
@@ -167,7 +167,9 @@ class EyeTracker:
         weighed[SHUT] *= math.exp(part * min(max(self.support, -_LARGEST_SUPPORT), _LARGEST_SUPPORT))
         return [share / sum(weighed) for share in weighed]
 
-    def _event(self, movement: _Movement, window: Floats, now: float, source: Derivation) -> EyeEvent | None:
+    def _event(
+        self, movement: _Movement, row: int, window: Floats, now: float, source: Derivation
+    ) -> EyeEvent | None:
         if movement.is_closure:
             return EyeEvent("closure", movement.onset, movement.seconds, {"amplitude": movement.size})
         if movement.blink < _LEAST_BLINK:
@@ -178,4 +180,6 @@ class EyeTracker:
             min(movement.end, movement.blink_at + _HALF_BLINK),
         )
         first, last = (len(window) + round((t - now) * RATE) for t in times)
-        return self._gauge.blink(window, now, first, last, source) if first > 0 else None
+        blink = self._gauge.blink(_SIGNS[row] * window, now, first, last, source) if first > 0 else None
+        part = min(max(movement.size, 0.0) / self._usual[row], 1.0) if self._usual[row] else 1.0
+        return blink and replace(blink, firmness=movement.blink**6 * part**2)

@@ -17,7 +17,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats
 from drowsymon.study.labels import ALERT, ASLEEP
 from drowsymon.study.training.lessons import lessons_of
-from drowsymon.study.training.stretches import Stretch, inputs_of, stretch_of
+from drowsymon.study.training.stretches import Stretch, inputs_of, response_inputs, stretch_of
 from drowsymon.study.training.tracks import Track
 
 SECONDS = 180
@@ -29,6 +29,8 @@ _LEAST_SECONDS, _LONGEST_CLOSED = 10, 45
 _SLEEP_SHARES = {"wake": 0.35, "stage1": 0.3, "light": 0.2, "deep": 0.3}
 _LIGHTENED = 0.5  # of the stretches of deep sleep
 _DEEP_TO_LIGHT = (1, 3, 5, 8, 13, 17), (-2.2, -1.6, -0.9, -0.4, -0.2, 0.5)  # Hz, and log power
+_SHUT_TO_DOZING = (1, 5, 10, 20, 35), (0.3, 0.3, -0.1, -0.5, -0.8)
+_SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 _KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
 
 
@@ -100,10 +102,10 @@ class Episodes:
         )
         return seconds[first : first + count], np.delete(seconds, slice(first, first + count))
 
-    def _blinks(self, length: int) -> NDArray[np.bool_]:
+    def _blinks(self, length: int) -> Floats:
         """Somebody's real blinks."""
         if "blinks" not in self._shares:
-            return np.asarray(self._rng.random(length) < self._rng.uniform(0.05, 0.4))
+            return np.asarray(self._rng.random(length) < self._rng.uniform(0.05, 0.4), float)
         track, site = self._pick("blinks")
         return stretch_of(track, site, self._some(self._awake(track, site), length)).blinked
 
@@ -117,10 +119,11 @@ class Episodes:
             label, stretch = "light", self._lightened(stretch)
         if (label == "wake" and self._chance(0.5)) or self._chance(0.08):
             blinked = self._blinks(length)
-            if label == "wake" or blinked.mean() > 0.12:
+            if label == "wake" or blinked.mean() > 0.1:
                 return "bed" if label == "wake" else "blinking", replace(stretch, blinked=blinked)
         # A tracker takes the odd slow wave for a blink.
         stray = self._rng.random(length) < self._rng.choice([0, 0, 0.02, 0.05])
+        stray = stray * self._rng.random(length) ** 3
         return "bed" if label == "wake" else label, replace(stretch, blinked=stray)
 
     def _lightened(self, deep: Stretch) -> Stretch:
@@ -128,6 +131,22 @@ class Episodes:
         share = self._rng.uniform(0.5, 1.2)
         densities = deep.densities * np.exp(share * np.interp(_HZ, *_DEEP_TO_LIGHT))
         return replace(deep, densities=densities, logits=deep.logits - share * np.array([0.5, 1.4]))
+
+    def _with_alpha(self, usual: Stretch) -> Stretch:
+        """As if calibrated with shut eyes. Then sleep begins with a fall of alpha."""
+        size = self._rng.uniform(0.5, 2.0)
+        bump = np.exp(size * np.exp(-0.5 * ((_HZ - self._rng.uniform(8.5, 11.5)) / 1.2) ** 2))
+        return replace(usual, densities=usual.densities * bump, logits=usual.logits + np.array([size, 0]))
+
+    def _dozing(self, shut: Stretch) -> Stretch:
+        """Stage 1 by its definition: the eyes stay shut, alpha goes, and slower waves take its place."""
+        logs = np.log(shut.typical)
+        floor = logs[:, [6]] + (logs[:, [15]] - logs[:, [6]]) * (_HZ - 6) / 9
+        peak = np.maximum(logs - floor, 0) * ((_HZ > 6) & (_HZ < 15))
+        share = self._rng.uniform(0.6, 1.5)
+        gains = np.exp(share * np.interp(_HZ, *_SHUT_TO_DOZING) - self._rng.uniform(0.7, 1.0) * peak)
+        logits = shut.logits + np.array([-0.7 * peak[0].max(), 0.7 * share])
+        return replace(shut, densities=shut.densities * gains, logits=logits)
 
     def _graft(self, usual: Stretch, guest: Stretch) -> tuple[Floats, Floats]:
         """Gains that make the guest's wake like the host's, and what stays of the host's noise and muscle."""
@@ -152,12 +171,36 @@ class Episodes:
         noise = floor * self._rng.gamma(3, 1 / 3, part.densities.shape)
         return replace(part, densities=part.densities * gains + noise)
 
-    def _story(self, kind: str, track: Track, site: int) -> tuple[Stretch, list[tuple[str, Stretch]]]:
-        """The baseline, and what follows it."""
+    def _cue(self, track: Track, site: int, usual: Stretch) -> tuple[Stretch, NDArray[np.intp]]:
+        """Shut eyes for a fitting, and the seconds of shut eyes that are left. Someone with too few
+        borrows another's response."""
+        closed, count = self._usable(track, site, "closed"), int(self._rng.integers(8, 15))
+        if len(closed) >= count + 2 * _LEAST_SECONDS:
+            last = self._chance(0.3)
+            cue, rest = (
+                (closed[-count:], closed[: -count - 2]) if last else (closed[:count], closed[count + 2 :])
+            )
+            return stretch_of(track, site, cue), rest
+        guest = self._pick("eyes")
+        shut, calm = self._usable(*guest, "closed"), self._awake(*guest)
+        gains = (
+            stretch_of(*guest, shut[:count]).typical / stretch_of(*guest, calm).typical if len(shut) else 1
+        )
+        return replace(usual, densities=usual.densities * gains), closed[:0]
+
+    def _story(
+        self, kind: str, track: Track, site: int
+    ) -> tuple[Stretch, Stretch | None, list[tuple[str, Stretch]]]:
+        """The baseline, the shut eyes of a fitting if there was one, and what follows."""
         rng = self._rng
         calm, rest = self._split(self._awake(track, site))
         usual, closed = stretch_of(track, site, calm), self._usable(track, site, "closed")
+        cue = None
+        if kind in ("eyes", "alert") and "eyes" in self._shares and self._chance(_FITTED_SHARE):
+            cue, closed = self._cue(track, site, usual)
         if kind == "graft":
+            if len(closed) and self._chance(_SHUT_BASELINE):
+                usual = stretch_of(track, site, closed)
             guest = self._pick("sleep")
             guest_wake = self._awake(*guest)
             graft = self._graft(usual, stretch_of(*guest, guest_wake[:: len(guest_wake) // 200 + 1]))
@@ -165,6 +208,8 @@ class Episodes:
             usual = self._sleeper(track, site, rest, len(calm))[1]
         elif kind == "sleep" and self._chance(0.7):
             usual = replace(usual, blinked=self._blinks(len(calm)))
+        if kind == "sleep" and self._chance(_SHUT_BASELINE):
+            usual = self._with_alpha(usual)
 
         story: list[tuple[str, Stretch]] = []
         label = ""
@@ -174,6 +219,8 @@ class Episodes:
             )
             if kind == "sleep":
                 label, part = self._sleeper(track, site, rest, length)
+            elif kind == "graft" and len(closed) and self._chance(_DOZED):
+                label, part = "stage1", self._dozing(stretch_of(track, site, self._some(closed, length)))
             elif kind == "graft" and self._chance(0.6):
                 label, part = self._sleeper(*guest, guest_wake, length)
                 part = self._blend(part, *graft)
@@ -188,13 +235,13 @@ class Episodes:
             else:
                 label, part = "alert", stretch_of(track, site, self._some(rest, length))
             story.append((label, part))
-        return usual, story
+        return usual, cue, story
 
     def one(self) -> tuple[Floats, Floats]:
         """Inputs and lessons, a row a second."""
         rng, kind = self._rng, self._choose({k: share for k, share in _KINDS.items() if k in self._shares})
         track, site = self._pick(kind)
-        usual, story = self._story(kind, track, site)
+        usual, cue, story = self._story(kind, track, site)
         labels, parts = zip(*story, strict=True)
         seen = Stretch(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Stretch)))
         colour, offset = self._colour(), rng.normal(0, 0.4, 2)
@@ -204,16 +251,23 @@ class Episodes:
 
         # Sleep was recorded on one channel, which here stands in for any montage.
         bedside, origin = track.origin.group in self._in_bed, track.origin
-        frontal = origin.sites[site].frontal or (bedside and self._chance(0.3))
+        source = origin.sites[site]
+        if bedside and self._chance(0.3):
+            source = replace(source, frontal=True, forehead=self._chance(0.6))
+        frontal = source.frontal
         second = self._chance(0.4 if bedside else 0.7 * (origin.second not in (None, site))) and not frontal
         eyes = (bedside or track.blinked is not None) and self._chance(
             0.92 if frontal else 0.4 if bedside else 0.8
         )
         views = True, second, eyes and not frontal and self._chance(0.85)
-        ready = 0 if self._chance(0.6) else int(rng.integers(10, 2 * SECONDS))  # when calibration ends
-        found = inputs_of(seen, usual, self._direction, frontal, views)
+        ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
+        found = inputs_of(seen, usual, self._direction, source, views)
         if ready:
-            found[:ready] = inputs_of(seen, None, self._direction, frontal, views)[:ready]
+            found[:ready] = inputs_of(seen, None, self._direction, source, views)[:ready]
         if not eyes:
             found[:, PLACES["blinks"]] = 0
-        return found, lessons_of(labels, [len(part) for part in parts], ready)
+        if cue:  # a later closure is never quite like the cued one
+            level = np.exp(rng.normal(0, 0.15, (len(views), 1)) + rng.normal(0, 0.1) * _LOG_HZ)
+            cue = replace(cue, densities=cue.densities @ colour * level)
+            found[:, PLACES["response"]] = response_inputs(seen, usual, cue, views)
+        return found, lessons_of(labels, [len(part) for part in parts], ready, fitted=bool(cue))

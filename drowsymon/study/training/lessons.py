@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from drowsymon.detectors.model import QUESTIONS
 from drowsymon.stream import Floats
 
 DEADLINE = 12  # seconds of shut eyes by which the answer should have been yes, if only once
-# For each kind of stretch and each of QUESTIONS: the weight of yes if positive, of no if negative.
+# For each kind of stretch and the first four of the model's QUESTIONS:
+# the weight of yes if positive, of no if negative.
 # Wake in bed weighs little: much of it is spent with shut eyes, and deserves a warning.
 _LESSONS = {
     "alert": (-1.0, -1.0, -1.0, -1.0),
@@ -23,19 +23,20 @@ _LESSONS = {
 _ANSWER_FROM, _ANSWER_UNTIL = np.array([8, 15, 15, 1]), np.array([18, 60, 60, 4])
 _LATER_WEIGHTS = np.array([0.3, 1.0, 1.0, 0.0])
 _FADE_SECONDS = np.array([10, 25, 20, 10])  # after a yes, no is not asked for at once
-_UNCALIBRATED_YES = np.array([0.3, 1.0, 0.5, 1.0, 0.3])  # without a baseline, strong alpha may be normal
+_UNCALIBRATED_YES = np.array([0.3, 1.0, 0.5, 1.0, 1.0, 0.3])  # without a baseline, strong alpha may be normal
 
 
-def lessons_of(kinds: Sequence[str], lengths: Sequence[int], calibrated_from: int) -> Floats:
+def lessons_of(kinds: Sequence[str], lengths: Sequence[int], calibrated_from: int, fitted: bool) -> Floats:
     """A row a second: a weight for each question, and in one more column a mark at each DEADLINE."""
-    rows, since_yes, lasted = [], np.full(len(QUESTIONS), np.inf), 0
+    rows, since_yes, lasted = [], np.full(len(_ANSWER_FROM), np.inf), 0
     for kind, before, length in zip(kinds, ("", *kinds), lengths, strict=False):
         lesson, t = np.array(_LESSONS[kind]), np.arange(length)[:, None]
         # Sleep that follows shut eyes is asked for at once, or the warning would lapse in between.
         age = t + lasted * (before in (kind, "closed"))
         yes = (age >= _ANSWER_FROM) * np.where(age < _ANSWER_UNTIL, 1.0, _LATER_WEIGHTS)
         due = (t == DEADLINE) & (kind == "closed")
-        rows.append(np.hstack([lesson * np.where(lesson > 0, yes, t + since_yes >= _FADE_SECONDS), due]))
+        weights = lesson * np.where(lesson > 0, yes, t + since_yes >= _FADE_SECONDS)
+        rows.append(np.hstack([weights, weights[:, :1] * fitted, due]))
         since_yes, lasted = np.where(lesson >= 0, 0, since_yes + length), length
     lessons = np.concatenate(rows)
     lessons[:calibrated_from] *= np.where(lessons[:calibrated_from] > 0, _UNCALIBRATED_YES, 1.0)

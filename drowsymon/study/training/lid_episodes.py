@@ -19,6 +19,7 @@ from drowsymon.study.training.lid_shapes import ANY, IS_BLINK, IS_OPEN, IS_SHUT,
 _LENGTH = 20 * RATE + PATCH - STEP
 _SECONDS = np.arange(_LENGTH) / RATE
 _UPSIDE_DOWN = 0.15  # of the episodes: these teach that a blink has one polarity
+_UNSETTLED = 0.3
 _SMALLEST_UV = 35.0
 _LEAKY_HZ = 1.1  # a high-pass above this is like a Muse's
 
@@ -99,26 +100,47 @@ class LidEpisodes:
             start = end
         return steps, real
 
+    def _drift(self, speed: float) -> Floats:
+        """Steps that wander by about `speed` a second, with swells as of sweat, which come faster than
+        they go."""
+        rng = self._rng
+        knots = rng.normal(0, speed * self._between(0.15, 1), rng.integers(2, 30))
+        knots += rng.normal(0, 0.3 * speed)
+        knots[0] *= self._between(1, 4)
+        drift = np.interp(_SECONDS, np.linspace(0, _SECONDS[-1], len(knots)), knots)
+        for _ in range(rng.integers(8)):
+            age = np.maximum(_SECONDS - rng.uniform(-2, _SECONDS[-1]), 0) / self._between(0.17, 0.8)
+            drift += rng.normal(0, 2 * speed) * age**2 * np.exp(-age) * (1 - age / self._between(3, 6))
+        return drift / RATE
+
+    def _pulse(self) -> Floats:
+        """The steps of an electrode that lies on a vessel."""
+        phase = 2 * np.pi * self._between(0.9, 1.8) * (_SECONDS + 0.04 * np.sin(_SECONDS))
+        beat = sum(np.sin(n * phase + 7 * self._rng.random()) / n**0.6 for n in range(1, 5))
+        return np.asarray(beat * self._between(0.15, 1.2) / RATE, float)
+
     def _one(self) -> tuple[Floats, list[float], NDArray[np.uint8], NDArray[np.bool_]]:
         rng = self._rng
         take = self._takes[int(np.searchsorted(self._shares, rng.random()))]
-        synthetic = float(rng.choice([0.0, 0.0, 0.5, 0.5, 1.0])) * (not take.sleep or rng.random() < 0.3)
+        # Fresh electrodes on an amplifier with no high-pass wander by many times the size of a blink.
+        unsettled = not take.leak and not take.sleep and rng.random() < _UNSETTLED
+        mixes = [0.5, 1.0, 1.0] if unsettled else [0.0, 0.0, 0.5, 0.5, 1.0]
+        synthetic = float(rng.choice(mixes)) * (not take.sleep or rng.random() < 0.3)
         noise = float(np.std(blink_view(take.calm[:2000])))
         own_size = bool(take.height) and (synthetic < 1 or rng.random() < 0.5)
         height = take.height if own_size else noise * self._between(5, 40)
-        sketch = Sketch(_LENGTH, height, rng)
+        sketch = Sketch(_LENGTH, height, unsettled, rng)
         steps, real = self._pieces(take, sketch, synthetic)
         if take.sleep and not synthetic:  # on the forehead, slow waves stand out more than on the crown
             steps += rng.uniform(0, 0.8) * signal.lfilter([1], [1, -rng.uniform(0.6, 0.85)], steps)
-        native = take.leak / (2 * math.pi) * self._between(0.7, 1.3) or (rng.random() < 0.5) * self._between(
-            0.02, 0.2
-        )
+        native = take.leak / (2 * math.pi) * self._between(0.7, 1.3) or (
+            rng.random() < 0.5 and not unsettled
+        ) * self._between(0.02, 0.2)
         steps += _leaked(sketch.steps[:_LENGTH], native) + np.diff(sketch.muscle[: _LENGTH + 1])
-        if not take.leak and rng.random() < 0.4:  # electrodes that have not settled
-            knots = rng.normal(0, self._between(0.1, 2.5) * height / RATE, rng.integers(2, 24))
-            knots += rng.normal(0, self._between(0.05, 1.0) * height / RATE)
-            knots[0] *= self._between(1, 4)
-            steps += np.interp(_SECONDS, np.linspace(0, _SECONDS[-1], len(knots)), knots)
+        if unsettled or (not take.leak and rng.random() < 0.3):
+            steps += height * self._drift(self._between(0.5, 6) if unsettled else self._between(0.1, 1.5))
+        if rng.random() < (0.4 if unsettled else 0.1):
+            steps += height * self._pulse()
         if rng.random() < 0.25:
             steps += np.diff(rng.normal(0, self._between(0.005, 0.06) * height, _LENGTH + 1))
         if rng.random() < 0.15:
@@ -129,7 +151,7 @@ class LidEpisodes:
         typical[:10] = height / 10
         typical = _leaked(typical, native)
         size, leaky = take.size if own_size else blink_view(typical).max(), take.leak > 0
-        if rng.random() < (0.3 if leaky else 0.8):
+        if rng.random() < (0.3 if leaky or unsettled else 0.8):
             sections, leaks = self._amplifiers[rng.integers(len(self._amplifiers))]
             steps, leaky = signal.sosfilt(sections, steps), leaky or leaks
             size *= blink_view(signal.sosfilt(sections, typical)).max() / blink_view(typical).max()

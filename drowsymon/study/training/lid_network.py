@@ -12,7 +12,8 @@ from drowsymon.study.training.lid_shapes import IS_BLINK, IS_SHUT
 from drowsymon.study.training.signals import Signals
 from drowsymon.study.training.torch_tools import optimise, start, to_onnx
 
-_FILTERS, _STROKES, _FEATURES, _BATCH = 48, 10, 32, 16
+_FILTERS, _STROKES, _FEATURES, _BATCH = 96, 20, 32, 16
+_NEWEST = 20  # samples of each view that are seen in detail
 _BLINK_WEIGHT = 3.0  # blinks are brief, and would otherwise hardly count
 # Alert people do shut their eyes for a moment. What they must not seem to do is keep them shut.
 _BRIEF_WEIGHT, _LASTING_WEIGHT, _LASTING_STEPS = 0.8, 2.0, 20
@@ -22,11 +23,19 @@ def _compressed(values: Tensor) -> Tensor:
     return values.sign() * (values.abs() + 1).log()
 
 
+def _strokes_less_drift() -> Tensor:
+    """Bumps of velocity at each place in the patch, narrow and wide in turn, less any steady slope."""
+    places = torch.linspace(-1, 1, PATCH)
+    centres, widths = torch.linspace(-0.5, 1, _STROKES), torch.tensor([0.1, 0.25]).repeat(_STROKES // 2)
+    bumps = torch.exp(-0.5 * ((places - centres[:, None]) / widths[:, None]) ** 2)
+    return bumps - bumps.mean(1, keepdim=True)
+
+
 class Lids(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.scales = nn.Buffer(1 / torch.tensor(VIEW_UV)[:, None])
-        self.shapes = nn.Conv1d(len(VIEW_UV), _FILTERS, PATCH, STEP)
+        self.shapes = nn.Conv1d(len(VIEW_UV), _FILTERS, _NEWEST, STEP)
         # These see the velocity before it is compressed, so they can cancel a drift far larger than the lids.
         self.strokes = nn.Conv1d(1, _STROKES, PATCH, STEP, bias=False)
         self.mixed = nn.Linear(_STROKES, _FILTERS, bias=False)
@@ -35,17 +44,14 @@ class Lids(nn.Module):
         self.memory = nn.LSTM(_FEATURES, MEMORY)
         self.answer = nn.Linear(MEMORY, 3)
         with torch.no_grad():
-            waves = torch.cos(
-                torch.pi * torch.arange(_STROKES)[:, None] * (torch.arange(PATCH) + 0.5) / PATCH
-            )
-            self.strokes.weight[:, 0] = 0.3 * waves * torch.hann_window(PATCH + 2, False)[1:-1] ** 0.5
+            self.strokes.weight[:, 0] = 0.3 * _strokes_less_drift()
             # Forget slowly at first, or it never learns to hold a closure.
             self.memory.get_parameter("bias_hh_l0")[MEMORY : 2 * MEMORY] = torch.linspace(0, 4, MEMORY)
             self.memory.get_parameter("bias_hh_l0")[:MEMORY] = -torch.linspace(0, 2, MEMORY)
 
     def logits(self, views: Tensor, context: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, ...]:
         scaled = views * self.scales
-        shapes = self.shapes(_compressed(scaled)).permute(2, 0, 1)
+        shapes = self.shapes(_compressed(scaled[..., PATCH - _NEWEST :])).permute(2, 0, 1)
         shapes = shapes + self.mixed(_compressed(self.strokes(scaled[:, :1])).permute(2, 0, 1))
         features = self.features((shapes + self.known(context)).relu())
         found, (hidden, cell) = self.memory(features, (hidden, cell))
@@ -80,9 +86,11 @@ def train_lids(signals: Sequence[Signals], steps: int, seed: int) -> bytes | Non
         logits, *after = network.logits(views, context, *state)
         # Most episodes start from another's memory, as a drive of hours does; but not from shut eyes.
         carried = (torch.rand(_BATCH) < 0.7) & (labels[:, -1] & IS_SHUT == 0) & (logits[:, -1].argmax(1) == 0)
-        state[:] = [part.detach() * carried[:, None] for part in after]
-        return _loss(logits, labels.long(), real)
+        state[:] = [part.detach().float() * carried[:, None] for part in after]
+        return _loss(logits.float(), labels.long(), real)
 
-    optimise(network, loss, steps, rate=8e-3, decay=0.02)
+    layers = network.mixed, network.features, network.memory
+    inner = [weights for layer in layers for weights in layer.parameters() if weights.ndim == 2]
+    optimise(network, loss, steps, rate=3e-3, decay=0.04, inner=inner)
     inputs = {name: torch.zeros(shape) for name, shape in INPUT_SHAPES.items()}
     return to_onnx(network, inputs, ("shares", "next_hidden", "next_cell"), {})

@@ -19,8 +19,9 @@ _ROOM = 20 * RATE  # for what runs past the end
 class Sketch:
     """One driver's eyes. Methods take a time in seconds, and return when their movement is over."""
 
-    def __init__(self, length: int, size: float, rng: np.random.Generator) -> None:
-        self._rng, self._size = rng, size
+    def __init__(self, length: int, size: float, brisk: bool, rng: np.random.Generator) -> None:
+        """`brisk` lids never move slowly: under heavy drift, nobody could tell that from a swell."""
+        self._rng, self._size, self._brisk = rng, size, brisk
         self.steps, self.muscle = np.zeros(length + _ROOM), np.zeros(length + _ROOM)
         self.labels = np.full(length + _ROOM, IS_OPEN, dtype=np.uint8)
         self._pace = self.between(0.75, 1.35) if rng.random() < 0.8 else self.between(1.3, 2.0)
@@ -60,10 +61,19 @@ class Sketch:
         self._label(down, up)
         return t + closing + rest + 0.7 * opening
 
+    def _travel_time(self) -> float:
+        return self.between(0.12, 0.36) if self._brisk or self._chance(0.8) else self.between(0.36, 0.85)
+
+    def _travel(self, t: float, seconds: float, size: float) -> float:
+        """Lids go most of the way at once, and creep the rest."""
+        rest = self._rng.uniform(0, 0.55) * self._chance(0.7)
+        self._stroke(t, seconds * self.between(1.5, 4), size * rest, self.between(1.5, 3.0))
+        return self._stroke(t, seconds, size * (1 - rest), self.between(0.8, 2.5))
+
     def closure(self, t: float, seconds: float) -> float:
         size = self._depth * self.between(0.85, 1.2)
-        closing = self.between(0.11, 0.5) if self._chance(0.93) else self.between(0.5, 0.8)
-        down = self._stroke(t, closing, size, self.between(0.8, 2.5))
+        closing = self._travel_time()
+        down = self._travel(t, closing, size)
         end = t + max(seconds, closing)
         # The eyes roll up under the lids, and later sink back.
         for share, start, lasts, part in (
@@ -82,11 +92,11 @@ class Sketch:
                 size += size * part
         if self._chance(0.25):
             self._tense(t, end - t)
-        opening = self.between(0.12, 0.5) if self._chance(0.85) else self.between(0.5, 0.9)
+        opening = self._travel_time()
         if self._chance(0.15):
             self._tense(end, opening + 0.2)
         back = max(size, 0.7) * (self.between(0.9, 1.15) if self._chance(0.7) else self.between(0.6, 1.5))
-        self._label(down, self._stroke(end, opening, -back, self.between(0.8, 3.0)))
+        self._label(down, self._travel(end, opening, -back))
         return end + opening
 
     def glance(self, t: float, seconds: float) -> float:

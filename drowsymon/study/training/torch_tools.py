@@ -7,6 +7,9 @@ from collections.abc import Callable, Mapping, Sequence
 import torch
 from torch import nn
 
+# 16-bit products are twice as fast on a processor that has them, and very slow on any other.
+_HALVES = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
+
 
 def start(seed: int) -> None:
     """Call this before making a network. Folds train side by side, so each takes one thread."""
@@ -16,18 +19,29 @@ def start(seed: int) -> None:
 
 
 def optimise(
-    network: nn.Module, loss: Callable[[], torch.Tensor], steps: int, rate: float, decay: float
+    network: nn.Module,
+    loss: Callable[[], torch.Tensor],
+    steps: int,
+    rate: float,
+    decay: float,
+    inner: Sequence[torch.Tensor] = (),
 ) -> None:
-    """AdamW. The rate warms up and then falls to nothing, which makes trainings agree better."""
-    optimiser = torch.optim.AdamW(network.parameters(), lr=rate, weight_decay=decay, fused=True)
+    """AdamW; but Muon for the `inner` matrices, which learn faster by it. The rate warms up and then
+    falls to nothing, which makes trainings agree better."""
+    others = [weights for weights in network.parameters() if not any(weights is own for own in inner)]
+    optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(others, weight_decay=decay, fused=True)]
+    if inner:
+        optimisers.append(torch.optim.Muon(inner, weight_decay=decay, adjust_lr_fn="match_rms_adamw"))
     for step in range(steps):
-        optimiser.param_groups[0]["lr"] = rate * min(
-            (step + 1) / (0.03 * steps), 1.0, 1.6 * (1 - step / steps)
-        )
-        optimiser.zero_grad()
-        torch.autograd.backward(loss())
+        network.zero_grad()
+        with torch.autocast("cpu", torch.bfloat16, enabled=_HALVES):
+            wrongness = loss()
+        torch.autograd.backward(wrongness)
         nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-        optimiser.step()
+        share = min((step + 1) / (0.03 * steps), 1.0, 1.6 * (1 - step / steps))
+        for optimiser in optimisers:
+            optimiser.param_groups[0]["lr"] = rate * share
+            optimiser.step()
     network.eval()
 
 

@@ -33,7 +33,7 @@ class Track:
     logits: NDArray[np.float32]
     form: NDArray[np.float32]
     usable: NDArray[np.bool_]
-    blinked: NDArray[np.bool_] | None  # by second only
+    blinked: Floats | None  # by second only: the firmness of a blink, or 0
     seconds: dict[str, NDArray[np.intp]]  # of each label
 
 
@@ -55,7 +55,7 @@ def _disturbed(own: Signals, rng: np.random.Generator) -> Floats:
     if rng.random() < 0.4:
         rows += size * between(0.05, 0.5) * rng.standard_normal(rows.shape)
     for _ in range(rng.choice([0, 0, 1, 1, 2])):
-        hz = rng.uniform(7.5, 13.5) if rng.random() < 0.6 else between(3, 30)
+        hz = rng.uniform(3.5, 13.5) if rng.random() < 0.8 else between(3, 30)
         harmonics = range(1, int(42 / hz) + 1) if rng.random() < 0.3 else [1]
         line = sum(np.sin(2 * np.pi * (n * hz * t + rng.random())) / n for n in harmonics)
         rows += size * between(0.4, 4) * line * _bouts(length, rng.choice([0.4, 0.5, 1.0]), rng)
@@ -84,21 +84,20 @@ def _disturbed(own: Signals, rng: np.random.Generator) -> Floats:
     return np.asarray(signal.sosfilt(random_amplifier(rng).sections(RATE), rows), float)
 
 
-def _blink_ticks(own: Signals, lids: Any) -> NDArray[np.bool_] | None:
-    """The ticks within a second after a blink, as the live tracker finds them."""
+def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
+    """By tick, the firmness of a blink that the live tracker found in the last second."""
     if own.forehead is None:
         return None
     tracker, level = EyeTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
-    found = [
-        any(
-            event.kind == "blink" for event in tracker.update(window, tick * TICK, own.forehead.source).events
-        )
-        for tick, window in enumerate(tick_windows(level), 1)
-    ]
-    return np.convolve(found, np.ones(TICKS_PER_SECOND))[: len(found)] > 0
+    found = np.zeros(own.usable.shape[1])
+    for index, window in enumerate(tick_windows(level)):
+        for event in tracker.update(window, (index + 1) * TICK, own.forehead.source).events:
+            if event.kind == "blink":
+                found[index : index + TICKS_PER_SECOND] = event.firmness
+    return found
 
 
-def _track(own: Signals, rows: Floats, blinked: NDArray[np.bool_] | None, model: Model, first: int) -> Track:
+def _track(own: Signals, rows: Floats, blinked: Floats | None, model: Model, first: int) -> Track:
     ticks, welch = np.arange(first, own.usable.shape[1] + 1, TICKS_PER_SECOND), Welch(RATE, LENGTH)
     parts = []
     for row in rows:

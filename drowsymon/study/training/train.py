@@ -30,7 +30,7 @@ class Recipe:
     epochs: int = 20
     windows: int = 24_000  # drawn afresh for each epoch
     lid_steps: int = 9000
-    fusion_steps: int = 2000
+    fusion_steps: int = 1200
     seed: int = 0
     cache: Cache = field(default_factory=Cache)
 
