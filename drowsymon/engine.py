@@ -25,6 +25,7 @@ from drowsymon.wire.outbox import Outbox
 
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
+_DOZING = 0.85  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
 _LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was
 
 
@@ -193,7 +194,7 @@ class Engine:
         level, signs = self._policy.level, verdict.signs if verdict else {}
         awake = bool(verdict and verdict.blinking and not verdict.shut)
         asleep = not awake and (level == "critical" or signs.get("sleep_pattern", 0.0) >= RAISE)
-        dozing = not awake and signs.get("sleep_onset", 0.0) >= RAISE
+        dozing = not awake and signs.get("sleep_onset", 0.0) >= _DOZING
         self._panel.calibrate(
             frame, level is not None, "asleep" if asleep else "dozing" if dozing else "awake"
         )

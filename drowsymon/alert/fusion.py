@@ -18,16 +18,22 @@ from drowsymon.alert.linear_heads import LinearHeads
 from drowsymon.detectors.base import Detector, Lids, Reading, sigmoid
 from drowsymon.detectors.inputs import PLACES, WEIGHED, WIDTH
 from drowsymon.detectors.model import QUESTIONS, Model
+from drowsymon.dsp.resample import TICK
 from drowsymon.stream import Floats
 
 REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three of QUESTIONS
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 # These were chosen on the unsealed people, each judged by a model that had not seen them.
-_THRESHOLDS = np.array([0.65, -0.9, -0.8, 0.0, 0.65])  # of the network's logits
-_MICROSLEEP_ODDS, _SHUT_ODDS = 2.1, 2.5  # log odds that a closure must reach, for drowsy and for critical
+_THRESHOLDS = np.array([0.65, -2.1, -1.5, 0.0, 0.2])  # of the network's logits
+_MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
+_SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
+# Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
+_ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
+# Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
+_PARTIAL = np.array([0.0, -2.0, -1.0, 0.0, 0.0])
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
 _EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
 _NO_LIDS = Lids()
@@ -45,6 +51,7 @@ class Verdict:
     long_shut: bool = False  # and it is long and sure enough for critical
     blinking: bool | None = None  # None without an eye channel
     support: float = 0.0  # log odds, from the EEG, that the eyes have been shut for the last seconds
+    dozing: float = 0.0  # the sign of sleep onset, however briefly it has lasted
 
 
 class _Network:
@@ -64,7 +71,7 @@ class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self._network, *self._own = (_Network(*fusion) for fusion in model.fusions)
         self._heads = LinearHeads(model.card.fusion, detectors) if model.card.fusion else None
-        self._shift = shift
+        self._shift, self._dozing_for = shift, 0.0
 
     def _logits(self, readings: Mapping[str, Reading], baseline: bool) -> list[list[float]]:
         """A model's own answers replace those that it borrows from the shipped one."""
@@ -77,6 +84,7 @@ class Fusion:
             logits[:, own.columns] = own.logits(inputs)[:, own.columns]
         if "response" in readings:
             logits[0, _EYES] = logits[0, _FITTED]
+        logits[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
         if not baseline:
             logits[:, _SLEEP] += _UNCALIBRATED_SLEEP
         if self._heads:
@@ -95,6 +103,10 @@ class Fusion:
                 logits[_SLEEP] = min(logits[_SLEEP], _BLINKING_SLEEP)
             for reason, logit in zip(REASONS, logits, strict=False):
                 signs[reason] = sigmoid(logit + shift)
+            verdict.dozing = signs["sleep_onset"]
+            self._dozing_for = self._dozing_for + TICK if verdict.dozing >= 0.5 else 0.0
+            if self._dozing_for < _ONSET_SECONDS and not self._heads:
+                signs["sleep_onset"] = min(verdict.dozing, _UNPROVEN)
             for name, own in zip(WEIGHED, alone, strict=True):
                 if name in readings:
                     evidence[name] = sigmoid(max(own[:_CLOSURE]) + shift)
@@ -105,13 +117,15 @@ class Fusion:
                 odds = share * math.exp(shift)
                 signs[reading.reason] = max(signs.get(reading.reason, 0.0), odds / (odds + 1 - share))
         if lids.shut_for >= MICROSLEEP_SECONDS:
-            odds, long = lids.shut_odds + shift, lids.shut_for >= SHUT_SECONDS
-            share = signs["eyes_shut" if long else "microsleep"] = sigmoid(odds - _MICROSLEEP_ODDS)
-            evidence["blinks"] = max(evidence.get("blinks", 0.0), share)
-            verdict.shut = odds >= _MICROSLEEP_ODDS
-            verdict.long_shut = (
-                verdict.shut and long and (odds >= _SHUT_ODDS or lids.shut_for >= _LONG_SECONDS)
-            )
+            self._weigh_closure(lids, verdict)
         verdict.score = max(signs.values(), default=0.0)
         verdict.blinking = None if lids is _NO_LIDS else lids.blinking
         return verdict
+
+    def _weigh_closure(self, lids: Lids, verdict: Verdict) -> None:
+        odds, brief = lids.shut_odds + self._shift, lids.shut_for < SHUT_SECONDS
+        share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - _MICROSLEEP_ODDS)
+        verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
+        verdict.shut = odds >= _MICROSLEEP_ODDS
+        long = lids.shut_for >= _LONG_SECONDS + _SECONDS_A_DOUBT * max(-verdict.support, 0.0)
+        verdict.long_shut = verdict.shut and not brief and (odds >= _SHUT_ODDS or long)

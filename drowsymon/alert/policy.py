@@ -70,7 +70,7 @@ class Policy:
             self._slept = "asleep"
         elif self._high and "sleep_onset" in self.reasons and not self._snooze:
             self._slept = self._slept or "onset"
-        if self._slept and whole and verdict and verdict.signs.get("sleep_onset", 0.0) >= RAISE:
+        if self._slept and whole and verdict and verdict.dozing >= RAISE:
             self._dozed += TICK
 
     def _seconds_to_clear(self, verdict: Verdict) -> float:

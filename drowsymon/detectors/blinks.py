@@ -21,6 +21,7 @@ from drowsymon.eyes.statistics import SPANS, Span
 _SLOW_RATIO, _WARNING_RATIO = 1.34, 1.51
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
+_FIRM_BLINK, _FIRM_CLOSURE = 0.3, 0.4  # doubtful ones are reported, but raise no warning
 _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
 _FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
 # Someone is blinking if there were this many in 30 s, the last in these seconds. One may be a slow wave.
@@ -69,10 +70,13 @@ class Blinks(Detector):
             span.advance(self._t)
         # One long closure has raised its own warning; this is about many.
         closures = self._spans[30].closures if polarity_known else ()
-        self._shut = sum(min(closure.duration, 2.0) for closure in closures) / 30
+        self._shut = (
+            sum(min(closure.duration, 2.0) for closure in closures if closure.firmness >= _FIRM_CLOSURE) / 30
+        )
         if self._calibrated and not self._usual:
             self._usual = _usual_blinks(self._spans[120], self._t) or self._usual
-        blinks = [blink.measures for blink in islice(reversed(self._spans[60].blinks), _RECENT_BLINKS)]
+        firm = (blink.measures for blink in reversed(self._spans[60].blinks) if blink.firmness >= _FIRM_BLINK)
+        blinks = list(islice(firm, _RECENT_BLINKS))
         self._slowness = 1.0
         if self._usual and len(blinks) >= _LEAST_BLINKS:
             # Both must have grown: closing time alone is a few samples, and noisy.

@@ -22,7 +22,7 @@ class EyeEvent:
     onset: float  # when the lids were half shut
     duration: float  # until they were half open again
     measures: dict[str, float]
-    firmness: float = 1.0  # of a blink: near 0 for what may be a twitch under shut lids, or a slow wave
+    firmness: float = 1.0  # near 0 for what may be a twitch under shut lids, a slow wave or a pulse
 
     @property
     def end(self) -> float:

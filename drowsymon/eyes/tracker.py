@@ -171,7 +171,10 @@ class EyeTracker:
         self, movement: _Movement, row: int, window: Floats, now: float, source: Derivation
     ) -> EyeEvent | None:
         if movement.is_closure:
-            return EyeEvent("closure", movement.onset, movement.seconds, {"amplitude": movement.size})
+            firmness = (movement.down / movement.seconds) ** 4
+            return EyeEvent(
+                "closure", movement.onset, movement.seconds, {"amplitude": movement.size}, firmness
+            )
         if movement.blink < _LEAST_BLINK:
             return None
         # A doubtful closure may have a blink within it.

@@ -12,7 +12,10 @@ def live(policy, seconds, score=0.0, asleep=0.0, onset=0.0, shut=False, signal=T
         closed, long = shut and tick >= 4, shut and tick >= 12
         signs |= {"eyes_shut" if long else "microsleep": 0.9} if closed else {}
         policy.update(
-            Verdict(max(signs.values()), asleep, signs, {}, closed, long, blinking) if signs else None, signal
+            Verdict(max(signs.values()), asleep, signs, {}, closed, long, blinking, dozing=onset)
+            if signs
+            else None,
+            signal,
         )
         levels.append(policy.level)
     return levels[3::4]
@@ -31,6 +34,15 @@ def test_signs_of_sleep_clear_sooner_once_the_driver_blinks_again(blinking, seco
     policy = Policy()
     assert live(policy, 1, onset=0.6) == ["drowsy"]
     assert live(policy, seconds, blinking=blinking) == ["drowsy"] * (seconds - 1) + [None]
+
+
+@pytest.mark.parametrize(
+    ("slept", "blinking", "held"), [(200, None, 200), (2000, False, 600), (2000, True, 60)]
+)
+def test_the_longer_the_sleep_the_longer_the_warning_unless_the_driver_blinks(slept, blinking, held):
+    policy = Policy()
+    live(policy, slept, asleep=0.9, onset=0.9)
+    assert live(policy, 700, blinking=blinking).count("drowsy") == pytest.approx(held, abs=1)
 
 
 def test_alpha_that_fades_into_sleep_leaves_no_gap_in_the_warning():

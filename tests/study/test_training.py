@@ -115,7 +115,7 @@ def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, mon
     usual, later = (
         stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
     )
-    trained = stretches.inputs_of(later, usual, model.direction, False, [True] * 3)
+    trained = stretches.inputs_of(later, usual, model.direction, track.origin.sites[0], [True] * 3)
     # The two baselines differ a little, since training has every fourth window only.
     error = np.abs(np.array(live)[4 * 103 :: 4][2:] - trained[2:])
     assert error.mean(axis=0).max() < 0.25 and np.median(error) < 0.02
