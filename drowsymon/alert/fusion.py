@@ -34,6 +34,8 @@ _ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
 # Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
 _PARTIAL = np.array([0.0, -2.0, -1.0, 0.0, 0.0])
+# Added at first, and fading over these seconds: an empty memory is no sign of sleep.
+_FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
 _EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
 _NO_LIDS = Lids()
@@ -59,11 +61,15 @@ class _Network:
         self._session = session
         self.columns = [column for column, question in enumerate(QUESTIONS) if question in questions]
         self._memory = np.zeros(session.get_inputs()[1].shape, np.float32)
+        self._age = 0.0
 
     def logits(self, inputs: NDArray[np.float32]) -> Floats:
         """Row 0 has every detector, and each further row one of WEIGHED alone."""
         rows, self._memory = self._session.run(None, {"inputs": inputs, "memory": self._memory})
         logits: Floats = rows - _THRESHOLDS
+        if self._age < _FRESH_SECONDS:
+            logits += _FRESH * (1 - self._age / _FRESH_SECONDS)
+            self._age += TICK
         return logits
 
 

@@ -95,6 +95,15 @@ def test_real_people_with_open_eyes_and_slow_eeg_are_not_called_asleep(data, cal
         assert states(messages, 59)[0]["calibration"] >= min((55 if number == 1 else 30) / calibration, 1)
 
 
+def test_real_people_are_not_warned_as_a_stored_baseline_takes_over(data):
+    for path in sorted((data / "eyes-open-closed").iterdir())[:20]:
+        recording = open_recording(path)
+        samples, engine = recording.load(), Engine(recording.info, Config(calibration=30))
+        engine.feed(samples[: 40 * 160])
+        messages = Engine(recording.info, baseline=engine.baseline).feed(samples[40 * 160 : 55 * 160])
+        assert not any("sleep" in reason for m in states(messages) for reason in m["reasons"]), path
+
+
 def test_real_warnings_never_stand_over_a_low_score(data):
     paths = [*(data / "forehead-cued").glob("*closure.edf"), *(data / "eyes-alternating").iterdir()]
     scores = [score for path in paths for score in scores_in_warning(analysed(path))]
