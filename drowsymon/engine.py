@@ -1,29 +1,35 @@
 """The pure pipeline: samples in, messages out. It has no clock, thread or socket."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drowsymon.alert.fusion import SENSITIVITY, Fusion, Verdict
-from drowsymon.alert.panel import EYES, Baselines, Panel
+from drowsymon.alert.cues import SETTLE_TICKS, Cues
+from drowsymon.alert.fitting import conclude, without_events
+from drowsymon.alert.fusion import SENSITIVITY, Verdict
+from drowsymon.alert.health import Health
+from drowsymon.alert.judge import LIDS, Judge
+from drowsymon.alert.panel import EYES, Baselines
 from drowsymon.alert.policy import RAISE, Policy
+from drowsymon.alert.sight import REFIT, Watch
 from drowsymon.config import Config
-from drowsymon.detectors import build_detectors, build_tracker
+from drowsymon.detectors import build_tracker
 from drowsymon.detectors.bands import BandPowers
 from drowsymon.detectors.base import Frame
 from drowsymon.detectors.blinks import Blinks
-from drowsymon.detectors.frames import WARM_UP_TICKS, Choice, FrameMaker, Run
+from drowsymon.detectors.frames import Choice, FrameMaker, Run
 from drowsymon.detectors.inputs import WEIGHED
 from drowsymon.detectors.model import load_model
 from drowsymon.dsp.channels import Roles
 from drowsymon.dsp.frontend import FrontEnd
-from drowsymon.dsp.quality import ADVICE, Quality
+from drowsymon.dsp.quality import Quality
 from drowsymon.dsp.resample import DELAY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo
-from drowsymon.wire.messages import WAVEFORM, Fault, Message, rounded
+from drowsymon.wire.messages import WAVEFORM, Fault, Message, checked_cue, checked_pause, rounded
 from drowsymon.wire.outbox import Outbox
 
-_PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
 _DOZING = 0.85  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
 _LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was
@@ -48,7 +54,6 @@ class Engine:
         info.check_limits()
         config = (config or Config()).updated()
         roles, model = Roles(info, config.eeg, config.eog), load_model(config.model)
-        detectors = build_detectors(config, model)
         self.info = info
         self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
         self.waveforms = False  # set it to get `waveform` messages too
@@ -56,16 +61,17 @@ class Engine:
         self._eyes = build_tracker(config, model)
         self._frames = FrameMaker(roles, config, self._eyes)
         self._choice = self._frames.preferred
-        self._panel = Panel(detectors, config.calibration, self._outbox.tell)
-        self._panel.restore(baseline or {}, self._source())
-        self._fusion = Fusion(model, detectors, SENSITIVITY[config.sensitivity] + _shift)
+        self._judge = Judge(config, model, SENSITIVITY[config.sensitivity] + _shift, self._outbox.tell)
+        self._panel, detectors = self._judge.panel, self._judge.panel.detectors
         self._policy = Policy(knows_sleep=any(name in detectors for name in (*WEIGHED, "blinks")))
         self._bands = bands if isinstance(bands := detectors.get("bands"), BandPowers) else None
         self._blinks = next((d for d in detectors.values() if isinstance(d, Blinks)), None)
-        self._needs_eeg = self._choice.eeg is not None and any(d.role == "eeg" for d in detectors.values())
+        needs_eeg = self._choice.eeg is not None and any(d.role == "eeg" for d in detectors.values())
+        self._health, self._watch = Health(info, self._panel, needs_eeg), Watch()
+        self._restore(baseline or {})
         self._verdict: Verdict | None = None
-        self._unjudged = -WARM_UP_TICKS
-        self._lost_until = 0.0
+        self._cues: Cues | None = None
+        self._settling = 0  # ticks whose windows still reach back into a fitting
         self._introduced = False
 
     @property
@@ -82,6 +88,10 @@ class Engine:
             for run in self._frames.runs(batch):
                 changed, self._choice = run.choice != self._choice, run.choice
                 self._panel.begin(self._source(), run.eeg, run.first_tick)
+                if changed:
+                    self._judge.use(self._source())
+                    self._watch.skip_check()
+                    self._describe_sight()
                 for frame, quality in run.frames:
                     self._outbox.t = frame.t
                     if changed and frame.tick == run.first_tick:
@@ -101,7 +111,7 @@ class Engine:
             "gap", onset=round(front_end.samples / rate, 3), duration=round(count / rate, 3), cause=cause
         )
         if seconds >= _LOST_GAP:
-            self._lost_until = (front_end.samples + count) / rate
+            self._health.lost_until = (front_end.samples + count) / rate
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
         front_end.skip(count - ticked)
@@ -116,15 +126,43 @@ class Engine:
 
     def recalibrate(self) -> list[Message]:
         """Forget the baseline and learn it again."""
-        self._panel.restore({}, self._source())
+        self._restore({})
         self._outbox.event("recalibrating")
         return self._outbox.take()
+
+    def cue(self, name: str) -> list[Message]:
+        """From now on the driver is doing this: `open`, `blink`, `shut`, `down` or `jaw`. `done` ends the
+        fitting with a `fit` event, and `cancel` gives it up."""
+        if checked_cue(name) == "done":
+            self._conclude()
+        elif name != "cancel":
+            self._cues = self._cues or Cues(self._source())
+            self._cues.begin(name, self._outbox.t)
+            self._outbox.show_cue(name)
+        elif self._cues:
+            self._end_fitting("The fitting was broken off.")
+        return self._outbox.take()
+
+    def pause(self, seconds: float) -> list[Message]:
+        """For up to 900 s, warnings count as acknowledged. Calling it again renews that."""
+        self._outbox.pause(checked_pause(seconds))
+        return self._outbox.take()
+
+    def resume(self) -> list[Message]:
+        return self.handle(Command("resume"))
 
     def handle(self, item: Item) -> list[Message]:
         """Whatever a source or a recording gives: samples, a gap, a command or a notice."""
         if isinstance(item, Gap):
             return self.gap(item.seconds, item.cause)
         if isinstance(item, Command):
+            if item.name == "cue":
+                return self.cue(item.argument)
+            if item.name == "pause":
+                return self.pause(float(item.argument))
+            if item.name == "resume":
+                self._outbox.resume(item.argument)
+                return self._outbox.take()
             return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
         if isinstance(item, Notice):
             self._outbox.tell(item.code, item.text)
@@ -146,6 +184,42 @@ class Engine:
     def _source(self) -> str:
         return self._choice.eeg.name if self._choice.eeg else EYES
 
+    def _restore(self, baselines: Baselines) -> None:
+        self._judge.restore(baselines, self._source())
+        try:
+            self._eyes.use(baselines.get(EYES, {}).get(LIDS, {}))
+            self._watch.expect(self._bands.usual_fine if self._bands else None)
+            self._describe_sight()
+        except (ArithmeticError, LookupError, TypeError, ValueError) as error:
+            raise DrowsymonError(
+                "The stored fitting is damaged. Delete the profile and fit again."
+            ) from error
+
+    def _describe_sight(self) -> None:
+        has_eyes = self._choice.eog is not None and self._blinks is not None
+        self._sight = self._watch.describe(self._choice.eeg, has_eyes, self._judge.found)
+
+    def _conclude(self) -> None:
+        source, cued = self._source(), self._cues is not None
+        fit = conclude(
+            self._cues or Cues(source), self._health.needs_eeg, partial(self._judge.rehearse, source)
+        )
+        if not fit.problem:
+            self._judge.adopt(fit, self._eyes.learned(), source)
+            self._policy.reset()
+            self._watch.expect(None)
+            self._describe_sight()
+        if cued:  # eyes that were shut on cue must raise no warning afterwards
+            self._eyes.interrupt()
+            self._settling = SETTLE_TICKS
+        self._end_fitting(fit.problem)
+
+    def _end_fitting(self, problem: str) -> None:
+        text = f"{problem} Try again." if problem else self._sight["text"]
+        self._outbox.event("fit", ok=not problem, text=text, sight=self._sight.copy())
+        self._outbox.show_cue(None)
+        self._cues = None
+
     def _introduce(self) -> None:
         self._introduced = True
         self._outbox.tell("channels", _describe(self._choice))
@@ -158,34 +232,33 @@ class Engine:
                 )
 
     def _tick(self, frame: Frame, quality: Quality) -> None:
-        panel, policy = self._panel, self._policy
-        panel.update(frame)
+        if self._cues and self._cues.lapsed(frame.t):
+            self._end_fitting("No further cue came, so the fitting has lapsed.")
         for event in frame.eyes.events if frame.eyes else ():
             onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
             self._outbox.event(event.kind, onset=onset, duration=duration, measures=rounded(event.measures))
-
-        role = "eeg" if self._needs_eeg else "eog"
-        present = frame.eeg if self._needs_eeg else frame.eyes
-        alive = not panel.failed or any(
-            d.role == role and n not in panel.failed for n, d in panel.detectors.items()
-        )
-        verdict = self._fusion.weigh(panel.readings, panel.calibrated) if panel.readings else None
+        if self._settling:
+            self._settling -= 1
+            self._judge.fusion.forget()
+        verdict = self._judge.weigh(without_events(frame) if self._cues else frame)
         self._eyes.support = verdict.support if verdict else 0.0
-        whole = bool(present and alive)
-        if whole:
-            self._verdict, self._unjudged = verdict, 0
-        else:
-            self._unjudged += 1
-        policy.update(verdict, whole)
+        whole, lost = self._health.check(frame, self._choice)
+        self._verdict = None if lost else verdict if whole else self._verdict
 
-        lost = not (alive and getattr(self._choice, role)) or self._unjudged > _PATIENCE_TICKS
-        lost = lost or frame.t <= self._lost_until
-        if lost:
-            self._verdict, self._unjudged = None, _PATIENCE_TICKS
-        elif not panel.calibrated:
-            self._calibrate(frame if present else None, verdict)
+        if self._cues:
+            self._cues.add(frame, self._source())
+        else:
+            self._policy.update(verdict, whole)
+            if self._panel.learning and not (lost or self._settling):
+                self._calibrate(frame if whole else None, verdict)
+        if self._watch.add(frame, self._policy.level is not None or self._cues is not None):
+            if self._watch.refit and not self._sight["refit"]:
+                self._outbox.tell("refit", REFIT)
+            self._describe_sight()
         shown = verdict if verdict and verdict.shut else self._verdict
-        self._send_state(shown, lost, self._faults(quality, lost))
+        if self._cues and not self._policy.level:  # eyes that are shut on cue are no sign of anything
+            shown = None
+        self._send_state(shown, lost, self._health.faults(quality, frame.t, lost))
         if frame.tick % TICKS_PER_SECOND == 0:
             self._send_features()
 
@@ -199,25 +272,10 @@ class Engine:
             frame, level is not None, "asleep" if asleep else "dozing" if dozing else "awake"
         )
 
-    def _faults(self, quality: Quality, lost: bool) -> list[Fault]:
-        channels = quality.suspect if lost else quality.faults
-        faults = [
-            Fault(channel=self.info.channels[i], cause=cause, advice=ADVICE[cause])
-            for i, cause in channels.items()
-        ]
-        for name in self._panel.failed:
-            faults.append(
-                Fault(channel=None, cause="detector_failed", advice=f"The {name} detector has failed.")
-            )
-        if lost and not faults:
-            cause = "missing" if self._outbox.t <= self._lost_until else "no_channel"
-            advice = ADVICE.get(cause, "No channel suits the detectors chosen.")
-            faults.append(Fault(channel=None, cause=cause, advice=advice))
-        return faults
-
     def _send_state(self, verdict: Verdict | None, lost: bool, faults: list[Fault]) -> None:
         policy = self._policy
-        calm = "no_signal" if lost else "awake" if self._panel.baselines and verdict else "calibrating"
+        judging = self._panel.baselines and verdict and not self._cues
+        calm = "no_signal" if lost else "awake" if judging else "calibrating"
         causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
         # A warning is held for a while after its cause has passed, and the score with it.
         score = round(max(verdict.score, RAISE * bool(policy.level)), 3) if verdict else None
@@ -230,6 +288,8 @@ class Engine:
             "calibration": round(self._panel.progress, 3),
             "acknowledged": policy.acknowledged,
             "faults": faults,
+            "cue": self._cues.name if self._cues else None,
+            "sight": self._sight.copy(),
         })  # fmt: skip
 
     def _send_features(self) -> None:

@@ -4,7 +4,6 @@ import math
 import socket
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -14,15 +13,23 @@ import zmq
 
 from drowsymon.acquire.factory import make_source
 from drowsymon.acquire.pump import Pump
-from drowsymon.acquire.source import Source
+from drowsymon.acquire.source import Cueable, Source
 from drowsymon.config import Config
 from drowsymon.detectors.model import load_model
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.archive import Archive
 from drowsymon.files.profile import Profile
-from drowsymon.files.recorder import Recorder
 from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
-from drowsymon.wire.messages import WAVEFORM, Fault, Message
+from drowsymon.wire.messages import (
+    CUE_SECONDS,
+    WAVEFORM,
+    ControlRequest,
+    Fault,
+    Message,
+    checked_cue,
+    checked_pause,
+)
 from drowsymon.wire.outbox import Outbox
 from drowsymon.wire.publisher import Publisher
 from drowsymon.wire.watchdog import Watchdog
@@ -30,13 +37,15 @@ from drowsymon.wire.watchdog import Watchdog
 _HEARTBEAT_SECONDS = 0.4
 _STALL_SECONDS = 0.7  # with the source's own wait, a stall is announced within a second
 _FEED_SECONDS = 8  # of signal at a time, so that a backlog does not hold up commands or a stop
+_RESUME, _CANCEL = Command("resume", "lapsed"), Command("cue", "cancel")
 
 
 class Monitor:
     """Watches one source and publishes what it finds.
 
     `source` is `sim`, `lsl`, `lsl:NAME`, `brainflow:BOARD`, a recording, or an object of your own with
-    the Source protocol. The sockets are bound at once, and `run` works once.
+    the Source protocol. The sockets are bound at once, and `run` works once. `clips` is a folder for the
+    signal around each warning, and `clips_limit` the megabytes that it may take.
     """
 
     def __init__(
@@ -47,6 +56,8 @@ class Monitor:
         speed: float = 1.0,
         record: str | Path | None = None,
         on_message: Callable[[Message], None] | None = None,
+        clips: str | Path | None = None,
+        clips_limit: float = 500.0,
     ) -> None:
         self._stopping = self._hurried = False
         self._config = config = (config or Config()).updated()
@@ -56,11 +67,10 @@ class Monitor:
         with ExitStack() as stack:
             self._publisher = Publisher(config)
             stack.callback(self._publisher.close)
-            self._recorder = Recorder(record) if record else None
-            if self._recorder:
-                stack.callback(self._close_recorder)
+            self._archive = Archive(self._profile, record, clips, clips_limit)
+            # A stop may take 2 s; a run that ends by itself can wait for a slow disk.
+            stack.callback(lambda: self._archive.close(1.0 if self._hurried else 60.0))
             self._woken, self._waker = map(stack.enter_context, socket.socketpair())
-            self._saver = stack.enter_context(ThreadPoolExecutor(1))
             self._resources = stack.pop_all()
         self._waker.setblocking(False)
         self.endpoint, self.control_endpoint = self._publisher.endpoint, self._publisher.control_endpoint
@@ -68,7 +78,7 @@ class Monitor:
         self._outbox, self._watchdog = Outbox(), Watchdog()
         self._pump = Pump(self._source, self._wake)
         self._engine: Engine | None = None
-        self._saving: Future[Notice | None] | None = None
+        self._lapses: dict[Command, float] = {}  # what is to be done, and when, unless it is renewed
         self._stalled = False
         self._position = 0  # samples handed to the engine, gaps included
         self._started = self._last_state = 0.0
@@ -92,12 +102,13 @@ class Monitor:
                 if finished or self._stopping:
                     break
                 self._relay_notices()
+                self._end_leases()
                 for channel, _ in poller.poll(int(1000 * self._keep_time(duration or np.inf)) + 1):
                     if isinstance(channel, zmq.Socket):
                         self._publisher.serve(channel, self._obey)
                     else:
                         self._woken.recv(4096)
-            self._saver.shutdown()
+            self._archive.finish_saving()
             self._relay_notices()
             self._tell(Notice("stopped", "The monitor has stopped."))
         finally:
@@ -119,11 +130,6 @@ class Monitor:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def _close_recorder(self) -> None:
-        """A stop may take 2 s; a run that ends by itself can wait for a slow disk."""
-        if self._recorder:
-            self._recorder.close(1.0 if self._hurried else 60.0)
 
     def _wake(self) -> None:
         with suppress(OSError):  # full or closed: either way, nobody is left asleep
@@ -159,11 +165,47 @@ class Monitor:
 
     def _judge(self, item: Item) -> None:
         if engine := self._engine:
-            self._publish(engine.handle(self._recorder.add(engine.info, item) if self._recorder else item))
+            self._publish(engine.handle(self._archive.add(engine.info, item)))
 
-    def _obey(self, command: str) -> None:
-        if command != "ping":
-            self._judge(Command("acknowledge" if command == "acknowledge" else "recalibrate"))
+    def _obey(self, request: ControlRequest) -> None:
+        now = time.monotonic()
+        if request.command == "review":
+            self._review(request)
+        elif request.command == "pause":
+            seconds = checked_pause(request.seconds)
+            self._lapses[_RESUME] = now + seconds
+            self._command(Command("pause", repr(seconds)))
+        elif request.command == "cue":
+            if checked_cue(request.cue) and not self._engine:
+                raise DrowsymonError("There is no signal to fit to yet.")
+            self._lapses[_CANCEL] = now + CUE_SECONDS
+            self._command(Command("cue", str(request.cue)))
+        elif request.command != "ping":
+            self._command(Command(request.command))
+
+    def _command(self, command: Command) -> None:
+        if command.name == "cue" and isinstance(self._source, Cueable):
+            self._source.hear(command.argument)
+        if self._engine:
+            self._judge(command)
+        elif command.name == "pause":
+            self._outbox.pause(float(command.argument))
+        elif command.name == "resume":
+            self._outbox.resume(command.argument)
+
+    def _end_leases(self) -> None:
+        """Stream time stands still while the source is away, so a pause and a cue lapse by the clock too."""
+        for command in [command for command, due in self._lapses.items() if due <= time.monotonic()]:
+            del self._lapses[command]
+            if self._outbox.paused if command == _RESUME else self._outbox.cued:
+                self._command(command)
+
+    def _review(self, request: ControlRequest) -> None:
+        if request.onset is None or request.real is None or request.run != self._outbox.run:
+            raise DrowsymonError("A review takes this monitor's `run`, the warning's `onset`, and `real`.")
+        self._archive.review(request.onset, request.real)
+        self._outbox.event("reviewed", onset=request.onset, real=request.real)
+        self._publish(self._outbox.take())
 
     def _keep_time(self, duration: float) -> float:
         """Announce a stall, keep the heartbeat going, and say how long nothing more is due."""
@@ -185,12 +227,8 @@ class Monitor:
         return max(heartbeat if stalled else min(heartbeat, _STALL_SECONDS - quiet), 0.0)
 
     def _relay_notices(self) -> None:
-        while self._recorder and not self._recorder.notices.empty():
-            self._tell(self._recorder.notices.get())
-        if self._saving and self._saving.done():
-            notice, self._saving = self._saving.result(), None
-            if notice:
-                self._tell(notice)
+        for notice in self._archive.notices():
+            self._tell(notice)
 
     def _tell(self, notice: Notice) -> None:
         self._outbox.tell(notice.code, notice.text)
@@ -200,15 +238,12 @@ class Monitor:
         for message in messages:
             message["time"] = time.time()
             self._publisher.send(message)
-        if self._recorder and messages:
-            self._recorder.log(messages)
+        self._archive.log(messages)
         for message in messages:
             if message["type"] == "state":
                 self._last_state = time.monotonic()
                 self._watchdog.progress()
-            elif message.get("event") == "calibrated" and self._profile and self._engine:
-                self._saving = self._saver.submit(
-                    self._profile.save, self._engine.info, self._engine.baseline
-                )
+            elif message.get("event") == "calibrated" and self._engine:
+                self._archive.save_profile(self._engine.info, self._engine.baseline)
             if self._on_message and message["type"] != WAVEFORM:
                 self._on_message(message)

@@ -60,7 +60,11 @@ class Notice:
 class Command:
     """A user's request. Recordings keep them, so that a replay reaches the states of the live run."""
 
-    name: Literal["acknowledge", "recalibrate"]
+    name: Literal["acknowledge", "recalibrate", "cue", "pause", "resume"]
+    argument: str = ""  # the cue's name, the pause's seconds, or why it ends
+
+    def __str__(self) -> str:
+        return f"{self.name}: {self.argument}" if self.argument else self.name
 
 
 # Samples are microvolts, one row a sample and one column a channel; NaN is a missing value.

@@ -1,5 +1,6 @@
 import os
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,13 @@ def start(tmp_path):
     for running in started:
         running.process.kill()
         running.process.wait()
+
+
+@pytest.fixture
+def mute(tmp_path):
+    """An environment with no audio device, so that a test run makes no noise."""
+    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
+    return os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
 
 
 @pytest.fixture

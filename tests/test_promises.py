@@ -2,14 +2,17 @@
 
 import gzip
 
+import msgspec
 import pytest
 from support import ROOT, driver, events, first, judge, one_channel, seen, states
 
 import drowsymon
 from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.clients.alarm import condition_of
 from drowsymon.files.profile import Profile
 from drowsymon.stream import Gap
+from drowsymon.wire.messages import StateMessage
 
 STORED = ROOT / "tests" / "stored"
 
@@ -41,6 +44,20 @@ def test_a_profile_of_version_1_judges_as_a_fresh_baseline_does():
     assert seen(stored, 3, 60) == {"awake"} and not events(stored, "detector_failed")
     for state in ("drowsy", "critical"):
         assert first(stored, state) == pytest.approx(first(fresh, state), abs=3)
+
+
+def test_a_profile_of_version_1_takes_a_fitting_and_release_1s_messages_are_still_heard():
+    baseline, _ = Profile(STORED / "profile-1.json").baseline_for(SIM_INFO)
+    engine = Engine(SIM_INFO, baseline=baseline)
+    state = states(engine.feed(driver(40)))[-1]
+    assert (state["sight"]["fitted"], state["sight"]["refit"]) == (False, False)
+    engine.cue("open")
+    engine.feed(driver(60)[10_000:])
+    assert engine.cue("done")[-1]["ok"]
+    old = {
+        name: value for name, value in state.items() if name not in ("sight", "cue", "paused", "pause_left")
+    }
+    assert condition_of(msgspec.convert(old, StateMessage), False).state == "awake"
 
 
 def test_a_model_of_version_1_still_warns_by_its_own_network_and_weights():

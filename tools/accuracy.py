@@ -15,6 +15,7 @@ from drowsymon.study import curve
 from drowsymon.study.amplifiers import SIMULATED
 from drowsymon.study.cache import Cache
 from drowsymon.study.evaluate import Result, Trial, cued, models_for, pooled, run
+from drowsymon.study.fitted import fitted_tally
 from drowsymon.study.labels import find_labelled
 from drowsymon.study.scoring import Tally
 from drowsymon.study.splits import sealed
@@ -24,6 +25,7 @@ TASKS = ("muse-task", "forehead-task", "occipital-task")
 DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-sleep"
 # These are made from the folders: two pairs of files in `faults`, and excerpts of deep sleep.
 CYTON, AWAKE, FIRST = "faults/cyton-*", "faults/awake-*", "asleep from the first second"
+FITTED = "fitted "  # in front of the name of a set of open and shut eyes
 CALIBRATION = {EYES: 30, AWAKE: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
 MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
 COLUMNS = {  # the models, and whether only the sealed people count
@@ -102,6 +104,21 @@ TARGETS = [
     Target(one("blinks-video"), "blink_sensitivity", least=0.95),
     Target(one("long-short-blinks"), "trials_right", least=0.93),
 ]
+FITTED_TARGETS = [
+    target
+    for case, caught, most in (
+        (one(FITTED + EYES), 0.9, 0.05),
+        (one(FITTED + EYES, eeg="Fp1"), 0.7, 0.05),
+        (one(FITTED + EPOC), None, None),
+    )
+    for target in (
+        Target(case, CAUGHT, least=caught),
+        Target(case, "warned_while_open", most),
+        Target(case, "told_seen"),
+        Target(case, "warned_in_time_if_told_seen", least=caught and 0.9),
+        Target(case, "told_to_try_again"),
+    )
+]
 AMPLIFIER_TARGETS = [
     target
     for name in SIMULATED
@@ -137,6 +154,7 @@ class Study:
 
     def recordings(self, name):
         """All of a set, and the paths of the sealed ones."""
+        name = name.removeprefix(FITTED)
         if name in ("eyes-alternating", CYTON):
             found = cued(sorted(self.data.glob(name)), 5.0)
         else:
@@ -154,6 +172,12 @@ class Study:
             return []  # the only amplifier with sleep cannot be left out
         if name == FIRST:
             return [*self._asleep_at_once(recordings, chosen)]
+        if name.startswith(FITTED):
+            configs = (config.updated(**dict(settings), model=model) for model, _ in chosen)
+            tallies = map(fitted_tally, recordings, configs)
+            return [
+                Result(*found, seen) for *found, (_, seen) in zip(recordings, tallies, chosen, strict=True)
+            ]
         trial = Trial(unseen, SIMULATED.get(amplifier), shift, self.cache)
         return run(recordings, config.updated(**dict(settings)), trial)
 
@@ -226,6 +250,10 @@ def targets(study):
     print_targets(study, TARGETS, COLUMNS)
 
 
+def fitting(study):
+    print_targets(study, FITTED_TARGETS, COLUMNS)
+
+
 def amplifiers(study):
     print_targets(study, AMPLIFIER_TARGETS, ("By person", "Sealed"))
 
@@ -278,7 +306,7 @@ def plot(study):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (targets, amplifiers, methods, variants, plot)}
+    tables = {table.__name__: table for table in (targets, fitting, amplifiers, methods, variants, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")

@@ -7,7 +7,7 @@ from pathlib import Path
 from drowsymon.acquire.brainflow import BrainFlowSource
 from drowsymon.acquire.lsl import LslSource
 from drowsymon.acquire.replay import Replay
-from drowsymon.acquire.sim import SIM_INFO, simulate
+from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.acquire.source import Source
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
@@ -38,7 +38,7 @@ def make_source(
     if kind == "sim":
         if detail and not detail.isdecimal():
             raise DrowsymonError(f"The seed in sim:SEED must be a whole number, not {detail!r}.")
-        driver = simulate(int(detail or 0), config.calibration + _ALERT_AFTER_CALIBRATION)
+        driver = Driver(int(detail or 0), config.calibration + _ALERT_AFTER_CALIBRATION)
         return Replay(options.rename(SIM_INFO), driver, speed)
     if not Path(name).exists():
         raise DrowsymonError(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from drowsymon.acquire.source import Source, SourceError
+from drowsymon.acquire.source import Cueable, Source, SourceError
 from drowsymon.dsp.channels import require
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, Gap, Item, StreamInfo
@@ -107,6 +107,10 @@ class FaultySource:
             items += [Gap(self._swallowed / rate)] * bool(self._swallowed) + [samples[part]]
             self._swallowed = 0
         return items
+
+    def hear(self, cue: str) -> None:
+        if isinstance(self._inner, Cueable):
+            self._inner.hear(cue)
 
     def close(self) -> None:
         self._inner.close()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from drowsymon.acquire.source import READ_SECONDS
+from drowsymon.acquire.source import READ_SECONDS, Cueable
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Gap, Item, StreamInfo
 
@@ -50,6 +50,10 @@ class Replay:
                 self._sent += round(item.seconds * self._info.rate)
             items.append(item)
         return items
+
+    def hear(self, cue: str) -> None:
+        if isinstance(self._items, Cueable):
+            self._items.hear(cue)
 
     def close(self) -> None:
         pass

@@ -1,11 +1,12 @@
 """A seeded, simulated driver who tires, nods off and wakes. It proves plumbing, never accuracy."""
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import chain, count
 
 import numpy as np
 
 from drowsymon.stream import Floats, StreamInfo
+from drowsymon.wire.messages import CUE_SECONDS
 
 SIM_INFO = StreamInfo(("Fp1", "Fp2", "C3", "C4", "Pz", "Oz", "O1", "O2"), 250.0, "sim")
 # The story, in seconds after the first alert stretch. It repeats.
@@ -15,6 +16,13 @@ _MICROSLEEP_SECONDS = 1.6
 _ALPHA_GAINS = np.array([0.2, 0.2, 0.4, 0.4, 0.35, 1.0, 0.9, 0.9])
 _EYE_GAINS = np.array([1.0, 1.0, 0.1, 0.1, 0.03, 0.02, 0.02, 0.02])
 _BLINK_UV = 170.0
+# Each movement is its start, and the seconds of closing, until it opens and of opening, and its size.
+_CUED_LIDS = {
+    "blink": [(0.8 + n, 0.09, 0.1, 0.17, 1.1) for n in range(5)],
+    "shut": [(0.5, 0.16, 100.0, 0.2, 1.6)],
+    "down": [(0.8, 0.06, 1.8, 0.06, -0.7)],
+}
+_BLOCK, _JOIN = 125, 50  # samples
 
 
 def _noise(rng: np.random.Generator, length: int, width: int, shape: Floats) -> Floats:
@@ -24,7 +32,7 @@ def _noise(rng: np.random.Generator, length: int, width: int, shape: Floats) -> 
     return scaled
 
 
-def _lids(rng: np.random.Generator, t: Floats, story: bool) -> Floats:
+def _lids(rng: np.random.Generator, t: Floats, story: bool, cue: str) -> Floats:
     """0 is open and 1 is shut."""
     closures = [(MICROSLEEP, _MICROSLEEP_SECONDS), (ASLEEP, WAKES - ASLEEP)] if story else []
     movements = [(start, 0.09, seconds, 0.16, 1.25) for start, seconds in closures]
@@ -34,6 +42,7 @@ def _lids(rng: np.random.Generator, t: Floats, story: bool) -> Floats:
             slow = (1 + min(start / 10, 1) * 0.9 if story and start < ASLEEP else 1.0) * rng.uniform(0.9, 1.1)
             movements.append((start, 0.09 * slow, 0.1 * slow, 0.17 * slow, rng.uniform(0.85, 1.1)))
         start += rng.uniform(1.2, 3.2)
+    movements = _CUED_LIDS.get(cue, movements)
     lids = np.zeros(len(t))
     for start, closing, seconds, opening, size in movements:
         near = slice(*np.searchsorted(t, [start, start + seconds + opening]))
@@ -42,7 +51,7 @@ def _lids(rng: np.random.Generator, t: Floats, story: bool) -> Floats:
     return lids
 
 
-def _stretch(rng: np.random.Generator, seconds: float, story: bool) -> Floats:
+def _stretch(rng: np.random.Generator, seconds: float, story: bool, cue: str = "") -> Floats:
     length, width = round(seconds * SIM_INFO.rate), len(SIM_INFO.channels)
     t, hz = np.arange(length) / SIM_INFO.rate, np.fft.rfftfreq(length, 1 / SIM_INFO.rate)
 
@@ -54,10 +63,13 @@ def _stretch(rng: np.random.Generator, seconds: float, story: bool) -> Floats:
         return _noise(rng, length, channels, np.exp(-0.5 * ((hz - centre) / spread) ** 2))
 
     signal = _noise(rng, length, width, 1 / np.sqrt(np.maximum(hz, 1))) * level(9, 8, 5)
-    signal += band(45, 25, width) * level(3, 2, 0.3)  # muscle tone
-    signal += band(10, 0.6, 1) * _ALPHA_GAINS * level(3.5, 13, 2)  # narrow noise waxes and wanes in bursts
+    signal += band(45, 25, width) * level(25 if cue == "jaw" else 3, 2, 0.3)  # muscle tone
+    alpha = level(15 if cue == "shut" else 3.5, 13, 2)
+    signal += band(10, 0.6, 1) * _ALPHA_GAINS * alpha  # narrow noise waxes and wanes in bursts
     signal += band(5.5, 1.5, width) * level(1, 2, 9) + band(1.5, 1, width) * level(0, 0, 24)
-    signal += _BLINK_UV * _lids(rng, t, story)[:, None] * _EYE_GAINS + 4 * np.sin(2 * np.pi * 50 * t)[:, None]
+    signal += (
+        _BLINK_UV * _lids(rng, t, story, cue)[:, None] * _EYE_GAINS + 4 * np.sin(2 * np.pi * 50 * t)[:, None]
+    )
     return signal
 
 
@@ -66,3 +78,31 @@ def simulate(seed: int = 0, alert_seconds: float = 190.0) -> Iterator[Floats]:
     rng = np.random.default_rng(seed)
     for part in count():
         yield _stretch(rng, CYCLE if part else alert_seconds, story=part > 0)
+
+
+def _blocks(stretch: Floats) -> list[Floats]:
+    return np.split(stretch, range(_BLOCK, len(stretch), _BLOCK))
+
+
+class Driver(Iterator[Floats]):
+    """The simulated driver, whose story waits while they follow the cues of a fitting."""
+
+    def __init__(self, seed: int, alert_seconds: float) -> None:
+        self._story = chain.from_iterable(map(_blocks, simulate(seed, alert_seconds)))
+        self._rng, self._cued = np.random.default_rng([seed, 1]), iter(list[Floats]())
+        self._heard = self._doing = ""
+        self._last = np.zeros(len(SIM_INFO.channels))
+
+    def hear(self, cue: str) -> None:
+        self._heard = "" if cue in ("done", "cancel") else cue
+
+    def __next__(self) -> Floats:
+        if changed := self._doing != self._heard:
+            self._doing = cue = self._heard
+            self._cued = iter(_blocks(_stretch(self._rng, CUE_SECONDS, False, cue)) if cue else [])
+        block = next(chain(self._cued, self._story))
+        if changed:  # without a step, and so lids that were shut open
+            fade = np.cos(np.pi / 2 * np.minimum(np.arange(len(block)) / _JOIN, 1))[:, None] ** 2
+            block = block + fade * (self._last - block[0])
+        self._last = block[-1]
+        return block

@@ -1,6 +1,6 @@
 """The protocol that all sources share."""
 
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 from drowsymon.stream import Item, StreamInfo
 
@@ -22,3 +22,10 @@ class Source(Protocol):
         """What has come, as soon as `wanted` samples have, or after READ_SECONDS. None at the end."""
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class Cueable(Protocol):
+    """A simulated driver, who follows a fitting's cues. It is told of them from another thread."""
+
+    def hear(self, cue: str) -> None: ...

@@ -13,6 +13,15 @@ _LEAST_SHARE = 1 / 3  # of the calibration time must have given usable frames
 _LEAD_IN = 20 * TICKS_PER_SECOND  # sleep has lasted about this long by the time it is recognised
 
 
+def kept(frame: Frame) -> Frame:
+    """With copies of its arrays, which would otherwise keep their whole batch alive."""
+    if eeg := frame.eeg:
+        posterior = eeg.posterior[:1].copy()
+        eeg = replace(eeg, window=posterior[0], posterior=posterior, density=eeg.density.copy())
+        eeg.described = eeg.described.copy()
+    return replace(frame, eeg=eeg)
+
+
 class Calibration:
     def __init__(self, seconds: float) -> None:
         self._needed = round(seconds * TICKS_PER_SECOND)
@@ -35,11 +44,7 @@ class Calibration:
             return
         self._ticks += _DOZING_PACE if seems == "dozing" else 1
         if frame:
-            if eeg := frame.eeg:  # copies, or each frame would keep its whole batch alive
-                posterior = eeg.posterior[:1].copy()
-                eeg = replace(eeg, window=posterior[0], posterior=posterior, density=eeg.density.copy())
-                eeg.described = eeg.described.copy()
-            self._frames.append((replace(frame, eeg=eeg), warned))
+            self._frames.append((kept(frame), warned))
 
     def frames(self) -> list[Frame]:
         """Those without a warning. If nearly all had one, strong alpha is normal for this driver."""

@@ -25,8 +25,8 @@ REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three 
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 # These were chosen on the unsealed people, each judged by a model that had not seen them.
-_THRESHOLDS = np.array([0.65, -2.1, -1.5, 0.0, 0.2])  # of the network's logits
-_MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
+_THRESHOLDS = np.array([0.65, -2.1, -1.5, 0.0, -0.2])  # of the network's logits
+MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
 # Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
@@ -63,6 +63,9 @@ class _Network:
         self._memory = np.zeros(session.get_inputs()[1].shape, np.float32)
         self._age = 0.0
 
+    def forget(self) -> None:
+        self._memory, self._age = np.zeros_like(self._memory), 0.0
+
     def logits(self, inputs: NDArray[np.float32]) -> Floats:
         """Row 0 has every detector, and each further row one of WEIGHED alone."""
         rows, self._memory = self._session.run(None, {"inputs": inputs, "memory": self._memory})
@@ -78,6 +81,12 @@ class Fusion:
         self._network, *self._own = (_Network(*fusion) for fusion in model.fusions)
         self._heads = LinearHeads(model.card.fusion, detectors) if model.card.fusion else None
         self._shift, self._dozing_for = shift, 0.0
+        self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
+
+    def forget(self) -> None:
+        self._dozing_for = 0.0
+        for network in (self._network, *self._own):
+            network.forget()
 
     def _logits(self, readings: Mapping[str, Reading], baseline: bool) -> list[list[float]]:
         """A model's own answers replace those that it borrows from the shipped one."""
@@ -105,6 +114,7 @@ class Fusion:
         lids = next((reading.lids for reading in readings.values() if reading.lids), _NO_LIDS)
         if not readings.keys().isdisjoint(WEIGHED):
             logits, *alone = self._logits(readings, baseline or "mahalanobis" in readings)
+            logits[_EYES] -= self.margins[0]
             if lids.blinking:
                 logits[_SLEEP] = min(logits[_SLEEP], _BLINKING_SLEEP)
             for reason, logit in zip(REASONS, logits, strict=False):
@@ -129,9 +139,9 @@ class Fusion:
         return verdict
 
     def _weigh_closure(self, lids: Lids, verdict: Verdict) -> None:
-        odds, brief = lids.shut_odds + self._shift, lids.shut_for < SHUT_SECONDS
-        share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - _MICROSLEEP_ODDS)
+        odds, brief = lids.shut_odds + self._shift - self.margins[1], lids.shut_for < SHUT_SECONDS
+        share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - MICROSLEEP_ODDS)
         verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
-        verdict.shut = odds >= _MICROSLEEP_ODDS
+        verdict.shut = odds >= MICROSLEEP_ODDS
         long = lids.shut_for >= _LONG_SECONDS + _SECONDS_A_DOUBT * max(-verdict.support, 0.0)
         verdict.long_shut = verdict.shut and not brief and (odds >= _SHUT_ODDS or long)

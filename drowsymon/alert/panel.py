@@ -39,6 +39,10 @@ class Panel:
             return 1.0
         return self._calibrations[self._source].progress if self._source in self._calibrations else 0.0
 
+    @property
+    def learning(self) -> bool:
+        return not self.calibrated or self._source in self._calibrations
+
     def restore(self, baselines: Baselines, source: str) -> None:
         """Start from these baselines, or afresh if there are none."""
         self._calibrations = {}
@@ -119,14 +123,26 @@ class Panel:
         calibration.add(frame, warned, seems)
         if calibration.progress < 1:
             return
-        frames = self._calibrations.pop(self._source).frames()
+        self._learn(self._calibrations.pop(self._source).frames(), afresh=self.calibrated)
+
+    def learn_early(self, frames: list[Frame]) -> None:
+        """A baseline from these few frames, which is learned again once the usual time has passed."""
+        self._learn(frames, afresh=True)
+        calibration = Calibration(self._seconds)
+        for frame in frames:
+            calibration.add(frame, False, "awake")
+        if calibration.progress < 1:
+            self._calibrations[self._source] = calibration
+
+    def _learn(self, frames: list[Frame], afresh: bool) -> None:
         learned = {source: dict(known) for source, known in self.baselines.items()}
         learned.setdefault(self._source, {})
         for name, detector in self.detectors.items():
             known = learned.setdefault(self._key(detector), {})
             seen = any(frame.eyes if detector.role == "eog" else frame.eeg for frame in frames)
             try:
-                known[name] = known.get(name) or (detector.learn(frames) if seen else {})
+                if afresh or not known.get(name):
+                    known[name] = detector.learn(frames) if seen else {}
             except Exception as error:
                 known[name] = {}
                 self._fail(name, error)

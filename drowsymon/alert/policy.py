@@ -22,6 +22,9 @@ _MILD = ("microsleep", "recovering")  # no explanation of a critical state
 class Policy:
     def __init__(self, knows_sleep: bool = True) -> None:
         self._knows_sleep = knows_sleep
+        self.reset()
+
+    def reset(self) -> None:
         self.level: Level = None
         self.reasons: list[str] = []
         self._high = self._low = self._asleep = self._awake = 0.0  # seconds that each has lasted

@@ -20,7 +20,7 @@ _PLAIN = {
 app = typer.Typer(**_PLAIN)  # type: ignore[arg-type]
 bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLAIN)  # type: ignore[arg-type]
 for command in (
-    live.demo, live.run, clients.alarm, clients.dashboard, live.devices, live.stream,
+    live.demo, live.run, clients.fit, clients.alarm, clients.dashboard, live.devices, live.stream,
     recordings.info, recordings.analyze, recordings.report, learning.evaluate, learning.train,
     experiments.clean, experiments.compare, experiments.sounds, clients.keygen,
 ):  # fmt: skip

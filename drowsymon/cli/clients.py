@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from drowsymon.cli.options import Insecure, Listening, LslNetwork
 from drowsymon.cli.terminal import banner, note, stop_signal
@@ -22,6 +22,20 @@ def alarm(
     hook = Hook(on_change) if on_change else None
     with subscribe("state") as subscriber:
         run_alarm(subscriber, banner, stop_signal(), hook)
+
+
+def fit(subscribe: Listening) -> None:
+    """Fit a running monitor to its parked driver, in a minute.
+
+    Exits with 1 if the driver has to try again.
+    """
+    from drowsymon.clients.fitting import lead_aloud
+    from drowsymon.wire.wording import printable
+
+    with subscribe("state", "event") as subscriber:
+        result = lead_aloud(subscriber, lambda kind, text: banner(kind, printable(text)), stop_signal())
+    print(printable(result["text"]))
+    raise Exit(0 if result["ok"] else 1)
 
 
 def dashboard(

@@ -22,6 +22,10 @@ def run(
     record: Annotated[
         Path | None, Option(help="Write raw EEG to this .bdf or .edf, and a log beside it.")
     ] = None,
+    clips: Annotated[
+        Path | None, Option(help="Keep the 60 s before and 30 s after each warning here.", metavar="FOLDER")
+    ] = None,
+    clips_limit: Annotated[float, Option(help="Beyond this, old clips are deleted.", metavar="MB")] = 500.0,
     duration: Duration = None,
     inject: Annotated[
         list[str] | None, Option(help="Rehearse a fault.", metavar="KIND@START+SECONDS[:CHANNEL]")
@@ -37,7 +41,14 @@ def run(
     opened = make_source(source, settings, speed, reading, connection)
     if inject:
         opened = FaultySource(opened, [Injection.parse(text) for text in inject])
-    monitor = Monitor(opened, settings, record=record, on_message=lambda message: printer.add(message))
+    monitor = Monitor(
+        opened,
+        settings,
+        record=record,
+        clips=clips,
+        clips_limit=clips_limit,
+        on_message=lambda message: printer.add(message),
+    )
     printer = Printer(jsonl, not opened.live, stop_signal(monitor.stop).is_set)
     note(f"Publishing on {monitor.endpoint}, control on {monitor.control_endpoint}. Next: drowsymon alarm")
     try:
@@ -53,6 +64,7 @@ def demo(
         str | None, Option(help="Default: port 5566, or any free one.", metavar="ENDPOINT")
     ] = None,
     port: Annotated[int | None, Option(help="The dashboard's. Default: 8566, or any free one.")] = None,
+    fit: Annotated[bool, Option("--fit", help="Begin with a guided fitting.")] = False,
 ) -> None:
     """Watch a simulated driver nod off, with alarm and dashboard."""
     from concurrent.futures import ThreadPoolExecutor
@@ -60,6 +72,7 @@ def demo(
     from drowsymon.cli.status import Printer
     from drowsymon.clients.alarm import run_alarm
     from drowsymon.clients.dashboard import DASHBOARD_TOPICS, Dashboard
+    from drowsymon.clients.fitting import lead_aloud
     from drowsymon.config import Config
     from drowsymon.monitor import Monitor
     from drowsymon.wire.subscriber import Subscriber
@@ -67,6 +80,13 @@ def demo(
     def start(endpoint: str | None) -> Monitor:
         config = Config(calibration=_DEMO_CALIBRATION).updated(publish=endpoint)
         return Monitor("sim", config, speed=speed, on_message=lambda message: printer.add(message))
+
+    def lead() -> None:
+        with Subscriber(monitor.endpoint, control=monitor.control_endpoint) as subscriber:
+            try:
+                lead_aloud(subscriber, banner, stop)  # the printer tells the result
+            except DrowsymonError as error:
+                note(str(error))
 
     try:
         monitor = start(publish)
@@ -82,10 +102,15 @@ def demo(
             dashboard = Dashboard(pages, port=port or 0)
         stop = stop_signal(monitor.stop)
         printer = Printer(False, False, stop.is_set, changes=False)
-        print("A simulated driver tires after about 30 s and then falls asleep. Ctrl-C ends the demo.")
+        first = "follows the cues of a fitting, " * fit
+        print(
+            f"A simulated driver {first}tires after about 30 s and then falls asleep. Ctrl-C ends the demo."
+        )
         print(f"Dashboard: {dashboard.url} (operator view: {dashboard.url}operator)", flush=True)
         clients.submit(dashboard.run, stop)
         clients.submit(run_alarm, states, banner, stop)
+        if fit:
+            clients.submit(lead)
         try:
             monitor.run(duration)
         finally:

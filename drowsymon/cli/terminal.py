@@ -15,6 +15,7 @@ COLOURS = {
     "critical": "1;97;41",
     "no_signal": "1;97;45",
     "fault": "1;97;45",
+    "cue": "1;97;44",
 }
 
 

@@ -12,10 +12,10 @@ from dataclasses import dataclass
 from drowsymon.clients.keys import key_presses
 from drowsymon.clients.sound import Speaker
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.messages import SILENCE_SECONDS, WARNINGS, Message
+from drowsymon.wire.messages import PAUSE_SECONDS, SILENCE_SECONDS, WARNINGS, Message
 from drowsymon.wire.subscriber import Subscriber
 from drowsymon.wire.watchdog import Watchdog
-from drowsymon.wire.wording import in_words, printable
+from drowsymon.wire.wording import in_words, printable, trouble_of
 
 _MUTE_SECONDS = 30.0
 _MOST_COMMANDS = 16
@@ -41,12 +41,12 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
     if last is None:
         return None
     state, lost = last["state"], last["signal"] == "lost"
-    advice = next((f"{fault['channel'] or 'Source'}: {fault['advice']}" for fault in last["faults"]), "")
     if state == "no_signal":
-        return Condition(state, "fault", f"FAULT: no signal, cannot tell. {advice}")
+        return Condition(state, "fault", f"FAULT: no signal, cannot tell. {trouble_of(last)}")
     if state in WARNINGS:
         title = "CRITICAL: WAKE UP!" if state == "critical" else "DROWSY: take a break."
-        text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, acknowledged."
+        quiet = "paused" if last.get("paused") else "acknowledged"
+        text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, {quiet}."
         return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
     return Condition(state, None, f"{state.capitalize()}.")
 
@@ -92,10 +92,10 @@ def run_alarm(
     """`show` takes a state and a line of text."""
     speaker, watchdog = Speaker(), Watchdog()
     output = "sound" if speaker.has_device else "the terminal bell (no audio device)"
-    show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges.")
+    show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses.")
     last: Message | None = None
     shown = Condition("", None, "")
-    muted_until = 0.0
+    muted_until, paused = 0.0, False
     with key_presses() as pressed:
         while not stop.is_set():
             watchdog.progress()
@@ -114,7 +114,14 @@ def run_alarm(
                 ):
                     show("", problem)
                 shown = now
-            if pressed() and now.sound:
+            if last and not silent and last.get("paused", False) != paused:
+                paused = not paused
+                show("", "PAUSED: warnings are silent. P resumes." if paused else "The pause is over.")
+            # While something sounds, every key only answers that: a sleepy hand must not start a pause.
+            if (keys := pressed()).strip().lower() == b"p" and (paused or not now.sound):
+                if not (subscriber.resume() if paused else subscriber.pause(PAUSE_SECONDS)):
+                    show("", "The monitor did not take that. Check --control.")
+            elif keys and now.sound:
                 if silent or now.sound == "fault":
                     muted_until = time.monotonic() + _MUTE_SECONDS
                     show("", f"Muted for {_MUTE_SECONDS:g} s. The fault is still there.")

@@ -1,31 +1,33 @@
-"""Serves the dashboard: static pages, a stream of server-sent events, and two commands."""
+"""Serves the dashboard: static pages, a stream of server-sent events, and commands."""
 
 import ipaddress
+import math
 import queue
 import socket
 import threading
-from collections import deque
 from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from socketserver import TCPServer
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
 
+from drowsymon.clients.drive import Drive
+from drowsymon.clients.fitting import lead
 from drowsymon.clients.sound import TONES
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.messages import TOPICS, WAVEFORM, Message
+from drowsymon.wire.messages import PAUSE_SECONDS, TOPICS, WAVEFORM, Message
 from drowsymon.wire.security import is_loopback
 from drowsymon.wire.subscriber import Subscriber
-from drowsymon.wire.wording import REASONS
+from drowsymon.wire.wording import CUES, REASONS
 
 DASHBOARD_TOPICS = (*TOPICS, WAVEFORM)
 _WEB = Path(__file__).with_name("web")
 _PAGES = {"/": "driver.html", "/operator": "operator.html"}
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_KEPT = {"state": 1200, "event": 400, "features": 300, WAVEFORM: 240}  # so that a new page shows the past
+_SHARED = {"REASONS": REASONS, "TONES": TONES, "CUES": CUES}
 _BACKLOG = 2000
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",
@@ -57,10 +59,9 @@ class Dashboard(ThreadingHTTPServer):
             url: _WEB / name for url, name in _PAGES.items()
         }
         self._lock = threading.Lock()
-        self._history: dict[str, deque[Message]] = {
-            topic: deque(maxlen=kept) for topic, kept in _KEPT.items()
-        }
-        self.pages: dict[queue.Queue[Message], bool] = {}  # with whether each wants more than states
+        self._drive = Drive()
+        self._stop, self._leading = threading.Event(), threading.Lock()
+        self.pages: dict[queue.Queue[bytes], bool] = {}  # with whether each is an operator's
 
     def server_bind(self) -> None:
         TCPServer.server_bind(self)  # HTTPServer's own would ask DNS for this machine's name
@@ -69,6 +70,7 @@ class Dashboard(ThreadingHTTPServer):
         """A page that goes away in mid-answer is nothing to report."""
 
     def run(self, stop: threading.Event) -> None:
+        self._stop = stop
         threading.Thread(target=self.serve_forever, args=(0.1,), name="dashboard", daemon=True).start()
         while not stop.is_set():
             if message := self.subscriber.receive(0.1):
@@ -80,21 +82,51 @@ class Dashboard(ThreadingHTTPServer):
 
     def _relay(self, message: Message) -> None:
         with self._lock:
-            self._history[message["type"]].append(message)
-            for page, everything in list(self.pages.items()):
-                if page.qsize() > _BACKLOG:  # it reconnects, and then sees the present rather than the past
-                    del self.pages[page]
-                elif everything or message["type"] == "state":
-                    page.put(message)
+            if message.get("run") != self._drive.run:
+                self._drive = Drive(message.get("run", ""))
+            self._send(message, to_drivers=message["type"] == "state" or message.get("event") == "fit")
+            with suppress(LookupError, TypeError, ValueError):  # an event of some other monitor's making
+                for news in self._drive.add(message):
+                    self._send(news, to_drivers=False)
 
-    def join(self, page: "queue.Queue[Message]", everything: bool) -> list[Message]:
+    def _send(self, message: Message, to_drivers: bool) -> None:
+        encoded = msgspec.json.encode(message)
+        for page, everything in list(self.pages.items()):
+            if page.qsize() > _BACKLOG:  # it reconnects, and then sees the present rather than the past
+                del self.pages[page]
+            elif everything or to_drivers:
+                page.put(encoded)
+
+    def join(self, page: "queue.Queue[bytes]", everything: bool) -> bytes:
         with self._lock:
             self.pages[page] = everything
-            past = [message for kept in self._history.values() for message in kept] if everything else []
-            states = self._history["state"]
-            return [message for message in past if states and message.get("run") == states[-1]["run"]]
+            return msgspec.json.encode(self._drive.past() if everything else [])
 
-    def leave(self, page: "queue.Queue[Message]") -> None:
+    def signals(self, onset: float) -> bytes | None:
+        with self._lock:
+            return self._drive.signals(onset)
+
+    def start_fitting(self) -> str:
+        """Returns why not, or nothing. The pages follow it by the `cue` in each state."""
+        if not self._leading.acquire(blocking=False):
+            return "A fitting is under way already."
+        threading.Thread(target=self._lead, name="fitting", daemon=True).start()
+        return ""
+
+    def _lead(self) -> None:
+        def tell(text: str, failed: bool = False) -> None:
+            with self._lock:
+                self._send({"type": "fitting", "text": text, "failed": failed}, to_drivers=True)
+
+        try:
+            with self.subscriber._another() as subscriber:
+                lead(subscriber, lambda cue, text: None if cue else tell(text), self._stop)
+        except DrowsymonError as error:
+            tell(str(error), failed=True)
+        finally:
+            self._leading.release()
+
+    def leave(self, page: "queue.Queue[bytes]") -> None:
         with self._lock:
             self.pages.pop(page, None)
 
@@ -134,34 +166,53 @@ class _Handler(BaseHTTPRequestHandler):
             self._stream(everything=path.endswith("all"))
         elif path == "/shared.js":
             self._begin(200, _TYPES[".js"])
-            self.wfile.write(
-                b"export const REASONS = %b, TONES = %b;" % tuple(map(msgspec.json.encode, (REASONS, TONES)))
-            )
+            for name, value in _SHARED.items():
+                self.wfile.write(b"export const %b = %b;\n" % (name.encode(), msgspec.json.encode(value)))
+        elif path == "/warning" and (signals := self.server.signals(self._number("onset"))):
+            self._begin(200, "application/json")
+            self.wfile.write(signals)
         elif file := self.server.files.get(path):
             self._begin(200, _TYPES[file.suffix])
             self.wfile.write(file.read_bytes())
         else:
             self._begin(404)
 
+    def _query(self) -> dict[str, str]:
+        return dict(parse_qsl(self.path.partition("?")[2]))
+
+    def _number(self, name: str, default: float = math.nan) -> float:
+        try:
+            return float(self._query().get(name, default))
+        except ValueError:
+            return math.nan
+
     def do_POST(self) -> None:
-        subscriber = self.server.subscriber
-        command = {"/acknowledge": subscriber.acknowledge, "/recalibrate": subscriber.recalibrate}.get(
-            self.path
-        )
+        name, query, ask = self.path.partition("?")[0][1:], self._query(), self.server.subscriber._refusal
+        real = {"true": True, "false": False}.get(query.get("real", ""))
+        commands = {
+            "fit": self.server.start_fitting,
+            "cancel": lambda: ask("cue", cue="cancel"),
+            "pause": lambda: ask("pause", seconds=self._number("seconds", PAUSE_SECONDS)),
+            "review": lambda: ask("review", run=query.get("run"), onset=self._number("onset"), real=real),
+        } | {plain: lambda: ask(name) for plain in ("acknowledge", "recalibrate", "resume")}
         if not self._is_ours() or "Origin" not in self.headers:
             self._begin(403)
+        elif name not in commands:
+            self._begin(404)
         else:
-            self._begin(404 if command is None else 204 if command() else 502)
+            refusal = commands[name]()
+            self._begin(502 if refusal else 204)
+            self.wfile.write(refusal.encode())
 
     def _stream(self, everything: bool) -> None:
-        page: queue.Queue[Message] = queue.Queue()
+        page: queue.Queue[bytes] = queue.Queue()
         try:
             past = self.server.join(page, everything)
             self._begin(200, "text/event-stream")
-            self.wfile.write(b"retry: 500\nevent: history\ndata: %b\n\n" % msgspec.json.encode(past))
+            self.wfile.write(b"retry: 500\nevent: history\ndata: %b\n\n" % past)
             while page in self.server.pages:
                 try:
-                    self.wfile.write(b"data: %b\n\n" % msgspec.json.encode(page.get(timeout=0.5)))
+                    self.wfile.write(b"data: %b\n\n" % page.get(timeout=0.5))
                 except queue.Empty:
                     self.wfile.write(b"event: alive\ndata:\n\n")
         finally:

@@ -8,21 +8,21 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def key_presses() -> Iterator[Callable[[], bool]]:
-    """Gives a function that says whether any key was pressed since it was last called."""
+def key_presses() -> Iterator[Callable[[], bytes]]:
+    """Gives a function that returns the keys pressed since it was last called."""
     if sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.kbhit() and bool(msvcrt.getch())
+        yield lambda: msvcrt.getch() if msvcrt.kbhit() else b""
         return
     import termios
     import tty
 
-    def pressed() -> bool:
+    def pressed() -> bytes:
         try:
-            return bool(select.select([0], [], [], 0)[0] and os.read(0, 1024))
+            return os.read(0, 1024) if select.select([0], [], [], 0)[0] else b""
         except OSError:
-            return False
+            return b""
 
     if not os.isatty(0):
         yield pressed
@@ -32,7 +32,7 @@ def key_presses() -> Iterator[Callable[[], bool]]:
     except OSError:
         in_background = False
     if in_background:  # touching the terminal would suspend the alarm
-        yield lambda: False
+        yield lambda: b""
         return
     settings = termios.tcgetattr(0)
     tty.setcbreak(0)

@@ -12,8 +12,9 @@ TONES = {
     "drowsy": ((660, 0.22), (0, 0.05), (880, 0.3), (0, 1.4)),  # a rising chime
     "critical": ((1320, 0.12), (1760, 0.12)) * 3 + ((0, 0.1),),  # a fast, high warble
     "fault": ((392, 0.25), (0, 0.05), (262, 0.4), (0, 3.3)),  # low and falling
+    "cue": ((523, 0.35),),  # one plain note
 }
-_LOUDNESS = {"drowsy": 0.6, "critical": 0.95, "fault": 0.45}
+_LOUDNESS = {"drowsy": 0.6, "critical": 0.95, "fault": 0.45, "cue": 0.6}
 _FADE = 0.005 * RATE  # samples; a tone that starts at full height clicks
 _PIECE = RATE // 20
 
@@ -47,6 +48,7 @@ class Speaker:
     def __init__(self) -> None:
         self._device = _open_device()
         self._sound: str | None = None
+        self._once: str | None = None
         self._changed = threading.Event()
         self._closed = False
         self._thread = threading.Thread(target=self._run, name="speaker", daemon=True)
@@ -61,6 +63,10 @@ class Speaker:
             self._sound = sound
             self._changed.set()
 
+    def once(self, sound: str) -> None:
+        self._once = sound
+        self._changed.set()
+
     def close(self) -> None:
         self._closed = True
         self._changed.set()
@@ -70,7 +76,8 @@ class Speaker:
         rendered = {name: render(name) for name in TONES} if self._device else {}
         while not self._closed:
             self._changed.clear()
-            if not (sound := self._sound):
+            sound, self._once = self._once or self._sound, None
+            if not sound:
                 self._changed.wait(1.0)
             elif self._device:
                 self._write(rendered[sound])

@@ -41,10 +41,6 @@ def _alpha_over_noise(logs: Sequence[float]) -> float:
     return logs[PEAK] - 0.3 * logs[DELTA] - 0.5 * logs[GAMMA]
 
 
-def _present(eeg: Eeg) -> tuple[bool, bool, bool]:
-    return True, eeg.second is not None, eeg.front
-
-
 def _fine_of_release_1(baseline: Baseline) -> list[float]:
     """Release 0.1 stored a mean spectrum and the median of five bands. Their difference turns the one
     into the fine bands' medians."""
@@ -68,7 +64,7 @@ class BandPowers(Detector):
         eeg = frame.eeg
         assert eeg
         self._density = eeg.density
-        return Reading(self._inputs[_present(eeg)].of(eeg.described), self._cues(eeg))
+        return Reading(self._inputs[eeg.views].of(eeg.described), self._cues(eeg))
 
     def _cues(self, eeg: Eeg) -> list[float]:
         logs = eeg.logs
@@ -97,7 +93,7 @@ class BandPowers(Detector):
         density = np.mean([eeg.density for eeg in windows], axis=0)
         peak = alpha_frequency(np.arange(TOP_HZ + 1.0), density)
         fine = described_logs(np.array([eeg.described for eeg in windows]))
-        present = np.array([_present(eeg) for eeg in windows])
+        present = np.array([eeg.views for eeg in windows])
         return {
             "density": density.tolist(),
             **{
@@ -115,6 +111,7 @@ class BandPowers(Detector):
         self._usual_logs = np.reshape(baseline["logs"], PEAK + 1).tolist() if baseline else []
         if baseline and "eeg_fine" not in baseline:
             baseline = baseline | {"eeg_fine": _fine_of_release_1(baseline)}
+        self.usual_fine = baseline.get("eeg_fine")
         stored = [baseline.get(f"{view}_fine") for view in VIEWS]
         usual = np.array([np.reshape(logs or np.zeros(FINE), FINE) for logs in stored])
         self._inputs = {

@@ -31,6 +31,11 @@ class Eeg:
     described: Floats  # for the fusion: see `inputs.describe`
     front: bool  # the eye channel adds a view of the EEG
 
+    @property
+    def views(self) -> tuple[bool, bool, bool]:
+        """Which of `inputs.VIEWS` are there."""
+        return True, self.second is not None, self.front
+
 
 @dataclass(slots=True)
 class Frame:

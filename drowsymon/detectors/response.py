@@ -31,6 +31,11 @@ class Response:
         self._centre, self._change = (np.reshape(learned[key], len(_LOWS)) for key in ("centre", "change"))
         self._weights = np.reshape(learned["weights"], (len(_RANGES_HZ), len(_LOWS))).T
 
+    @property
+    def sizes(self) -> list[float]:
+        """Of the cued change, in each range and in the driver's own spreads."""
+        return [float(size) for size in self._change @ self._weights]
+
     def inputs(self, logs: Floats, views: Sequence[bool]) -> Floats:
         """For the fusion, a row a window: 1, and for each range the distance gone in the driver's own
         spreads, that as a share of the cue's, and the cue's. A view that is not there counts in none."""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _EOG = re.compile(r"eog|^(loc|roc)(?![a-z])")
 _VERTICAL = re.compile(r"veog|eog[ _-]?v|vert")
 _HORIZONTAL = re.compile(r"heog|eog[ _-]?h|horiz|^(loc|roc)|left|right|eog[ _(-]*[lr](?![a-z])")
 _REGION_ORDER = ("o", "po", "i", "p", "cp", "c", "tp", "t", "fc", "ft", "f", "", "af", "fp")
+_POSTERIOR = ("o", "po", "p")
 _MUSE_SITES = {"tp9", "tp10", "af7", "af8"}
 _MUSE_LEAK = 10.0  # per second: a Muse's trace falls back to zero about 0.1 s after a step
 # OpenBCI's boards take the electrodes on their negative pins by default, so everything is upside down.
@@ -39,6 +40,7 @@ class Derivation:
     polarity: int | None = None
     leak: float = 0.0
     forehead: bool = False  # with no electrode further back, where alpha is stronger
+    posterior: bool = False
 
     def of(self, signals: Floats) -> Floats:
         """Apply to signals with one row a channel."""
@@ -98,8 +100,7 @@ def derive(info: StreamInfo, name: str) -> Derivation | None:
         if separator == "+":
             return _mean(info, parts)
         if len(parts) == 2:
-            both = _mean(info, parts)
-            return Derivation(name, tuple(parts), (1.0, -1.0), both.frontal, forehead=both.forehead)
+            return replace(_mean(info, parts), name=name, weights=(1.0, -1.0), polarity=None, leak=0.0)
     return None
 
 
@@ -129,6 +130,7 @@ def _mean(info: StreamInfo, channels: Sequence[int]) -> Derivation:
         polarity=-1 if inverted else None,
         leak=_MUSE_LEAK if muse else 0.0,
         forehead=all(region(label) in ("fp", "af") for label in labels),
+        posterior=any(region(label) in _POSTERIOR for label in labels),
     )
 
 
@@ -142,7 +144,7 @@ class Roles:
         scalp.sort(key=lambda i: _REGION_ORDER.index(region(info.channels[i])))
         preferred = [require(info, eeg, "--eeg") if eeg else None, derive(info, "Pz-Oz")]
         self._eeg = [d for d in preferred if d] + [_mean(info, [i]) for i in scalp]
-        posterior = [i for i in scalp if region(info.channels[i]) in ("o", "po", "p")]
+        posterior = [i for i in scalp if region(info.channels[i]) in _POSTERIOR]
         self._posterior = [] if eeg else [_mean(info, [i]) for i in posterior]
         self._eog = require(info, eog, "--eog") if eog and eog != "none" else None
         self._eog_groups = [] if eog == "none" else self._eye_groups(signals)

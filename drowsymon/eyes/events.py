@@ -48,6 +48,12 @@ class Tracker(Protocol):
     def interrupt(self) -> None:
         """The signal broke off, so a closure under way can no longer be followed."""
 
+    def learned(self) -> dict[str, list[float]]:
+        """What the blinks so far have shown of the driver and the wiring, for a profile."""
+
+    def use(self, learned: dict[str, list[float]]) -> None:
+        """Start from this, which blinks can still overrule."""
+
 
 class Gauge:
     """Measures blinks. An amplifier's leak would shorten them, so it is learned from their undershoot."""

@@ -19,6 +19,12 @@ class PeakTracker:
     def interrupt(self) -> None:
         """Nothing is carried from tick to tick that a break could spoil."""
 
+    def learned(self) -> dict[str, list[float]]:
+        return {}
+
+    def use(self, learned: dict[str, list[float]]) -> None:
+        """The method takes its size and polarity from the last seconds alone."""
+
     def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
         band = peaks.band_pass(window)
         due = range(len(band) - _AFTER - TICK_SAMPLES, len(band) - _AFTER)

@@ -77,11 +77,24 @@ class EyeTracker:
         self._gauge = Gauge()
         self._sizes = (deque[float](maxlen=_SIZE_BLINKS), deque[float](maxlen=_SIZE_BLINKS))
         self._votes: float | None = None
+        self._usual = [0.0, 0.0]
         self.support = 0.0
         self.interrupt()
 
     def interrupt(self) -> None:
         self._network: LidNetwork | None = None
+
+    def learned(self) -> dict[str, list[float]]:
+        if self._votes is None or abs(self._votes) < _SURE_VOTES:
+            return {}
+        row = int(self._votes < 0)
+        return {"polarity": [_SIGNS[row]], "size": [self._usual[row]]}
+
+    def use(self, learned: dict[str, list[float]]) -> None:
+        if learned:
+            (polarity,), (size,) = learned["polarity"], learned["size"]
+            self._votes = math.copysign(_WIRING_VOTES, polarity)
+            self._sizes[int(polarity < 0)].extend([size] * 2 * (size > 0))
 
     def _start(self, source: Derivation) -> LidNetwork:
         self._views = Views()

@@ -21,6 +21,7 @@ OWN_FORMAT = "drowsymon-recording-"
 OWN_VERSION = 1
 _SLOWEST_USEFUL_HZ = 50
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
+_COMMAND = re.compile(r"acknowledge|recalibrate|resume(: lapsed)?|cue: [a-z]+|pause: [0-9.e-]+")
 
 Marks = list[tuple[int, Gap | Command]]
 
@@ -105,10 +106,9 @@ def _own_marks(annotations: list[Annotation], rate: float) -> Marks:
         at = round(annotation.onset * rate)
         if annotation.text.startswith("gap: "):
             marks.append((at, Gap(annotation.duration, annotation.text.removeprefix("gap: "))))
-        elif annotation.text == "acknowledge":
-            marks.append((at, Command("acknowledge")))
-        elif annotation.text == "recalibrate":
-            marks.append((at, Command("recalibrate")))
+        elif command := _COMMAND.fullmatch(annotation.text):
+            name, _, argument = command[0].partition(": ")
+            marks.append((at, Command(name, argument)))  # type: ignore[arg-type]
     return marks
 
 

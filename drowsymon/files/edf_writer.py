@@ -3,6 +3,7 @@
 import os
 import re
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import BinaryIO
@@ -11,6 +12,7 @@ import numpy as np
 
 from drowsymon.files.edf import OWN_FORMAT, OWN_VERSION
 from drowsymon.files.edf_header import BDF_MAGIC, EDF_MAGIC, RECORD_COUNT_AT, SIGNAL_FIELDS
+from drowsymon.files.recording import Annotation
 from drowsymon.stream import Floats, StreamInfo
 
 _ANNOTATION_BYTES = 600  # in each record; more annotations wait for the next
@@ -128,6 +130,15 @@ class EdfWriter:
     def _write(self, data: bytes) -> None:
         append_whole(self._file, data, self._size)
         self._size += len(data)
+
+
+def write_annotations(file: BinaryIO, annotations: Iterable[Annotation]) -> None:
+    """An EDF+ file with no signal."""
+    grid = Grid.fitting(np.zeros((1, 0)), bdf=False)
+    writer = EdfWriter(file, StreamInfo((), 1.0), grid, datetime(1985, 1, 1))
+    for annotation in sorted(annotations, key=lambda annotation: annotation.onset):
+        writer.annotate(annotation.text, annotation.onset, annotation.duration)
+    writer.finish()
 
 
 def append_whole(file: BinaryIO, data: bytes, size: int) -> None:

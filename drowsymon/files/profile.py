@@ -1,7 +1,5 @@
 """A driver's profile: the baseline of an earlier drive, as versioned JSON."""
 
-import os
-import tempfile
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +9,7 @@ from drowsymon.alert.panel import Baselines
 from drowsymon.config import decode_text
 from drowsymon.dsp.channels import plain_name
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo
 
 PROFILE_VERSION = 1
@@ -72,22 +71,14 @@ class Profile:
         return None, Notice("profile_mismatch", f"The profile {self._path} is for {difference}. {remedy}")
 
     def save(self, info: StreamInfo, baselines: Baselines) -> Notice | None:
-        """Atomic: a crash leaves the old profile or the new one."""
         if not self._writable:
             return None
         stored = _Stored(
             "drowsymon-profile", PROFILE_VERSION, info.device, info.channels, info.rate, baselines
         )
-        partial = None
         try:
-            with tempfile.NamedTemporaryFile(dir=self._path.parent, suffix=".partial", delete=False) as file:
-                partial = Path(file.name)
+            with replacing(self._path) as file:
                 file.write(msgspec.json.format(msgspec.json.encode(stored), indent=1))
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(self._path)
         except OSError as error:
-            if partial:
-                partial.unlink(missing_ok=True)
             return Notice("profile_not_saved", f"Cannot save the profile {self._path}: {error.strerror}.")
         return Notice("profile_saved", f"Saved the baseline to {self._path}.")

@@ -17,7 +17,7 @@ from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
 from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
 from drowsymon.wire.messages import WAVEFORM, Message
 
-_BACKLOG = 20_000  # entries: some twenty minutes of a live run
+BACKLOG = 20_000  # entries: some twenty minutes of a live run
 _SYNC_SECONDS = 1.0
 
 
@@ -77,7 +77,7 @@ class Recorder:
         self._put(messages)
 
     def _put(self, entry: Item | list[Message]) -> None:
-        if self._queue.qsize() > _BACKLOG:
+        if self._queue.qsize() > BACKLOG:
             self._stop("the disk cannot keep up")
         if not self._stopped:
             self._queue.put(entry)
@@ -128,7 +128,7 @@ class Recorder:
         if isinstance(entry, np.ndarray):
             writer.add(entry)
         elif isinstance(entry, Command):
-            writer.annotate(entry.name)
+            writer.annotate(str(entry))
         elif isinstance(entry, Gap):
             rate = self._info.rate
             count = round(entry.seconds * rate)

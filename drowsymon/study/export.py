@@ -4,14 +4,11 @@ import csv
 import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
 from pathlib import Path
 
-import numpy as np
-
 from drowsymon.eyes.shape import MEASURES
-from drowsymon.files.edf_writer import EdfWriter, Grid
-from drowsymon.stream import StreamInfo
+from drowsymon.files.edf_writer import write_annotations
+from drowsymon.files.recording import Annotation
 from drowsymon.study.summary import Episode
 from drowsymon.wire.messages import Message
 
@@ -66,9 +63,7 @@ class Export:
         ]
         write_csv(self._folder / "episodes.csv", ("onset", "duration", "state", "reasons"), found)
         with (self._folder / "annotations.edf").open("wb", buffering=0) as file:
-            writer = EdfWriter(
-                file, StreamInfo((), 1.0), Grid.fitting(np.zeros((1, 0)), bdf=False), datetime(1985, 1, 1)
+            items = (*found, *self._eyes, *self._gaps)
+            write_annotations(
+                file, (Annotation(i["onset"], i["duration"], i.get("event") or i["state"]) for i in items)
             )
-            for item in sorted([*found, *self._eyes, *self._gaps], key=lambda item: item["onset"]):
-                writer.annotate(item.get("event") or item["state"], item["onset"], item["duration"])
-            writer.finish()

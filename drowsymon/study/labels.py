@@ -131,7 +131,9 @@ def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
             raise DrowsymonError(f"{path} does not exist.")
         for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
             is_edf = file.is_file() and file.suffix.lower() in _SUFFIXES
-            if is_labels(file) or (is_edf and read_header(file).record_seconds == 0):  # labels alone
+            if is_labels(file) or file.suffix == ".jsonl":  # a recording's labels and log share its name
+                continue
+            if is_edf and read_header(file).record_seconds == 0:  # labels alone
                 continue
             if spans := spans_of(side_annotations(file) or (read_annotations(file) if is_edf else [])):
                 signals = read_header(file).signals if is_edf else []

@@ -250,6 +250,7 @@ def drive_report(recording: Recording, engine: Engine) -> str:
             "usable signal": f"{1 - summary.signal['lost'] / summary.t:.0%}",
         }),
         _time_line(drive),
+        section("What it could see", paragraph(summary.sight)),
         *_eeg(drive),
         _blinks(drive),
         section("Episodes", episodes),

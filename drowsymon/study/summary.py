@@ -24,6 +24,7 @@ class Summary:
         self.faults: Counter[tuple[str, str]] = Counter()
         self.events: Counter[str] = Counter()
         self.notes: dict[str, None] = {}
+        self.sight = ""
         self._episode: Episode | None = None
 
     def add(self, messages: Iterable[Message]) -> None:
@@ -38,6 +39,7 @@ class Summary:
     def _add_state(self, message: Message) -> None:
         state, seconds, self.t = message["state"], message["t"] - self.t, message["t"]
         self.states[state] += seconds
+        self.sight = message["sight"]["text"]
         self.signal[message["signal"]] += seconds
         for fault in message["faults"]:
             self.faults[fault["channel"] or "", fault["cause"]] += seconds

@@ -1,9 +1,12 @@
 """The messages, as the plain dictionaries they are on the wire. The JSON Schema is made from these."""
 
-from typing import Annotated, Any, Literal, NotRequired, TypedDict
+from numbers import Real
+from typing import Annotated, Any, Literal, NotRequired, TypedDict, get_args
 
 import msgspec
 from msgspec import Meta
+
+from drowsymon.errors import DrowsymonError
 
 VERSION: Literal[1] = 1
 State = Literal["calibrating", "awake", "drowsy", "critical", "no_signal"]
@@ -14,6 +17,10 @@ WAVEFORM = "waveform"
 WARNINGS = ("drowsy", "critical")
 SILENCE_SECONDS = 2.0  # with no `state` for this long, a client must raise a fault
 MAX_MESSAGE_BYTES = 1 << 20
+Cue = Literal["open", "blink", "shut", "down", "jaw", "done", "cancel"]
+CUE_SECONDS = 60.0  # after this a cue lapses, and the fitting with it
+PAUSE_SECONDS, LONGEST_PAUSE = 300.0, 900.0  # what a button or key asks for, and the most that an app may
+BEFORE_WARNING, AFTER_WARNING = 60.0, 30.0  # the seconds that are kept to show why it warned
 
 Message = dict[str, Any]
 
@@ -32,6 +39,16 @@ class Fault(TypedDict):
     advice: str
 
 
+class Sight(TypedDict):
+    """What the monitor can see of this driver with these electrodes. Null is not known yet."""
+
+    blinks: bool | None
+    shut_eyes: bool | None
+    fitted: bool
+    refit: bool
+    text: str
+
+
 class StateMessage(Envelope):
     """Whole every time: four times a second of signal, and at least twice a wall-clock second."""
 
@@ -44,6 +61,11 @@ class StateMessage(Envelope):
     calibration: Share
     acknowledged: bool
     faults: list[Fault]
+    # Release 0.1 sent none of these.
+    paused: NotRequired[bool]
+    pause_left: NotRequired[float]
+    cue: NotRequired[Cue | None]
+    sight: NotRequired[Sight]
 
 
 class EventMessage(Envelope):
@@ -59,6 +81,9 @@ class EventMessage(Envelope):
     reasons: NotRequired[list[str]]
     cause: NotRequired[str]
     text: NotRequired[str]
+    ok: NotRequired[bool]
+    sight: NotRequired[Sight]
+    real: NotRequired[bool]
 
 
 class FeaturesMessage(Envelope):
@@ -87,7 +112,32 @@ class WaveformMessage(Envelope):
 class ControlRequest(msgspec.Struct):
     """Sent to the control socket, which answers {"ok": true} or {"ok": false, "error": "..."}."""
 
-    command: Literal["acknowledge", "recalibrate", "ping"]
+    command: Literal["acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review"]
+    cue: str | None = None
+    seconds: float | None = None  # of a pause
+    # A review says whether the warning that began at this stream time of this run was real.
+    run: str | None = None
+    onset: float | None = None
+    real: bool | None = None
+
+
+def begins_warning(message: Message, just_warned: bool) -> bool:
+    """A rise to critical is a warning of its own, unless one began within the last `AFTER_WARNING` s."""
+    if message.get("event") != "state_change" or message["state"] not in WARNINGS:
+        return False
+    return message["previous"] not in WARNINGS or (message["state"] == "critical" and not just_warned)
+
+
+def checked_cue(name: object) -> str:
+    if name not in get_args(Cue):
+        raise DrowsymonError(f"There is no cue {name!r}. There are: {', '.join(get_args(Cue))}.")
+    return str(name)
+
+
+def checked_pause(seconds: object) -> float:
+    if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < float(seconds) <= LONGEST_PAUSE:
+        raise DrowsymonError(f"A pause takes seconds above 0 and up to {LONGEST_PAUSE:g}, not {seconds!r}.")
+    return float(seconds)
 
 
 def rounded(values: dict[str, float]) -> dict[str, float]:

@@ -8,7 +8,8 @@ from drowsymon.wire.messages import VERSION, WARNINGS, Fault, Message
 
 _NOTHING_YET: dict[str, Any] = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
-    "calibration": 0.0, "acknowledged": False, "faults": [],
+    "calibration": 0.0, "acknowledged": False, "faults": [], "cue": None,
+    "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 
 
@@ -20,6 +21,7 @@ class Outbox:
         self._messages: list[Message] = []
         self._last = _NOTHING_YET
         self._state: str | None = None
+        self._paused_until: float | None = None
 
     def add(self, topic: str, fields: dict[str, Any]) -> None:
         seq = self._sent[topic]
@@ -36,11 +38,34 @@ class Outbox:
 
     def state(self, fields: dict[str, Any]) -> None:
         """A `state`, and a `state_change` event if it differs from the last."""
-        self.add("state", fields)
         self._last = fields
+        if self._paused_until is not None and self.t >= self._paused_until:
+            self.resume("lapsed")
+        left = 0.0 if self._paused_until is None else round(self._paused_until - self.t, 3)
+        quiet = fields["acknowledged"] or (bool(left or fields["cue"]) and fields["state"] in WARNINGS)
+        self.add("state", {**fields, "acknowledged": quiet, "paused": left > 0, "pause_left": left})
         if fields["state"] != self._state:
             self.event("state_change", state=fields["state"], previous=self._state, reasons=fields["reasons"])
             self._state = fields["state"]
+
+    def pause(self, seconds: float) -> None:
+        """Warnings count as acknowledged for this much stream time. A renewal is no news."""
+        if self._paused_until is None:
+            self.event("paused", duration=seconds)
+        self._paused_until = self.t + seconds
+
+    def resume(self, cause: str) -> None:
+        if self._paused_until is not None:
+            self._paused_until = None
+            self.event("resumed", cause=cause or "asked")
+
+    @property
+    def paused(self) -> bool:
+        return self._paused_until is not None
+
+    @property
+    def cued(self) -> bool:
+        return bool(self._last["cue"])
 
     @property
     def lost(self) -> bool:
@@ -59,6 +84,10 @@ class Outbox:
         """Carry an acknowledgement into repeated states, which no tick may follow for a while."""
         if self._last["state"] in WARNINGS:
             self._last = self._last | {"state": warning or "no_signal", "acknowledged": acknowledged}
+
+    def show_cue(self, cue: str | None) -> None:
+        """Likewise for a cue."""
+        self._last = self._last | {"cue": cue}
 
     def take(self) -> list[Message]:
         messages, self._messages = self._messages, []

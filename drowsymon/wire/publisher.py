@@ -1,7 +1,7 @@
 """The monitor's two sockets: one publishes, one takes commands."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import msgspec
 import zmq
@@ -76,7 +76,7 @@ class Publisher:
         self._out.send(message["type"].encode(), _MORE)
         self._out.send(self._encoder.encode(message))
 
-    def serve(self, socket: "zmq.Socket[bytes]", obey: Callable[[str], None]) -> None:
+    def serve(self, socket: "zmq.Socket[bytes]", obey: Callable[[ControlRequest], None]) -> None:
         """Deal with what has arrived on one of `sockets`."""
         for _ in range(_REQUESTS_AT_ONCE):
             try:
@@ -95,15 +95,16 @@ class Publisher:
         self._context.destroy()
 
 
-def _answer(frames: list[bytes], obey: Callable[[str], None]) -> dict[str, object]:
+def _answer(frames: list[bytes], obey: Callable[[ControlRequest], None]) -> dict[str, object]:
     if len(frames) != 1 or len(frames[0]) > MAX_REQUEST_BYTES:
         return {"ok": False, "error": f"A request is one frame of at most {MAX_REQUEST_BYTES} bytes."}
     try:
         request = msgspec.json.decode(frames[0], type=ControlRequest)
-    except (ValueError, RecursionError, msgspec.DecodeError):
-        return {
-            "ok": False,
-            "error": 'Send {"command": NAME}, where NAME is acknowledge, recalibrate or ping.',
-        }
-    obey(request.command)
+    except (ValueError, RecursionError, msgspec.DecodeError) as error:
+        names = ", ".join(get_args(ControlRequest.__annotations__["command"]))
+        return {"ok": False, "error": f'Send {{"command": NAME}}, where NAME is one of {names}. {error}.'}
+    try:
+        obey(request)
+    except DrowsymonError as error:
+        return {"ok": False, "error": str(error)}
     return {"ok": True}

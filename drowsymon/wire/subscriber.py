@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -17,6 +18,8 @@ from drowsymon.wire.messages import (
     WAVEFORM,
     Message,
     StateMessage,
+    checked_cue,
+    checked_pause,
 )
 from drowsymon.wire.security import checked_endpoint, control_beside, load_key, use_own_key
 
@@ -26,7 +29,8 @@ _REPLY_MS = 1000
 class Subscriber:
     """Receives a monitor's messages as dictionaries, and follows it through restarts.
 
-    Receive from one thread only; `acknowledge` and `recalibrate` may be called from any.
+    Receive from one thread only; the commands may be given from any. Each returns False if the monitor
+    did not confirm it within a second.
     """
 
     def __init__(
@@ -52,6 +56,11 @@ class Subscriber:
         for topic in self._topics | {"state"}:  # states are the monitor's heartbeat
             self._socket.subscribe(topic)
         self._heard = time.monotonic()
+
+    def _another(self) -> "Subscriber":
+        """For states and events from the same monitor, in another thread."""
+        key, server_key = self._keys or (None, None)
+        return Subscriber(self.endpoint, control=self._control, key=key, server_key=server_key)
 
     def _connect(self, kind: int, endpoint: str) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
@@ -103,17 +112,36 @@ class Subscriber:
                 yield {"type": "event", "event": "monitor_silent"}
 
     def acknowledge(self) -> bool:
-        """Tell the monitor that the driver has answered. False if it did not confirm within a second."""
+        """Tell the monitor that the driver has answered."""
         return self._request("acknowledge")
 
     def recalibrate(self) -> bool:
         return self._request("recalibrate")
 
-    def _request(self, command: str) -> bool:
+    def pause(self, seconds: float) -> bool:
+        """The vehicle stands: for up to 900 s, warnings count as acknowledged. A new call renews it."""
+        return self._request("pause", seconds=checked_pause(seconds))
+
+    def resume(self) -> bool:
+        return self._request("resume")
+
+    def cue(self, name: str) -> bool:
+        """A step of a fitting; see `Engine.cue`."""
+        return self._request("cue", cue=checked_cue(name))
+
+    def _request(self, command: str, **fields: object) -> bool:
+        return not self._refusal(command, **fields)
+
+    def _refusal(self, command: str, **fields: object) -> str:
+        """Why the monitor did not obey, or nothing if it did."""
         # A socket for each request: one left queued would silence a later alarm, when the monitor is back.
         with self._connect(zmq.REQ, self._control) as socket:
-            socket.send(msgspec.json.encode({"command": command}))
-            return bool(socket.poll(_REPLY_MS)) and socket.recv() == b'{"ok":true}'
+            socket.send(msgspec.json.encode({"command": command, **fields}))
+            with suppress(ValueError, KeyError, RecursionError, msgspec.MsgspecError):
+                if socket.poll(_REPLY_MS):
+                    reply = msgspec.json.decode(socket.recv(), type=Message)
+                    return "" if reply["ok"] is True else str(reply["error"]) or "The monitor refused."
+        return "The monitor did not answer."
 
     def close(self) -> None:
         self._socket.close()

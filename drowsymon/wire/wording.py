@@ -1,4 +1,6 @@
-"""Reasons in the words that people see."""
+"""Reasons and cues in the words that people see."""
+
+from drowsymon.wire.messages import Message
 
 REASONS = {
     "alpha_rise": "Alpha waves as with shut eyes",
@@ -14,6 +16,20 @@ REASONS = {
     "sleepiness_scale": "High on the sleepiness scale",
     "large_waves": "Unusually large waves",
 }
+
+
+CUES = {
+    "open": "Eyes open. Look ahead, and blink as usual.",
+    "blink": "Blink five times, once a second.",
+    "shut": "Shut your eyes until the next tone.",
+    "down": "Look down at your knees for a moment, then ahead.",
+    "jaw": "Clench your jaw.",
+}
+
+
+def trouble_of(state: Message) -> str:
+    """The first fault and what to do about it, or nothing."""
+    return next((f"{fault['channel'] or 'Source'}: {fault['advice']}" for fault in state["faults"]), "")
 
 
 def in_words(reasons: list[str]) -> str:

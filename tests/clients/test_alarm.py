@@ -19,16 +19,9 @@ def pitches(raw):
     return set(np.abs(np.fft.rfft(pieces[pieces.std(axis=1) > 5000])).argmax(axis=1) * RATE // 2205)
 
 
-@pytest.fixture
-def mute(tmp_path):
-    """An environment with no audio device, so that a test run makes no noise."""
-    (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")
-    return os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), *sys.path])}
-
-
-def test_the_three_sounds_share_no_pitch():
-    drowsy, critical, fault = (pitches(render(name)) for name in TONES)
-    assert max(fault) < min(drowsy) and max(drowsy) < min(critical)
+def test_the_sounds_share_no_pitch():
+    drowsy, critical, fault, cue = (pitches(render(name)) for name in TONES)
+    assert max(fault) < min(cue) < min(drowsy) and max(drowsy) < min(critical)
 
 
 def test_the_alarm_story(start, tmp_path, mute):

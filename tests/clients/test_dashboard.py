@@ -5,12 +5,14 @@ import time
 from urllib.parse import urlsplit
 
 import pytest
-from support import driver, events, free_endpoint, monitoring, need
+from support import driver, events, eventually, free_endpoint, judge, monitoring, need
 
-from drowsymon import StreamInfo
+from drowsymon import StreamInfo, Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.clients.drive import Drive
+from drowsymon.study.labels import find_labelled
 
 OFFLINE = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
@@ -101,11 +103,107 @@ def test_the_operator_sees_plots_and_faults_with_names_as_text_and_can_recalibra
         page.goto(url + "operator")
         page.wait_for_selector("#evidence >> text=mahalanobis")
         assert f"{name}: Nothing is moving" in page.inner_text("#advice") and not page.locator("img").count()
-        assert [canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("canvas").all()] == [True] * 6
+        assert [canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("main canvas").all()] == [
+            True
+        ] * 6
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         page.on("dialog", lambda dialog: dialog.accept())
         page.click("#recalibrate")
         heard.until(event="recalibrating")
+
+
+def looks(page, look):
+    page.wait_for_function("look => document.body.dataset.look === look", arg=look, polling=20)
+
+
+@pytest.mark.parametrize(
+    ("view", "obeys", "result"),
+    [("", True, "Blinks: 5 of 5. Shut eyes: seen"), ("operator", True, "Fitted."), ("", False, "Try again.")],
+)
+def test_a_driver_is_led_through_the_fitting(page, served, view, obeys, result):
+    endpoint, url, _ = served
+    page.add_init_script(NOTE_TONES)
+    page.goto(url + view)
+    source = "sim" if obeys else Replay(SIM_INFO, iter([driver(400)]), 6)
+    with monitoring(source, speed=6, publish=endpoint, calibration=300) as (_, heard):
+        page.click("#fit")
+        page.wait_for_selector("#detail >> text=Shut your eyes")
+        before = page.evaluate("tones").count(523)
+        page.wait_for_selector(f"#sight >> text={result}")
+        assert page.evaluate("tones").count(523) > before > 0
+        looks(page, "awake" if obeys else "calibrating")
+    assert bool(events(heard, "calibrated")) == obeys
+
+
+def test_a_pause_is_silent_until_it_lapses(page, served):
+    endpoint, url, _ = served
+    page.add_init_script(NOTE_TONES)
+    page.goto(url)
+    with monitoring("sim", speed=4, publish=endpoint), Subscriber(endpoint) as app:
+        page.click("#pause")
+        looks(page, "paused")
+        page.evaluate("tones = []")
+        shows(page, "critical")
+        assert page.inner_text("#word") == "Paused" and not page.evaluate("tones")
+        assert app.pause(2)
+        looks(page, "critical")
+        page.wait_for_function("tones.includes(1320)")
+        assert page.inner_text("#detail") == "Pull over now." and page.is_disabled("#pause")
+
+
+def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, served):
+    endpoint, url, _ = served
+    page.add_init_script(
+        "Object.defineProperty(BaseAudioContext.prototype, 'state', { get: () => 'suspended' })"
+    )
+    page.set_viewport_size({"width": 740, "height": 340})
+    page.goto(url)
+    source = FaultySource(Replay(SIM_INFO, iter([driver(87, 30)]), 6), [Injection("flat", 0, 90, "C3")])
+    with monitoring(source, publish=endpoint):
+        looks(page, "weak")
+        assert page.inner_text("#word") == "Weak signal" and "C3" in page.inner_text("#detail")
+        calm = page.locator("#sound").bounding_box()["height"]
+        looks(page, "drowsy")
+        sound, text, button = (
+            page.locator(f"#{n}").bounding_box() for n in ("sound", "detail", "acknowledge")
+        )
+        assert (
+            page.inner_text("#detail") == "Take a break." and sound["height"] > calm and sound["width"] > 700
+        )
+        assert text["x"] + text["width"] <= button["x"] and text["y"] + text["height"] <= 340
+
+
+def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, served, tmp_path):
+    endpoint, url, _ = served
+    page.goto(url + "operator")
+    source = FaultySource(Replay(SIM_INFO, iter([driver(400, 60)]), 12), [Injection("flat", 40, 5, "C3")])
+    with monitoring(source, publish=endpoint, clips=tmp_path / "clips") as (_, heard):
+        page.click("#events button")
+        page.wait_for_selector("#review-keys >> text=mahalanobis")
+        assert all(canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("dialog canvas").all())
+        for real, label in (("true", False), ("false", True)):
+            page.click(f"#mark-{real}")
+            page.wait_for_selector(f"#mark-{real}[aria-pressed=true]")
+            eventually(lambda: list(tmp_path.glob("clips/*.labels.edf")))
+            eventually(lambda label=label: find_labelled([tmp_path / "clips"])[0].has("wake") == label)
+        heard.until(t=lambda t: t > 100)
+        assert 0 <= float(page.inner_text("#score-now")) <= 1
+    page.reload()
+    page.wait_for_selector("#events >> text=marked false")
+    assert "C3: flat" in page.inner_text("#events") and "C3: working again" in page.inner_text("#events")
+    shows(page, "fault")
+    assert page.locator("section:has(#events)").evaluate("own => getComputedStyle(own).opacity") == "1"
+
+
+def test_a_long_drive_keeps_its_peaks_in_bounded_memory_and_brief_gaps_are_counted():
+    drive, state = Drive(), judge(driver(1))[1]
+    for tick in range(40_000):
+        drive.add(state | {"t": tick / 2, "score": 0.9 if tick == 777 else 0.1})
+    for n in range(3):
+        drive.add({"type": "event", "event": "gap", "t": n, "duration": 0.004, "cause": "lost_packets"})
+    course, gaps = drive.past()[:2]
+    assert len(course["points"]) <= 4000 and [p["t"] for p in course["points"] if p["score"] == 0.9] == [384]
+    assert (gaps["text"], gaps["count"], gaps["detail"]) == ("Gap: lost packets", 3, "12 ms")
 
 
 def test_another_site_can_neither_read_nor_acknowledge(served):

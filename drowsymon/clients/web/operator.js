@@ -1,85 +1,92 @@
-import { $, command, follow, inWords, setText } from "/link.js";
-import { Plot, colour, heat } from "/plot.js";
+import { offerControls } from "/controls.js";
+import { $, clock, command, element, follow, inWords, setText } from "/link.js";
+import { Plot, colour, heat, lately, niceAbove } from "/plot.js";
+import { openReview, showMark } from "/review.js";
+import { drawScore, drawSignal, eyeColour, isEyeEvent } from "/signals.js";
 
-const KEPT = { state: 1200, event: 400, features: 300, waveform: 240 };
+const KEPT = { state: 1, event: 400, features: 300, waveform: 240 };
+const MOST_ROWS = 1500;
 const BANDS = ["delta", "theta", "alpha", "beta"];
 const TREND_SECONDS = 120;
-let kept, run;
+const controls = offerControls();
+let kept, run, course, log, coursePlot;
 
 function forget() {
-  kept = { state: [], event: [], features: [], waveform: [] };
+  [kept, course, log] = [{ state: [], event: [], features: [], waveform: [] }, [], new Map()];
+  $("events").replaceChildren();
 }
 
 function keep(message) {
+  if (message.type === "fitting") return;
   if (message.run !== run) forget();
   run = message.run;
+  if (message.type === "course") course.splice(message.from, Infinity, ...message.points);
+  if (message.type === "log") enter(message);
   const list = kept[message.type];
   if (list?.push(message) > KEPT[message.type]) list.shift();
 }
 
-const eyeEvents = () => kept.event.filter(({ event }) => event === "blink" || event === "closure");
-
-function drawSignal(id, role, now) {
-  const points = kept.waveform.slice(-44).flatMap((wave) =>
-    wave[role].length
-      ? wave[role].map((value, i, all) => [wave.t - wave.delay - (all.length - i) / wave.rate, value])
-      : [[wave.t, null]],
-  );
-  const values = points.map(([, value]) => value).filter((value) => value != null).sort((a, b) => a - b);
-  const middle = values[values.length >> 1] ?? 0;
-  const reach = Math.max(middle - values[0], values.at(-1) - middle) || 0;
-  const range = [25, 50, 100, 250, 500].find((step) => step * 1.1 > reach) ?? 1000;
-  const plot = new Plot($(id), now, 10, [-1.15 * range, 1.15 * range], [-range, 0, range]);
-  for (const { event, onset, duration } of eyeEvents()) {
-    plot.box(onset, onset + duration, -2 * range, 2 * range, colour(event === "blink" ? "calibrating" : "drowsy"), 0.3);
+// Rows are changed in place, so that the list neither jumps nor loses a click.
+function enter(entry) {
+  const row = log.get(entry.id)?.row ?? $("events").insertBefore(element("li", entry.kind), $("events").firstChild);
+  log.set(entry.id, { entry, row });
+  const more = [entry.count > 1 && `${entry.count} times`, entry.detail].filter(Boolean).join(", ");
+  let body = element("span", "", entry.text + (more && ` (${more})`));
+  if (entry.kind === "warning") {
+    const mark = { true: "marked true", false: "marked false" }[entry.real] ?? "review";
+    body = element("button", "", body, element("small", "", mark));
+    body.onclick = () => openReview(entry);
+    showMark(entry);
   }
-  plot.line(points.map(([t, value]) => [t, value == null ? null : value - middle]), colour("text"), { width: 1 });
+  row.replaceChildren(element("span", "number", clock(entry.t)), body);
+  if (log.size > MOST_ROWS) {
+    const [id, oldest] = [...log].find(([, own]) => own.entry.kind !== "warning") ?? [...log][0];
+    oldest.row.remove();
+    log.delete(id);
+  }
 }
 
 function drawSpectrogram(now) {
-  const plot = new Plot($("spectrogram"), now, 60, [1, 31], [4, 8, 12, 20, 30]);
-  for (const { t, spectrum } of kept.waveform) {
-    for (let hz = 1; hz < Math.min(spectrum.length, 32); hz++) {
-      plot.box(t - 0.25, t, hz - 0.5, hz + 0.5, heat((Math.log10(spectrum[hz] + 1e-3) + 0.7) / 2.8));
-    }
+  const plot = new Plot($("spectrogram"), lately(now, 60), [0.5, 30.5], [4, 8, 12, 20, 30]);
+  const columns = kept.waveform.map(({ t, spectrum }) => [t, spectrum.slice(1, 31).map((power) => Math.log10(power + 1e-3))]);
+  const levels = Float32Array.from(columns.flatMap(([, column]) => column)).sort();
+  const [low, high] = [0.05, 0.995].map((share) => levels[Math.floor(share * levels.length)]);
+  for (const [t, column] of columns) {
+    column.forEach((level, i) => plot.box(t - 0.25, t, i + 0.5, i + 1.5, heat((level - low) / (high - low || 1))));
   }
+  setText($("spectrogram-range"), levels.length ? `, ${(10 ** low).toPrecision(2)} (dark) to ${Number((10 ** high).toPrecision(2))} µV²/Hz` : "");
 }
 
 function drawBands(now) {
-  const plot = new Plot($("bands"), now, TREND_SECONDS, [-0.2, 3.2], [0, 1, 2, 3], (power) => String(10 ** power));
-  for (const band of BANDS) {
-    const logs = kept.features.map(({ bands }) => (bands[band] ? Math.log10(bands[band]) : null));
-    const smooth = (i) => logs.slice(Math.max(i - 3, 0), i + 1).filter((value) => value != null);
-    const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
-    plot.line(kept.features.map(({ t }, i) => [t, logs[i] == null ? null : mean(smooth(i))]), colour(band));
-  }
+  const shown = kept.features.filter(({ t }) => t > now - TREND_SECONDS - 1);
+  const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
+  const lines = BANDS.map((band) => {
+    const logs = shown.map(({ bands }) => (bands[band] ? Math.log10(bands[band]) : null));
+    const smooth = (i) => mean(logs.slice(Math.max(i - 3, 0), i + 1).filter((value) => value != null));
+    return shown.map(({ t }, i) => [t, logs[i] == null ? null : smooth(i)]);
+  });
+  const values = lines.flat().map(([, value]) => value).filter((value) => value != null);
+  const low = Math.floor(values.length ? Math.min(...values) : 0);
+  const high = Math.max(Math.ceil(Math.max(...values)), low + 1);
+  const ticks = Array.from({ length: high - low + 1 }, (_, i) => low + i);
+  const label = (power) => (power < 3 ? String(Number((10 ** power).toPrecision(1))) : `${10 ** (power - 3)}k`);
+  const plot = new Plot($("bands"), lately(now, TREND_SECONDS), [low - 0.05, high + 0.05], ticks, label);
+  lines.forEach((line, i) => plot.line(line, colour(BANDS[i])));
 }
 
 function drawBlinks(now) {
-  const plot = new Plot($("blinks"), now, TREND_SECONDS, [0, 530], [0, 250, 500], (ms) => (ms === 500 ? "500+" : ms));
+  const found = kept.event.filter((event) => isEyeEvent(event) && event.onset > now - TREND_SECONDS);
   const known = kept.features.findLast(({ blinks }) => blinks.fwhm_total_120_ratio)?.blinks;
-  if (known) {
-    const usual = (1000 * known.fwhm_total_120) / known.fwhm_total_120_ratio;
-    plot.line([[now - TREND_SECONDS, usual], [now, usual]], colour("awake"), { dash: [5, 4] });
-  }
-  for (const { event, onset, duration } of eyeEvents()) {
-    plot.dot(onset, Math.min(duration * 1000, 500), colour(event === "blink" ? "calibrating" : "drowsy"));
-  }
+  const usual = known ? (1000 * known.fwhm_total_120) / known.fwhm_total_120_ratio : 0;
+  const top = Math.min(niceAbove(Math.max(usual, 200, ...found.map(({ duration }) => 1000 * duration))), 500);
+  const plot = new Plot($("blinks"), lately(now, TREND_SECONDS), [0, 1.06 * top], [0, top / 2, top], (ms) => (ms === 500 ? "500+" : ms));
+  if (usual) plot.line([[now - TREND_SECONDS, usual], [now, usual]], colour("awake"), { dash: [5, 4] });
+  for (const event of found) plot.dot(event.onset, Math.min(event.duration * 1000, top), eyeColour(event));
 }
 
-function drawScore(now) {
-  const seconds = now > TREND_SECONDS ? 300 : TREND_SECONDS;
-  const plot = new Plot($("score"), now, seconds, [-0.2, 1.04], [0, 0.5, 1]);
-  kept.state.forEach(({ t, state }, i, all) => plot.box(t, all[i + 1]?.t ?? now, -0.2, -0.06, colour(state)));
-  plot.line([[now - seconds, 0.5], [now, 0.5]], colour("drowsy"), { width: 1, dash: [5, 4] });
-  plot.line(kept.state.map(({ t, score }) => [t, score]), colour("text"));
-}
-
-// Names come from the headset's software, so they only ever become text.
-function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
+function drawCourse(now) {
+  const start = course[0]?.t ?? 0;
+  coursePlot = drawScore($("score"), course, { start, end: Math.max(now, start + 60), label: clock, origin: 0 });
 }
 
 function listEvidence(state) {
@@ -105,45 +112,44 @@ function listQuality(state) {
   $("advice").replaceChildren(...advice);
 }
 
-function listEvents() {
-  const clock = (t) => `${Math.floor(t / 60)}:${String(Math.floor(t % 60)).padStart(2, "0")}`;
-  const rows = kept.event.filter(({ event }) => event !== "blink").slice(-6).reverse().map((event) => {
-    const lasting = event.duration ? ` of ${event.duration.toFixed(1)} s` : "";
-    const change = event.state && [event.state.replace("_", " "), inWords(event.reasons)].filter(Boolean).join(": ");
-    return element("li", "", element("span", "number", clock(event.t)), element("span", "", event.text ?? change ?? event.event + lasting));
-  });
-  $("events").replaceChildren(...rows);
-}
-
-let drawn = "";
+let drawn = -1;
 forget();
 follow(
   "/events/all",
   (condition, last) => {
     const state = condition.state === "fault" ? null : last;
+    controls.show(condition, last);
     $("acknowledge").disabled = !condition.warning;
     $("recalibrate").disabled = !state;
     $("calibration").value = last?.calibration ?? 0;
     setText($("calibrated"), last?.calibration === 1 ? "Baseline learned" : `Baseline ${Math.round(100 * (last?.calibration ?? 0))}%`);
+    setText($("score-now"), state?.score?.toFixed(2) ?? "–");
+    setText($("reasons"), state && state.state !== "no_signal" ? inWords(state.reasons) : "");
     // At most every 200 ms, however fast a replay runs.
-    const key = `${Math.floor(performance.now() / 200)}`;
-    if (key === drawn) return;
-    drawn = key;
+    if (drawn === (drawn = Math.floor(performance.now() / 200))) return;
     const now = kept.state.at(-1)?.t ?? 0;
-    const used = kept.features.at(-1);
-    setText($("eeg-name"), used?.eeg ?? "no channel");
-    setText($("eog-name"), used?.eog ?? "no channel");
-    drawSignal("eeg", "eeg", now);
-    drawSignal("eog", "eog", now);
-    for (const draw of [drawSpectrogram, drawBands, drawBlinks, drawScore]) draw(now);
-    for (const list of [listEvidence, listQuality, listEvents]) list(state);
+    for (const role of ["eeg", "eog"]) {
+      setText($(`${role}-name`), kept.features.at(-1)?.[role] ?? "no channel");
+      drawSignal($(role), role, kept, lately(now, 10));
+    }
+    for (const draw of [drawSpectrogram, drawBands, drawBlinks, drawCourse]) draw(now);
+    for (const list of [listEvidence, listQuality]) list(state);
   },
-  keep,
+  (message) => {
+    controls.hear(message);
+    keep(message);
+  },
   (past) => {
     forget();
     past.forEach(keep);
   },
 );
 
+$("score").onclick = ({ offsetX }) => {
+  const warnings = [...log.values()].map(({ entry }) => entry).filter(({ kind }) => kind === "warning");
+  const chosen = warnings.findLast(({ t }) => coursePlot.x(t) <= offsetX + 6);
+  const calm = course.find(({ t, state }) => t > chosen?.t && state !== "drowsy" && state !== "critical");
+  if (chosen && !(calm && coursePlot.x(calm.t) < offsetX - 6)) openReview(chosen);
+};
 $("acknowledge").onclick = () => command("acknowledge");
 $("recalibrate").onclick = () => confirm("Forget the baseline? The driver must be alert now.") && command("recalibrate");

@@ -1,29 +1,45 @@
-// A small canvas plot: seconds before now along x, a labelled range along y.
+// A small canvas plot: time along x, a labelled range along y.
 const MARGIN = { left: 40, right: 8, top: 8, bottom: 20 };
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
+const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
+const colours = {};
+export const colour = (name) => (colours[name] ??= getComputedStyle(document.documentElement).getPropertyValue(`--${name}`));
+
+// A time axis has a start and an end, and labels at round distances from its origin.
+export const lately = (now, seconds) => ({
+  start: now - seconds,
+  end: now,
+  origin: now,
+  label: (t) => (Math.round(now - t) ? `−${Math.round(now - t)} s` : "now"),
+});
+
+export function niceAbove(value) {
+  const power = 10 ** Math.floor(Math.log10(value));
+  return power * [1, 1.5, 2, 3, 5, 7, 10].find((step) => step * power >= value);
+}
 
 export class Plot {
-  constructor(canvas, now, seconds, [low, high], ticks, label = String) {
+  constructor(canvas, time, [low, high], ticks, label = String) {
     const { clientWidth: width, clientHeight: height } = canvas;
     canvas.width = width * devicePixelRatio;
     canvas.height = height * devicePixelRatio;
     const pen = (this.pen = canvas.getContext("2d"));
     pen.scale(devicePixelRatio, devicePixelRatio);
     const [inner, tall] = [width - MARGIN.left - MARGIN.right, height - MARGIN.top - MARGIN.bottom];
-    this.x = (t) => MARGIN.left + inner * (1 + (t - now) / seconds);
+    this.x = (t) => MARGIN.left + (inner * (t - time.start)) / (time.end - time.start);
     this.y = (value) => MARGIN.top + (tall * (high - value)) / (high - low);
     pen.font = "11px system-ui, sans-serif";
     pen.fillStyle = colour("muted");
     pen.textBaseline = "middle";
     pen.textAlign = "right";
     for (const tick of ticks) pen.fillText(label(tick), MARGIN.left - 6, this.y(tick));
-    for (const share of [0, 0.5, 1]) {
-      pen.textAlign = ["right", "center", "left"][share * 2];
-      pen.fillText(share ? `−${seconds * share} s` : "now", this.x(now - seconds * share), height - 8);
+    const step = TIME_STEPS.find((seconds) => this.x(seconds) - this.x(0) > 70) ?? (time.end - time.start) / 3;
+    for (let t = time.origin + step * Math.ceil((time.start - time.origin) / step - 1e-6); t <= time.end + 1e-6; t += step) {
+      pen.textAlign = this.x(t) > width - 30 ? "right" : "center";
+      pen.fillText(time.label(t), this.x(t), height - 8);
     }
     pen.rect(MARGIN.left, MARGIN.top, inner, tall);
     pen.clip();
-    for (const tick of ticks) this.line([[now - seconds, tick], [now, tick]], colour("grid"), { width: 1 });
+    for (const tick of ticks) this.line([[time.start, tick], [time.end, tick]], colour("grid"), { width: 1 });
   }
 
   // A point whose value is null breaks the line.
@@ -39,10 +55,10 @@ export class Plot {
     pen.stroke();
   }
 
-  box(start, end, low, high, fill, alpha = 1) {
+  box(start, end, low, high, fill, alpha = 1, leastWidth = 0) {
     const [left, top] = [Math.round(this.x(start)), Math.round(this.y(high))];
     Object.assign(this.pen, { fillStyle: fill, globalAlpha: alpha });
-    this.pen.fillRect(left, top, Math.round(this.x(end)) - left, Math.round(this.y(low)) - top);
+    this.pen.fillRect(left, top, Math.max(Math.round(this.x(end)) - left, leastWidth), Math.round(this.y(low)) - top);
     this.pen.globalAlpha = 1;
   }
 

@@ -1,0 +1,137 @@
+"""Judges a fitting: whether the driver followed the cues, and what can be seen of their shut eyes."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from drowsymon.alert.cues import SETTLE_TICKS, Cues
+from drowsymon.alert.fusion import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, Verdict
+from drowsymon.detectors.base import Baseline, Frame
+from drowsymon.detectors.inputs import described_logs
+from drowsymon.detectors.response import Response, learn_response
+from drowsymon.dsp.resample import TICK
+from drowsymon.stream import Floats
+
+ASKED_BLINKS = 5
+_LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
+_FIRM = 0.6  # a blink like this cannot have happened under shut lids
+_CLEAR_RESPONSE = 3.0  # of alpha, in the driver's own spreads: hardly reached with open eyes
+_LEAST_RESPONSE = (1.0, 1.8)  # in one of the two ranges. Chance alone gives less
+_ROOM = 0.5  # logits that a threshold keeps from this driver's look-alikes, and from their closure
+_MOST_MARGIN = 1.5
+_SEEN_BY = 1.5  # logits over the threshold. The rehearsal is on the data it learned from, and so flatters
+_DEADLINE = 15.0
+_LOOK_ALIKES = ("blink", "down", "jaw")
+
+# Judges stretches of frames, each afresh, by the baseline of the first argument and with this response.
+Rehearsal = Callable[[list[Frame], Baseline, Sequence[Sequence[Frame]]], list[list[Verdict]]]
+
+
+@dataclass
+class Fit:
+    """With a `problem`, nothing else counts."""
+
+    problem: str = ""
+    frames: list[Frame] = field(default_factory=list)  # for the baseline
+    response: Baseline = field(default_factory=dict)
+    # `blinks`: how many of the cued ones were seen. `delay`: until shut eyes were, or empty if they were
+    # not. Each is absent without its cue. The margins raise a threshold, in logits.
+    found: Baseline = field(default_factory=dict)
+
+
+def _blinks(frames: Iterable[Frame], firmness: float = 0.0) -> int:
+    events = (event for frame in frames if frame.eyes for event in frame.eyes.events)
+    return sum(event.kind == "blink" and event.firmness >= firmness for event in events)
+
+
+def _closure_odds(frames: Iterable[Frame]) -> list[float]:
+    """For each tick, the odds of a closure that is long enough to warn of."""
+    return [
+        frame.eyes.shut_odds if frame.eyes and frame.eyes.shut_for >= MICROSLEEP_SECONDS else -math.inf
+        for frame in frames
+    ]
+
+
+def _logs(frames: Sequence[Frame]) -> Floats:
+    return described_logs(np.array([frame.eeg.described for frame in frames if frame.eeg]))
+
+
+def _response(usual: Sequence[Frame], shut: Sequence[Frame]) -> Baseline:
+    if not all(frame.eeg for frame in (*usual, *shut)) or not shut:
+        return {}
+    views = np.mean([frame.eeg.views for frame in (*usual, *shut) if frame.eeg], axis=0) > 0.8
+    return learn_response(_logs(usual), _logs(shut), views.tolist())
+
+
+def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], alpha: float) -> str:
+    if "open" not in cues.takes and not cues.disturbed:
+        return "There was no time with open eyes to learn from."
+    if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
+        (cues.disturbed or "shut" in cues.takes) and len(shut) * TICK < _LEAST_SHUT_SECONDS
+    ):
+        return "There was too little usable signal. Check the electrodes, and keep still."
+    if np.mean(np.array(_closure_odds(usual)) >= MICROSLEEP_ODDS) > 0.4:
+        return "Your eyes seemed shut when they should have been open."
+    seen_shut = shut and np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
+    expected = _blinks(usual, _FIRM) * len(shut) / len(usual)
+    if _blinks(shut, _FIRM) >= max(expected / 3, 2) and alpha < _CLEAR_RESPONSE and not seen_shut:
+        return "You went on blinking when your eyes should have been shut."
+    return ""
+
+
+def _margin(look_alike: float, real: float) -> float:
+    """Both are logits over the usual threshold. It moves above the one, but stays below the other."""
+    return min(max(min(look_alike + _ROOM, real - _ROOM), 0.0), _MOST_MARGIN)
+
+
+def _alpha_logits(verdicts: Iterable[Verdict]) -> list[float]:
+    shares = (min(max(verdict.signs.get("alpha_rise", 0.0), 1e-6), 1 - 1e-6) for verdict in verdicts)
+    return [math.log(share / (1 - share)) for share in shares]
+
+
+def _first(values: Sequence[float], least: float) -> float:
+    return next(((n + 1) * TICK for n, value in enumerate(values) if value >= least), math.inf)
+
+
+def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
+    usual, shut = (
+        [frame for frame in cues.settled(name) if (frame.eeg if needs_eeg else frame.eyes)]
+        for name in ("open", "shut")
+    )
+    response = _response(usual, shut) if len(usual) > 2 else {}
+    sizes = Response(response).sizes if response else [0.0, 0.0]
+    if problem := _problem(cues, usual, shut, sizes[0]):
+        return Fit(problem)
+    fit = Fit("", usual, response if np.greater(sizes, _LEAST_RESPONSE).any() else {})
+    if "blink" in cues.takes:
+        fit.found["blinks"] = [min(_blinks(cues.frames("blink")), ASKED_BLINKS)]
+
+    # The closure that a `shut` cue began runs on into the next cue, until the driver has reacted.
+    others = [
+        [frame for n, frame in enumerate(take.frames) if frame.eyes and frame.eyes.shut_for <= n * TICK]
+        for name in _LOOK_ALIKES
+        for take in cues.takes.get(name, ())
+    ]
+    closure = [odds - MICROSLEEP_ODDS for odds in _closure_odds(cues.takes["shut"][0].frames)] if shut else []
+    glance = max(_closure_odds(frame for frames in others for frame in frames), default=-math.inf)
+    lids = _margin(glance - MICROSLEEP_ODDS, max(closure[: 2 * SETTLE_TICKS], default=-math.inf))
+    fit.found["closure_margin"] = [lids]
+    if not shut:
+        return fit
+
+    takes = [cues.takes["shut"][0].frames, usual, *(cues.settled(name) for name in _LOOK_ALIKES)]
+    cued, *calm = map(_alpha_logits, rehearse(usual, fit.response, takes))
+    highest = max((logit for logits in calm for logit in logits), default=-math.inf)
+    alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
+    delay = min(
+        _first(closure, lids), math.inf if max(cued, default=0) < alpha + _SEEN_BY else _first(cued, alpha)
+    )
+    fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
+    return fit
+
+
+def without_events(frame: Frame) -> Frame:
+    """Blinks and closures on cue say nothing of the driver's habits."""
+    return replace(frame, eyes=replace(frame.eyes, events=[])) if frame.eyes and frame.eyes.events else frame

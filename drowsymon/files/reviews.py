@@ -1,0 +1,98 @@
+"""An operator's marks on warnings, stored beside the recordings as labels for `evaluate` and `train`."""
+
+import math
+import threading
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.edf_writer import write_annotations
+from drowsymon.files.recording import Annotation
+from drowsymon.files.replace import replacing
+from drowsymon.stream import Notice
+from drowsymon.wire.messages import AFTER_WARNING, BEFORE_WARNING, WARNINGS, Message, begins_warning
+
+_LEAD_SECONDS = 2.0  # the cause of a warning has lasted about this long when it is raised
+_LABELS = {
+    "sleep_pattern": "asleep",
+    "eyes_shut": "eyes closed",
+    "microsleep": "eyes closed",
+    "alpha_rise": "eyes closed",
+}
+
+
+def labels_path(recording: Path) -> Path:
+    return recording.with_name(f"{recording.stem}.labels.edf")
+
+
+@dataclass
+class _Warning:
+    onset: float
+    calm_from: float  # the end of the one before
+    end: float
+    signs_end: float  # a warning is held for longer than its signs last, and that time gets no label
+    reasons: set[str] = field(default_factory=set)
+    real: bool | None = None
+
+    def label(self) -> tuple[str, float, float]:
+        if not self.real:
+            return "alert", max(self.onset - BEFORE_WARNING, self.calm_from), self.end
+        text = next((label for reason, label in _LABELS.items() if reason in self.reasons), "drowsy")
+        return text, max(self.onset - _LEAD_SECONDS, self.calm_from), self.signs_end
+
+
+class Reviews:
+    def __init__(self) -> None:
+        self._warnings: dict[float, _Warning] = {}
+        self._standing: _Warning | None = None
+        self._last_end, self._last_onset = 0.0, -math.inf
+        self._files: list[tuple[Path, float, float, float | None]] = []
+        self._lock = threading.Lock()
+
+    def add_file(self, path: Path, start: float, end: float, only: float | None = None) -> None:
+        """A recording of this stream time, for the labels of all warnings or of the one with this onset."""
+        with self._lock:
+            self._files.append((path, start, end, only))
+
+    def log(self, messages: Iterable[Message]) -> None:
+        for message in messages:
+            t, standing = message["t"], self._standing
+            if begins_warning(message, t < self._last_onset + AFTER_WARNING):
+                self._last_onset = t
+                self._standing = self._warnings[t] = _Warning(
+                    t, self._last_end, t, t, set(message["reasons"])
+                )
+            elif message["type"] == "state" and standing:
+                if message["state"] not in WARNINGS:
+                    self._standing = None
+                    continue
+                standing.end = self._last_end = t
+                if (message["score"] or 0) > 0.5 and t - standing.signs_end <= _LEAD_SECONDS:
+                    standing.signs_end = t
+                    standing.reasons.update(message["reasons"])
+
+    def mark(self, onset: float, real: bool) -> dict[Path, list[Annotation]]:
+        """The files of labels that are to be written for it."""
+        if not (warning := self._warnings.get(onset)):
+            raise DrowsymonError(f"No warning began at {onset:g} s.")
+        with self._lock:
+            files = [file for file in self._files if file[3] in (None, onset) and file[0].exists()]
+        if not files:
+            raise DrowsymonError("No recording holds this warning. Run the monitor with --clips or --record.")
+        warning.real, found = real, {}
+        for path, start, end, only in files:
+            marked = [w for w in self._warnings.values() if w.real is not None and only in (None, w.onset)]
+            spans = [(text, max(a, start), min(b, end)) for text, a, b in map(_Warning.label, marked)]
+            found[labels_path(path)] = [Annotation(a - start, b - a, text) for text, a, b in spans]
+        return found
+
+
+def save_labels(files: dict[Path, list[Annotation]]) -> Notice | None:
+    for path, labels in files.items():
+        try:
+            with replacing(path) as file:
+                write_annotations(file, labels)
+        except OSError as error:
+            return Notice("review_not_saved", f"Cannot save the mark to {path}: {error.strerror}.")
+    return None

@@ -1,0 +1,196 @@
+import json
+
+import numpy as np
+import pytest
+from support import RATE, driver, events, first, judge, one_channel, seen, states
+
+from drowsymon import Config, DrowsymonError, Engine, StreamInfo
+from drowsymon.acquire.sim import SIM_INFO, Driver
+from drowsymon.clients.fitting import SCRIPT
+
+WARNINGS = {"drowsy", "critical"}
+
+
+class Sitting:
+    """The simulated driver at an engine. `doing` maps a cue to what they do instead."""
+
+    def __init__(self, columns=range(8), gain=1, baseline=None, **settings):
+        self.columns, self.gain, self.driver = list(columns), gain, Driver(3, 400)
+        info = StreamInfo(tuple(SIM_INFO.channels[i] for i in columns), RATE)
+        self.engine, self.messages = Engine(info, Config(**settings), baseline), []
+
+    def spend(self, seconds, doing="done"):
+        self.driver.hear(doing)
+        samples = np.concatenate([next(self.driver) for _ in range(round(2 * seconds))])
+        found = self.engine.feed(self.gain * samples[:, self.columns])
+        self.messages += found
+        return found
+
+    def fit(self, script=SCRIPT, **doing):
+        for cue, seconds in script:
+            self.messages += self.engine.cue(cue)
+            self.spend(seconds, doing.get(cue, cue))
+        self.messages += self.engine.cue("done")
+        return events(self.messages, "fit")[-1]
+
+
+@pytest.mark.parametrize("gain", [1, -1])
+def test_a_fitting_completes_calibration_and_says_what_it_can_see(gain):
+    sitting = Sitting(gain=gain)
+    result = sitting.fit()
+    assert (result["ok"], result["text"]) == (True, "Blinks: 5 of 5. Shut eyes: seen within 2 s.")
+    assert seen(sitting.messages) == {"calibrating"} and seen(sitting.messages, 30, 40, "cue") == {"shut"}
+    assert sitting.engine.baseline["eyes"]["lids"]["polarity"] == [gain]
+    after = sitting.spend(40)
+    assert seen(after) == {"awake"} and seen(after, field="calibration") == {1}
+    assert states(after)[-1]["sight"] == result["sight"] and result["sight"]["shut_eyes"]
+    assert "critical" in seen(sitting.spend(5, "shut"))
+
+
+def test_the_script_takes_under_a_minute_with_its_contact_check():
+    assert sum(seconds for _, seconds in SCRIPT) + 5 < 60
+
+
+@pytest.mark.parametrize(
+    "script", [[("open", 12)], [("shut", 10), ("open", 15)], [("jaw", 4), ("open", 20), ("shut", 12)]]
+)
+def test_cues_come_in_any_order_and_any_may_be_left_out_but_open(script):
+    sitting = Sitting()
+    result = sitting.fit(script)
+    assert result["ok"] and result["sight"]["shut_eyes"] is ("shut" in dict(script) or None)
+    assert seen(sitting.spend(20)) == {"awake"}
+
+
+@pytest.mark.parametrize(
+    ("script", "doing", "cause"),
+    [
+        (SCRIPT, dict.fromkeys(("blink", "shut", "down", "jaw"), "open"), "went on blinking"),
+        ([("blink", 7), ("open", 20), ("shut", 10)], {"open": "shut"}, "seemed shut"),
+        ([("shut", 15)], {}, "no time with open eyes"),
+        ([("open", 4), ("shut", 15)], {}, "too little usable signal"),
+        ([], {}, "no time with open eyes"),
+    ],
+)
+def test_cues_that_are_not_followed_leave_the_baseline_as_it_was(script, doing, cause):
+    sitting = Sitting(calibration=10)
+    sitting.spend(12)
+    before = json.dumps(sitting.engine.baseline)
+    result = sitting.fit(script, **doing)
+    assert not result["ok"] and cause in result["text"] and result["text"].endswith("Try again.")
+    assert json.dumps(sitting.engine.baseline) == before and len(events(sitting.messages, "calibrated")) == 1
+
+
+def test_where_nothing_shows_it_says_so_and_learns_no_response():
+    sitting = Sitting([2])
+    result = sitting.fit(shut="open")
+    assert "Shut eyes cannot be told on you with these electrodes. Add one at O1." in result["text"]
+    assert (result["sight"]["blinks"], result["sight"]["shut_eyes"]) == (False, False)
+    assert not sitting.engine.baseline["C3"]["response"] and seen(sitting.spend(60)) == {"awake"}
+
+
+def test_alpha_alone_is_seen_and_then_warns():
+    sitting = Sitting([6])
+    assert sitting.fit()["sight"]["shut_eyes"] and seen(sitting.spend(30)) == {"awake"}
+    assert "drowsy" in seen(sitting.spend(10, "shut"))
+
+
+def test_a_cue_lapses_after_a_minute_and_a_sleeper_is_then_woken():
+    engine, samples = Engine(SIM_INFO, Config(calibration=20)), driver(87, alert=30)
+    engine.feed(samples[: 25 * RATE])
+    engine.cue("shut")
+    messages = engine.feed(np.r_[samples[25 * RATE :], samples[-20 * RATE :]])
+    assert seen(messages, 0, 85) == {"calibrating"} and seen(messages, 90) == {"critical"}
+    assert [(e["t"], e["ok"]) for e in events(messages, "fit")] == [(85.25, False)]
+
+
+def test_a_warning_that_stands_is_silent_during_a_cue_and_sounds_again_if_it_is_broken_off():
+    engine, samples = Engine(SIM_INFO, Config(calibration=20)), driver(87, alert=30)
+    engine.feed(samples[: 70 * RATE])
+    engine.cue("open")
+    assert seen(engine.feed(samples[70 * RATE : 75 * RATE]), field="acknowledged") == {True}
+    engine.cue("cancel")
+    assert {(m["state"], m["acknowledged"]) for m in states(engine.feed(samples[75 * RATE :]))} == {
+        ("critical", False)
+    }
+
+
+def test_the_baseline_matures_and_keeps_the_fitting():
+    sitting = Sitting(calibration=60)
+    sitting.fit()
+    early = sitting.engine.baseline["Pz-Oz"]
+    assert len(events(sitting.spend(120), "calibrated")) == 1
+    late = sitting.engine.baseline["Pz-Oz"]
+    assert late["response"] == early["response"] and late["bands"] != early["bands"]
+
+
+def fitted_baseline(**options):
+    sitting = Sitting(**options)
+    sitting.fit()
+    return json.loads(json.dumps(sitting.engine.baseline, allow_nan=False))
+
+
+def test_a_stored_fitting_knows_the_polarity_before_any_blink():
+    sitting = Sitting([0], -1, fitted_baseline(columns=[0], gain=-1))
+    sitting.spend(3, "down")
+    assert states(sitting.messages)[0]["sight"]["fitted"] and "critical" in seen(sitting.spend(5, "shut"))
+    assert not events(sitting.messages, "blink")
+
+
+@pytest.mark.parametrize(("gain", "refit"), [(1, False), (1.2, False), (0.4, True), (2.5, True)])
+def test_a_profile_that_no_longer_matches_asks_for_a_new_fitting(gain, refit):
+    sitting = Sitting(gain=gain, baseline=fitted_baseline())
+    sight = states(sitting.spend(60))[-1]["sight"]
+    assert (
+        sight["refit"] == refit == ("new fitting" in sight["text"]) == len(events(sitting.messages, "refit"))
+    )
+    assert not sitting.fit()["sight"]["refit"]
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "value"),
+    [
+        ("Pz-Oz", "response", {"centre": [1.0]}),
+        ("Pz-Oz", "fit", {"alpha_margin": []}),
+        ("eyes", "lids", {"size": [1]}),
+    ],
+)
+def test_a_damaged_fitting_is_refused(key, name, value):
+    baseline = fitted_baseline()
+    baseline[key][name] = value
+    with pytest.raises(DrowsymonError, match="damaged"):
+        Engine(SIM_INFO, baseline=baseline)
+
+
+def test_it_says_what_it_can_see_without_a_fitting():
+    def sight(column, name, seconds):
+        return states(judge(driver(seconds)[:, column], one_channel(name)))[-1]["sight"]
+
+    assert "without an eye channel" in sight(6, "O1", 1)["text"]
+    blinks = [
+        sight(*case)["blinks"] for case in ((0, "Fp1", 1), (0, "Fp1", 15), (6, "Fp1", 125), (6, "O1", 1))
+    ]
+    assert blinks == [None, True, False, False] and sight(0, "Fp1", 15)["shut_eyes"] is None
+
+
+def test_a_pause_silences_warnings_without_changing_them_and_lapses():
+    samples, engine = driver(87, alert=30), Engine(SIM_INFO, Config(calibration=20))
+    messages = engine.pause(50) + engine.feed(samples[: 40 * RATE]) + engine.pause(30)
+    messages += engine.feed(samples[40 * RATE :])
+    assert [m["state"] for m in states(messages)] == [m["state"] for m in states(judge(samples))]
+    assert first(messages, "critical") < 69 and seen(messages, 0, 69.75, "paused") == {True}
+    assert all(m["acknowledged"] == (m["state"] in WARNINGS and m["t"] < 70) for m in states(messages))
+    assert [(e["event"], e["t"]) for e in events(messages, "paused", "resumed")] == [
+        ("paused", 0),
+        ("resumed", 70),
+    ]
+
+
+@pytest.mark.parametrize("seconds", [0, -1, 900.1, float("nan"), "60", None, True])
+def test_a_pause_needs_a_lease_of_up_to_900_s(seconds):
+    with pytest.raises(DrowsymonError, match="up to 900"):
+        Engine(SIM_INFO).pause(seconds)
+
+
+def test_an_unknown_cue_is_refused():
+    with pytest.raises(DrowsymonError, match="open, blink, shut"):
+        Engine(SIM_INFO).cue("wink")
