@@ -42,6 +42,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     allow: str | None = None
     insecure: bool = False
     lsl_network: bool = False
+    lsl_any_id: bool = False
 
     def updated(self, **changes: Any) -> "Config":
         """A checked copy. A change of None leaves the setting as it is."""

@@ -36,6 +36,7 @@ from drowsymon.wire.watchdog import Watchdog
 
 _HEARTBEAT_SECONDS = 0.4
 _STALL_SECONDS = 0.7  # with the source's own wait, a stall is announced within a second
+_MUTE_SECONDS = 5.0  # an alarm with no sound says so more often than this
 _FEED_SECONDS = 8  # of signal at a time, so that a backlog does not hold up commands or a stop
 _RESUME, _CANCEL = Command("resume", "lapsed"), Command("cue", "cancel")
 
@@ -81,7 +82,7 @@ class Monitor:
         self._lapses: dict[Command, float] = {}  # what is to be done, and when, unless it is renewed
         self._stalled = False
         self._position = 0  # samples handed to the engine, gaps included
-        self._started = self._last_state = 0.0
+        self._started = self._last_state = self._mute_until = 0.0
 
     def run(self, duration: float | None = None) -> None:
         """Until the recording ends, `stop` is called, or `duration` seconds of stream time have passed."""
@@ -171,6 +172,10 @@ class Monitor:
         now = time.monotonic()
         if request.command == "review":
             self._review(request)
+        elif request.command == "alarm_mute":
+            self._mute_until = now + _MUTE_SECONDS
+        elif request.warning and (request.run, request.warning) != (self._outbox.run, self._outbox.warning):
+            raise DrowsymonError("That warning is over, and a newer one is not silenced by it.")
         elif request.command == "pause":
             seconds = checked_pause(request.seconds)
             self._lapses[_RESUME] = now + seconds
@@ -195,6 +200,7 @@ class Monitor:
 
     def _end_leases(self) -> None:
         """Stream time stands still while the source is away, so a pause and a cue lapse by the clock too."""
+        self._outbox.alarm_mute = time.monotonic() < self._mute_until
         for command in [command for command, due in self._lapses.items() if due <= time.monotonic()]:
             del self._lapses[command]
             if self._outbox.paused if command == _RESUME else self._outbox.cued:
@@ -213,7 +219,8 @@ class Monitor:
         quiet = now - (self._pump.last_samples or self._started)
         waiting = self._pump.ring is not None and self._pump.ring.unread > 0
         absent = self._pump.last_samples is None
-        stalled = (quiet >= _STALL_SECONDS or (absent and quiet >= _HEARTBEAT_SECONDS)) and not waiting
+        limit = _STALL_SECONDS + self._pump.chunk_seconds
+        stalled = (quiet >= limit or (absent and quiet >= _HEARTBEAT_SECONDS)) and not waiting
         if not waiting and (now - self._last_state >= _HEARTBEAT_SECONDS or (stalled and not self._stalled)):
             cause = "no_source" if absent else "stalled"
             self._outbox.repeat(
@@ -224,7 +231,7 @@ class Monitor:
         if stalled and self._source.live and self._outbox.t + quiet >= duration:
             self.stop()
         heartbeat = self._last_state + _HEARTBEAT_SECONDS - now
-        return max(heartbeat if stalled else min(heartbeat, _STALL_SECONDS - quiet), 0.0)
+        return max(heartbeat if stalled else min(heartbeat, limit - quiet), 0.0)
 
     def _relay_notices(self) -> None:
         for notice in self._archive.notices():

@@ -1,6 +1,7 @@
 """Internal: what flows from a source or a file into the engine."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -29,6 +30,11 @@ class StreamInfo:
     rate: float
     device: str = ""
     aliases: tuple[str, ...] = ()
+
+    def once_called(self, labels: Iterable[str]) -> "StreamInfo":
+        """With these as its aliases, if it was renamed."""
+        aliases = tuple(labels)
+        return self if aliases == self.channels else replace(self, aliases=aliases)
 
     def check_limits(self) -> None:
         if not 1 <= len(self.channels) <= MAX_CHANNELS:

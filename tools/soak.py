@@ -31,7 +31,7 @@ def random_faults(seconds, rng):
     faults, start = [], 200.0
     while start < seconds - 60:
         kind = str(rng.choice(KINDS))
-        alone = kind not in ("stall", "die") and rng.random() < 0.4
+        alone = kind not in ("stall", "die", "loss") and rng.random() < 0.4
         channel = str(rng.choice(SIM_INFO.channels)) if alone else None
         faults.append(Injection(kind, start, round(rng.uniform(4, 30)), channel))
         start += faults[-1].seconds + round(rng.uniform(20, 200))
@@ -41,6 +41,8 @@ def random_faults(seconds, rng):
 def announces(state, fault):
     if not fault.start < state["t"] <= fault.start + ANNOUNCE_SECONDS:
         return False
+    if fault.kind == "loss":  # single packets must not blind it
+        return state["signal"] == "good" and state["t"] > fault.start + ANNOUNCE_SECONDS - 1
     if fault.channel:
         return any(found["channel"] == fault.channel for found in state["faults"])
     return state["signal"] == "lost" and state["state"] != "awake"

@@ -1,25 +1,50 @@
 """Any BrainFlow board as a source."""
 
+import os
 import time
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from drowsymon.acquire.source import READ_SECONDS, SourceError
+from drowsymon.acquire.isolated import Isolated
+from drowsymon.acquire.source import READ_SECONDS, Source, SourceError
 from drowsymon.dsp.continuity import Continuity
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import RELAYS, board_ids, board_name, board_shim, find_board, without_start_rows
+from drowsymon.files.boards import (
+    RELAYS,
+    board_ids,
+    board_name,
+    board_shim,
+    find_board,
+    learn_installed_boards,
+    without_start_rows,
+)
 from drowsymon.files.recording import ReadOptions
 from drowsymon.stream import Item, StreamInfo
 
 _BUFFER_SECONDS = 60
 _POLL_SECONDS = 0.004  # BrainFlow cannot wake a reader
+_BUSY = "Another program has it open. Close that."
+_ADVICE = {
+    "PORT_ALREADY_OPEN_ERROR": _BUSY,
+    "ANOTHER_BOARD_IS_CREATED_ERROR": _BUSY,
+    "UNABLE_TO_OPEN_PORT_ERROR": "Check the port's name, and that no other program has it open.",
+    "SET_PORT_ERROR": "That port is no board's dongle.",
+}
+
+
+def brainflow_source(name: str, connection: Mapping[str, str], options: ReadOptions) -> Source:
+    make = partial(BrainFlowSource, name, dict(connection), options)
+    make()  # refuses bad options at once, and opens nothing
+    return Isolated(make)
 
 
 class BrainFlowSource:
     live = True
 
     def __init__(self, name: str, connection: Mapping[str, str], options: ReadOptions) -> None:
+        learn_installed_boards()
         self._name, self._options = board_name(name), options
         self._shim = board_shim()
         self._params = self._shim.BrainFlowInputParams()
@@ -57,14 +82,35 @@ class BrainFlowSource:
                 self._session.config_board("old_timestamps")
             self._session.start_stream(round(_BUFFER_SECONDS * info.rate))
         except self._shim.BrainFlowError as error:
-            if error.exit_code == self._shim.BrainFlowExitCodes.INVALID_ARGUMENTS_ERROR:
-                raise DrowsymonError(
-                    f"The board {self._name} needs an option such as --serial-port or --mac-address."
-                ) from error
-            raise SourceError(
-                f"Cannot open the board {self._name} ({error}). Is it on and plugged in?"
-            ) from error
+            raise self._explained(error) from error
         return info
+
+    def _explained(self, error: Any) -> Exception:
+        """What no retry can cure is a `DrowsymonError`."""
+        code, name = str(error).partition(":")[0], self._name
+        port = self._params.serial_port
+        if code == "INVALID_ARGUMENTS_ERROR":
+            hint = " Without its dongle, use ganglion_native." * (name == "ganglion")
+            return DrowsymonError(
+                f"The board {name} needs an option such as --serial-port or --mac-address.{hint}"
+            )
+        if code in ("UNSUPPORTED_BOARD_ERROR", "GENERAL_ERROR"):
+            needs = "libbluetooth" if name == "unicorn" else "Bluetooth, or its maker's library"
+            kind = DrowsymonError if code == "UNSUPPORTED_BOARD_ERROR" else SourceError
+            return kind(
+                f"BrainFlow cannot drive the board {name} on this system ({code}). It may need {needs}."
+            )
+        if os.name == "posix" and port and not Path(port).exists():
+            return SourceError(
+                f"{port} does not exist. Plug the dongle in; `drowsymon doctor` lists the ports."
+            )
+        if os.name == "posix" and port and not os.access(port, os.R_OK | os.W_OK):
+            return SourceError(
+                f"You may not use {port}. Join the group {Path(port).group()}, and log in again."
+            )
+        return SourceError(
+            f"Cannot open the board {name} ({code}). {_ADVICE.get(code, 'Is it on and in reach?')}"
+        )
 
     def read(self, wanted: int) -> list[Item]:
         deadline, board = time.monotonic() + READ_SECONDS, self._board

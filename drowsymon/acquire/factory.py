@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from itertools import chain
 from pathlib import Path
 
-from drowsymon.acquire.brainflow import BrainFlowSource
+from drowsymon.acquire.brainflow import brainflow_source
 from drowsymon.acquire.lsl import LslSource
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, Driver
@@ -25,16 +25,16 @@ def make_source(
     options: ReadOptions | None = None,
     connection: Mapping[str, str] | None = None,
 ) -> Source:
-    options = options or ReadOptions()
+    options = (options or ReadOptions()).wanting(config.eeg, config.eog)
     kind, _, detail = name.partition(":") if isinstance(name, str) else ("", "", "")
     if kind in ("lsl", "brainflow") and speed != 1:
         raise DrowsymonError("--speed is for recordings and `sim`; a headset sets its own pace.")
     if connection and kind != "brainflow":
         raise DrowsymonError(f"{', '.join(connection)}: such options are for brainflow:BOARD sources only.")
     if kind == "lsl":
-        return LslSource(detail or None, options, config.lsl_network)
+        return LslSource(detail or None, options, config.lsl_network, config.lsl_any_id)
     if kind == "brainflow":
-        return BrainFlowSource(detail, connection or {}, options)
+        return brainflow_source(detail, connection or {}, options)
     if kind == "sim":
         if detail and not detail.isdecimal():
             raise DrowsymonError(f"The seed in sim:SEED must be a whole number, not {detail!r}.")

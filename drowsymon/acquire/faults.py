@@ -23,7 +23,8 @@ _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats |
         900 * np.sin(7 * t) + 600 * np.sin(2 * np.pi * 50 * t) + rng.normal(0, 300, x.shape)
     ),
 }
-KINDS = (*_DISTORTIONS, "frozen", "stall", "die")
+KINDS = (*_DISTORTIONS, "frozen", "stall", "die", "loss")
+_LOSS_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,8 @@ class Injection:
 
 
 class FaultySource:
-    """Times are seconds of the inner source's signal. `stall` swallows samples; `die` fails as well."""
+    """Times are seconds of the inner source's signal. `stall` swallows samples; `die` fails as well, and
+    `loss` drops single ones."""
 
     def __init__(self, inner: Source, injections: Sequence[Injection]) -> None:
         self._inner, self._injections = inner, list(injections)
@@ -92,6 +94,8 @@ class FaultySource:
                 samples[span, columns] = _DISTORTIONS[injection.kind](
                     samples[span, columns], numbers[span, None] / rate, self._rng
                 )
+            elif injection.kind == "loss":
+                kept[span] = self._rng.random(len(rows)) >= _LOSS_SHARE
             else:
                 kept[span] = False
                 if injection.kind == "die":

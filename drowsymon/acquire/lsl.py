@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from drowsymon.acquire.lsl_streams import Finder
 from drowsymon.acquire.source import READ_SECONDS, SourceError
-from drowsymon.dsp.channels import signal_columns
 from drowsymon.dsp.continuity import Continuity
+from drowsymon.dsp.labels import is_spectrum, region
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.files.recording import ReadOptions
 from drowsymon.stream import (
     MAX_CHANNELS,
-    MIN_RATE,
     Floats,
     Item,
     Notice,
@@ -24,8 +25,7 @@ from drowsymon.stream import (
 )
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_loopback.cfg")
-# liblsl's first round of questions may reach only one of a machine's outlets; the second comes after 0.5 s.
-_RESOLVE_SECONDS = (0.15, 0.7)
+_PROBE_SECONDS, _PROBE_ROWS = 0.5, 50  # what a stream holds is judged by its first samples
 _EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV"}  # how MNE-LSL writes units
 
 
@@ -55,17 +55,21 @@ def load_pylsl(network: bool = False) -> Any:
             keys |= {key} - {None}
     try:
         import pylsl
-    except (OSError, RuntimeError) as error:
-        raise DrowsymonError("liblsl cannot be loaded. Install it, or name it in PYLSL_LIB.") from error
+    except (ImportError, OSError, RuntimeError) as error:
+        raise DrowsymonError(
+            "liblsl cannot be loaded. Build or install it, and name it in PYLSL_LIB."
+        ) from error
     return pylsl
 
 
-def _described(stream: Any) -> list[tuple[str, str]]:
-    """Each channel's label and unit, as far as the sender gives them."""
+def _described(stream: Any) -> list[tuple[str, str, str, str]]:
+    """Each channel's label, type, unit and scaling factor, as far as the sender gives them."""
     found, channel = [], stream.desc().child("channels").child("channel")
+    unicorn = channel.empty() and is_unicorn(stream.channel_count(), stream.nominal_srate())
     for index in range(stream.channel_count()):
-        unit = channel.child_value("unit") or channel.child_value("units")
-        found.append((channel.child_value("label") or f"channel {index + 1}", _EXPONENTS.get(unit, unit)))
+        label = UNICORN_COLUMNS[index] if unicorn else channel.child_value("label") or f"channel {index + 1}"
+        kind, unit, units, factor = map(channel.child_value, ("type", "unit", "units", "scalingfactor"))
+        found.append((label, kind, _EXPONENTS.get(unit or units, unit or units), factor))
         channel = channel.next_sibling("channel")
     return found
 
@@ -73,79 +77,72 @@ def _described(stream: Any) -> list[tuple[str, str]]:
 class LslSource:
     live = True
 
-    def __init__(self, name: str | None, options: ReadOptions, network: bool = False) -> None:
-        self._pylsl = load_pylsl(network)
-        self._name, self._options = name, options
+    def __init__(
+        self, name: str | None, options: ReadOptions, network: bool = False, any_id: bool = False
+    ) -> None:
+        self._pylsl, self._options = load_pylsl(network), options
+        self._finder = Finder(self._pylsl, name, options.rate, any_id)
         self._inlet: Any = None
-        self._silent: list[str] = []  # streams that gave nothing, oldest attempt first
-
-    def _find(self) -> Any:
-        def is_eeg(stream: Any) -> bool:
-            numeric = stream.channel_format() != self._pylsl.cf_string
-            fast = (self._options.rate or stream.nominal_srate()) >= 0.98 * MIN_RATE
-            return bool(
-                numeric and fast and (self._name or stream.type().lower() in ("eeg", "exg", "signal", ""))
-            )
-
-        def rank(stream: Any) -> tuple[int, bool, float]:
-            """A sender that has crashed can leave a zombie of the same name behind."""
-            tried = self._silent.index(stream.uid()) if stream.uid() in self._silent else -1
-            return tried, stream.type().lower() != "eeg", -stream.created_at()
-
-        for seconds in _RESOLVE_SECONDS[bool(self._silent) :]:
-            streams = self._pylsl.resolve_streams(seconds)
-            if usable := [s for s in streams if self._name in (None, s.name()) and is_eeg(s)]:
-                return min(usable, key=rank)
-        seen = ", ".join(f"{s.name()} ({s.type()}, {s.nominal_srate():g} Hz)" for s in streams[:8]) or "none"
-        wanted = f"named {self._name!r} with raw EEG" if self._name else "of type EEG"
-        raise SourceError(f"No LSL stream {wanted}. In sight: {seen}. For other machines, add --lsl-network.")
+        self._known: tuple[tuple[str, ...], dict[int, str]] = (), {}
 
     def open(self) -> StreamInfo:
-        stream = self._find()
+        self._stream = stream = self._finder.find()
         if stream.channel_count() > MAX_CHANNELS:
             raise DrowsymonError(
                 f"{stream.name()} has {stream.channel_count()} channels; the limit is {MAX_CHANNELS}."
             )
-        self._uid = stream.uid()
-        self._silent = [*(uid for uid in self._silent[-20:] if uid != self._uid), self._uid]
         rate = self._options.rate or stream.nominal_srate()
         StreamInfo(("",), rate).check_limits()
+        self._continuity, self._most, self._heard = Continuity(rate), round(4 * rate), False
         try:
             self._inlet = self._pylsl.StreamInlet(stream, recover=False)
             stream = self._inlet.info(timeout=1.0)
             self._inlet.open_stream(timeout=1.0)
         except RuntimeError as error:
             raise SourceError(f"The LSL stream {stream.name()} does not answer.") from error
-        labels, units = zip(*_described(stream), strict=True)
-        self._columns = signal_columns(labels) or list(range(len(labels)))
-        self._units = [units[i] for i in self._columns]
+        labels, types, units, factors = zip(*_described(stream), strict=True)
+        self._first = None
+        if labels != self._known[0]:  # a stream that comes back keeps its columns, whatever it then holds
+            self._first = self._pull(_PROBE_SECONDS, _PROBE_ROWS)
+            first = np.asarray(self._first[0], float).reshape(-1, len(labels))
+            if not any(map(region, labels)) and is_spectrum(first):
+                raise SourceError(f"The LSL stream {stream.name()} holds spectra or powers, not raw EEG.")
+            if not len(first) and self._finder.has_untried():
+                raise SourceError(f"The LSL stream {stream.name()} sends nothing.")
+            self._known = labels, self._options.select(labels, types, first) or dict(enumerate(labels))
+        self._columns, names = list(self._known[1]), tuple(self._known[1].values())
+        self._units = [(units[i], factors[i]) for i in self._columns]
         self._scales: Floats | None = None
-        self._continuity, self._most = Continuity(rate), round(4 * rate)
         about = stream.desc().child("acquisition")
         maker = about.child_value("manufacturer") or stream.desc().child_value("manufacturer")
-        device = f"{maker} {about.child_value('model')}".strip()
-        return self._options.rename(StreamInfo(tuple(labels[i] for i in self._columns), rate, device))
+        info = StreamInfo(names, rate, f"{maker} {about.child_value('model')}".strip())
+        return self._options.rename(info.once_called(labels[i] for i in self._columns))
 
-    def read(self, wanted: int) -> list[Item]:
+    def _pull(self, seconds: float, wanted: int) -> Any:
         try:
-            chunk, stamps = self._inlet.pull_chunk(
-                READ_SECONDS, self._most, min_samples=wanted, as_numpy=True
-            )
+            return self._inlet.pull_chunk(seconds, self._most, min_samples=wanted, as_numpy=True)
         except RuntimeError as error:
             raise SourceError("The LSL stream has closed. Check the headset and its software.") from error
+
+    def read(self, wanted: int) -> list[Item]:
+        (chunk, stamps), self._first = self._first or self._pull(READ_SECONDS, wanted), None
         if not len(stamps):
             return self._continuity.flush()
-        if self._uid in self._silent:
-            self._silent.remove(self._uid)
-        samples = chunk[:, self._columns].astype(np.float64)
-        notes: list[str] = []
+        items: list[Item] = []
+        if not self._heard and (choice := self._finder.keep_to(self._stream)):
+            items.append(Notice("streams", choice))
+        self._heard, samples = True, chunk[:, self._columns].astype(np.float64)
         if self._scales is None:
-            stated = all(microvolts_per(self._options.units or unit) for unit in self._units)
+            stated = all(
+                factor or microvolts_per(self._options.units or unit) for unit, factor in self._units
+            )
             if stated or guess_unit(samples):
-                self._scales = np.array([self._options.scale(unit, samples, notes) for unit in self._units])
+                notes: list[str] = []
+                self._scales = np.array([self._options.scale(u, samples, notes, f) for u, f in self._units])
+                items += [Notice("units", note) for note in notes]
         if self._scales is not None:
             samples = np.clip(samples, -1e30, 1e30) * self._scales
-        return [*(Notice("units", note) for note in notes), *self._continuity.add(samples, stamps)]
+        return [*items, *self._continuity.add(samples, stamps)]
 
     def close(self) -> None:
         if self._inlet is not None:

@@ -8,6 +8,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from drowsymon.acquire.pace import Pace
 from drowsymon.acquire.ring import STALE_SECONDS, RingBuffer
 from drowsymon.acquire.source import Source, SourceError
 from drowsymon.dsp.resample import TICK
@@ -27,12 +28,17 @@ class Pump(threading.Thread):
         self._position = 0  # in samples, gaps included
         self._resumed = False
         self._pause = _FIRST_PAUSE
+        self._pace = Pace()
         self.info: StreamInfo | None = None
         self.ring: RingBuffer | None = None
         self.last_samples: float | None = None  # on the monotonic clock
         self.problem = "Waiting for the source."
         self.error: DrowsymonError | None = None
         self.finished = False
+
+    @property
+    def chunk_seconds(self) -> float:
+        return self._pace.seconds
 
     def stop(self) -> None:
         self._stopping.set()
@@ -89,13 +95,15 @@ class Pump(threading.Thread):
                 heard, self._pause = now, _FIRST_PAUSE
             if items:
                 self._deliver(items, now, stale=now < drain_until)
-            if self._source.live and now - heard > _REOPEN_SECONDS:
+            if self._source.live and now - heard > _REOPEN_SECONDS + self.chunk_seconds:
                 raise SourceError(self.problem)
 
     def _deliver(self, items: list[Item], now: float, stale: bool) -> None:
         assert self.info and self.ring
         rate = self.info.rate
         count = sum(len(item) for item in items if isinstance(item, np.ndarray))
+        if count and self._source.live:
+            items = [*items, *self._pace.add(count / rate, now)]
         if count and self._resumed and self.last_samples:
             away = Gap(max(now - self.last_samples - count / rate, 0.0), "source_lost")
             items, self._resumed = [away, Notice("reconnected", "The source is back."), *items], False

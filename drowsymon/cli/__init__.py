@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from drowsymon import __version__
-from drowsymon.cli import clients, experiments, learning, live, recordings
+from drowsymon.cli import clients, doctor, experiments, learning, live, recordings
 from drowsymon.cli.options import expand
 from drowsymon.errors import DrowsymonError
 
@@ -22,7 +22,7 @@ bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLA
 for command in (
     live.demo, live.run, clients.fit, clients.alarm, clients.dashboard, live.devices, live.stream,
     recordings.info, recordings.analyze, recordings.report, learning.evaluate, learning.train,
-    experiments.clean, experiments.compare, experiments.sounds, clients.keygen,
+    experiments.clean, experiments.compare, experiments.sounds, clients.keygen, doctor.doctor,
 ):  # fmt: skip
     app.command()(expand(command))
 bridge.command("lsl")(expand(clients.bridge_lsl))

@@ -15,13 +15,18 @@ def alarm(
     on_change: Annotated[
         str | None, Option(help="Run this at each change; see DROWSYMON_STATE.", metavar="COMMAND")
     ] = None,
+    device: Annotated[str | None, Option(help="An audio device's number, or part of its name.")] = None,
+    test: Annotated[bool, Option("--test", help="Play each sound once, and end.")] = False,
 ) -> None:
     """Sound the monitor's warnings, and a fault if it falls silent."""
-    from drowsymon.clients.alarm import Hook, run_alarm
+    from drowsymon.clients.alarm import Hook, play_all, run_alarm
 
+    if test:
+        play_all(device, banner)
+        return
     hook = Hook(on_change) if on_change else None
     with subscribe("state") as subscriber:
-        run_alarm(subscriber, banner, stop_signal(), hook)
+        run_alarm(subscriber, banner, stop_signal(), hook, device)
 
 
 def fit(subscribe: Listening) -> None:

@@ -142,8 +142,12 @@ def stream(
 def devices(lsl_network: LslNetwork = False) -> None:
     """List BrainFlow's boards, and the LSL streams in sight."""
     from drowsymon.acquire.lsl import load_pylsl
-    from drowsymon.files.boards import RELAYS, eeg_boards
+    from drowsymon.files.boards import RELAYS, eeg_boards, learn_installed_boards
 
+    try:
+        learn_installed_boards()
+    except DrowsymonError as error:
+        note(str(error))
     rows = [
         (
             f"brainflow:{name}",

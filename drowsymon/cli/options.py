@@ -103,6 +103,9 @@ def _serving(
     allow: Annotated[str | None, _text("The .key files of the clients to admit.", "FOLDER")] = None,
     insecure: Insecure = False,
     lsl_network: LslNetwork = False,
+    lsl_any_id: Annotated[
+        bool, Option("--lsl-any-id", help="After a dropout, take any stream of the same name.")
+    ] = False,
 ) -> Config:
     return judging.updated(
         publish=publish,
@@ -111,6 +114,7 @@ def _serving(
         allow=allow,
         insecure=insecure or None,
         lsl_network=lsl_network or None,
+        lsl_any_id=lsl_any_id or None,
     )
 
 
@@ -118,7 +122,9 @@ def _reading(
     rate: Annotated[float | None, _text("Samples a second, where the file cannot say.", "HZ")] = None,
     units: Annotated[str | None, _text("The unit of the values.", "V|mV|uV")] = None,
     board: Annotated[str | None, _text("The board that made a BrainFlow file.", "NAME")] = None,
-    channels: Annotated[str | None, _text("New names for all channels, in order.", "A,B,...")] = None,
+    channels: Annotated[
+        str | None, _text("New names, in order: for all columns, or for the EEG ones.", "A,B,...")
+    ] = None,
 ) -> ReadOptions:
     from drowsymon.files.recording import ReadOptions
 

@@ -106,7 +106,7 @@ def analyze(
     from drowsymon.study.summary import Summary
     from drowsymon.study.trace import replay
 
-    found = opened(recording, reading)
+    found = opened(recording, reading.wanting(settings.eeg, settings.eog))
     engine, profile = _engine(found, settings)
     summary, export = Summary(), Export(out) if out else None
     encoder = msgspec.json.Encoder()
@@ -156,6 +156,6 @@ def report(
     from drowsymon.study.report import drive_report
 
     check_output(output, ".html", ".htm")
-    found = opened(recording, reading)
+    found = opened(recording, reading.wanting(settings.eeg, settings.eog))
     output.write_text(drive_report(found, _engine(found, settings)[0]), encoding="utf-8")
     print(f"Wrote {output}.")

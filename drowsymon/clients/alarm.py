@@ -10,7 +10,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drowsymon.clients.keys import key_presses
-from drowsymon.clients.sound import Speaker
+from drowsymon.clients.sound import TONES
+from drowsymon.clients.speaker import Speaker, output_devices
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import PAUSE_SECONDS, SILENCE_SECONDS, WARNINGS, Message
 from drowsymon.wire.subscriber import Subscriber
@@ -18,6 +19,7 @@ from drowsymon.wire.watchdog import Watchdog
 from drowsymon.wire.wording import in_words, printable, trouble_of
 
 _MUTE_SECONDS = 30.0
+_REPORT_SECONDS = 2.0  # how often an alarm with no sound tells the monitor so
 _MOST_COMMANDS = 16
 
 
@@ -86,19 +88,62 @@ class Hook:
         return f"The --on-change command exited with {failed[0]}." if failed else None
 
 
+def checked_speaker(device: str | None) -> Speaker:
+    if problem := (speaker := Speaker(device)).problem:
+        speaker.close()
+        known = ", ".join(output_devices())
+        remedy = (
+            f"Choose one with --device: {known}" if known else "Plug a speaker in, and install libportaudio2"
+        )
+        raise DrowsymonError(f"No sound: {problem.rstrip('.')}. {remedy}.")
+    return speaker
+
+
+def play_all(device: str | None, show: Callable[[str, str], None]) -> None:
+    speaker = checked_speaker(device)
+    for name in ("drowsy", "critical", "fault"):
+        show("", f"This is the sound for: {name}")
+        speaker.once(name)
+        time.sleep(min(sum(seconds for _, seconds in TONES[name]), 1.0) + 0.5)
+        if problem := speaker.problem:
+            raise DrowsymonError(f"No sound: {problem.rstrip('.')}.")
+    speaker.close()
+
+
+def _watch_speaker(
+    speaker: Speaker, subscriber: Subscriber, show: Callable[[str, str], None], stop: threading.Event
+) -> None:
+    """On a thread of its own, since a monitor that is away takes a second not to answer."""
+    mute, due = False, 0.0
+    while not stop.wait(0.2):
+        if bool(problem := speaker.problem) != mute:
+            mute, cause = not mute, printable(problem).rstrip(".")
+            fault = f"FAULT: the alarm has no sound ({cause}). It rings the terminal bell, and keeps trying."
+            show(*(("fault", fault) if mute else ("", "The sound is back.")))
+        if mute and time.monotonic() >= due:
+            due = time.monotonic() + _REPORT_SECONDS
+            subscriber._request("alarm_mute")
+
+
 def run_alarm(
-    subscriber: Subscriber, show: Callable[[str, str], None], stop: threading.Event, hook: Hook | None = None
+    subscriber: Subscriber,
+    show: Callable[[str, str], None],
+    stop: threading.Event,
+    hook: Hook | None = None,
+    device: str | None = None,
 ) -> None:
     """`show` takes a state and a line of text."""
-    speaker, watchdog = Speaker(), Watchdog()
-    output = "sound" if speaker.has_device else "the terminal bell (no audio device)"
+    speaker, watchdog = Speaker(device), Watchdog()
+    output = "the terminal bell (no audio device)" if speaker.problem else "sound"
     show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses.")
+    threading.Thread(target=_watch_speaker, args=(speaker, subscriber, show, stop), daemon=True).start()
     last: Message | None = None
     shown = Condition("", None, "")
     muted_until, paused = 0.0, False
     with key_presses() as pressed:
         while not stop.is_set():
-            watchdog.progress()
+            if not speaker.stuck:  # a restart cures that, but not a missing device
+                watchdog.progress()
             last = subscriber.receive(0.05) or last
             silent = subscriber.silence >= SILENCE_SECONDS
             if (now := condition_of(last, silent)) is None:

@@ -189,12 +189,14 @@ class _Handler(BaseHTTPRequestHandler):
     def do_POST(self) -> None:
         name, query, ask = self.path.partition("?")[0][1:], self._query(), self.server.subscriber._refusal
         real = {"true": True, "false": False}.get(query.get("real", ""))
+        warning = int(number) if (number := query.get("warning", "")[:9]).isdecimal() else None
         commands = {
             "fit": self.server.start_fitting,
             "cancel": lambda: ask("cue", cue="cancel"),
             "pause": lambda: ask("pause", seconds=self._number("seconds", PAUSE_SECONDS)),
             "review": lambda: ask("review", run=query.get("run"), onset=self._number("onset"), real=real),
-        } | {plain: lambda: ask(name) for plain in ("acknowledge", "recalibrate", "resume")}
+            "acknowledge": lambda: ask("acknowledge", run=query.get("run"), warning=warning),
+        } | {plain: lambda: ask(name) for plain in ("recalibrate", "resume")}
         if not self._is_ours() or "Origin" not in self.headers:
             self._begin(403)
         elif name not in commands:

@@ -97,9 +97,10 @@ class Drive:
 
     def _add_faults(self, state: Message) -> list[Message]:
         now, entries = {(fault["channel"], fault["cause"]) for fault in state["faults"]}, []
+        now |= {("Alarm", "no_sound")} if state.get("alarm_mute") else set()
         before, self._faults = self._faults, now
         for cause in sorted({cause for _, cause in now - before}):
-            names = [f["channel"] or "Source" for f in state["faults"] if f["cause"] == cause]
+            names = sorted(channel or "Source" for channel, own in now if own == cause)
             entries.append(self._enter(state["t"], f"{', '.join(names)}: {cause.replace('_', ' ')}", "fault"))
         if mended := sorted({channel or "Source" for channel, _ in before} - {c or "Source" for c, _ in now}):
             entries.append(self._enter(state["t"], f"{', '.join(mended)}: working again", "mended"))

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 
-from drowsymon.clients.sound import Speaker
+from drowsymon.clients.speaker import Speaker
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import SILENCE_SECONDS, Message
 from drowsymon.wire.subscriber import Subscriber

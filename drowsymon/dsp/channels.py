@@ -6,18 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drowsymon.dsp.labels import as_sites, is_eog, plain_name, region, signal_columns
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, StreamInfo
 
-_PREFIX = re.compile(r"^(eeg|raw)[\s._:-]+")
-_REFERENCE = re.compile(r"[-:/ ]+(ref|le|avg|av|car|[am][12]|a1a2)$")
-_SITE = re.compile(r"(fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(z|\d{1,2})(?![a-z0-9])")
-_NOT_EEG = re.compile(
-    r"(?<![a-z])(ecg|ekg|emg|resp|temp|aux|acc|gyr|ppg|gsr|eda|stat|trig|marker|event|counter|battery|"
-    r"spo2|sao2|pulse|pleth|flow|snore|thor|abd|time|index|package|interpolated|annotation|cq(?![a-z])|"
-    r"sti(m|(?![a-z]))|dc ?\d|mot\.|pow\.|pm\.)"
-)
-_EOG = re.compile(r"eog|^(loc|roc)(?![a-z])")
 _VERTICAL = re.compile(r"veog|eog[ _-]?v|vert")
 _HORIZONTAL = re.compile(r"heog|eog[ _-]?h|horiz|^(loc|roc)|left|right|eog[ _(-]*[lr](?![a-z])")
 _REGION_ORDER = ("o", "po", "i", "p", "cp", "c", "tp", "t", "fc", "ft", "f", "", "af", "fp")
@@ -50,33 +42,6 @@ class Derivation:
         for channel, weight in zip(self.channels[1:], self.weights[1:], strict=True):
             total += signals[channel] * weight
         return total
-
-
-def plain_name(label: str) -> str:
-    """`EEG Fp1-Ref`, `EEG.Fp1` and `Fp1.` are all `fp1`."""
-    return _REFERENCE.sub("", _PREFIX.sub("", label.strip().lower()).strip(". "))
-
-
-def region(label: str) -> str:
-    """The letters of the 10-20 site a label starts with, or "" if it names none."""
-    site = _SITE.match(plain_name(label))
-    return site[1] if site else ""
-
-
-def is_eog(label: str) -> bool:
-    return bool(_EOG.search(label.lower()))
-
-
-def is_signal(label: str) -> bool:
-    """False for channels that are plainly neither EEG nor EOG."""
-    return bool(region(label)) or not _NOT_EEG.search(plain_name(label))
-
-
-def signal_columns(labels: Sequence[str]) -> list[int]:
-    """The EEG and EOG channels. Where many name a site, those that name none are something else."""
-    columns = [i for i, label in enumerate(labels) if is_signal(label)]
-    named = [i for i in columns if region(labels[i]) or is_eog(labels[i])]
-    return named if len(named) >= 8 else columns
 
 
 def find_channel(info: StreamInfo, name: str) -> int | None:
@@ -115,7 +80,8 @@ def _is_muse(info: StreamInfo) -> bool:
 
 
 def _mean(info: StreamInfo, channels: Sequence[int]) -> Derivation:
-    labels = [info.channels[i] for i in channels]
+    sites = as_sites(tuple(info.channels))
+    labels = [sites[i] for i in channels]
     # A Muse's reference sits on the forehead, so every channel carries the eyes, TP9/TP10 inverted.
     muse = _is_muse(info)
     inverted = muse and all(region(label) == "tp" for label in labels)
@@ -123,7 +89,7 @@ def _mean(info: StreamInfo, channels: Sequence[int]) -> Derivation:
         region(label) in ("fp", "af") for label in labels
     )
     return Derivation(
-        name="+".join(labels),
+        name="+".join(info.channels[i] for i in channels),
         channels=tuple(channels),
         weights=(1 / len(channels),) * len(channels),
         frontal=muse or any(region(label) in ("fp", "af", "f") for label in labels),
@@ -139,12 +105,12 @@ class Roles:
 
     def __init__(self, info: StreamInfo, eeg: str | None = None, eog: str | None = None) -> None:
         self._info = info
-        signals = signal_columns(info.channels)
+        signals, sites = signal_columns(info.channels), as_sites(tuple(info.channels))
         scalp = [i for i in signals if not is_eog(info.channels[i])]
-        scalp.sort(key=lambda i: _REGION_ORDER.index(region(info.channels[i])))
+        scalp.sort(key=lambda i: _REGION_ORDER.index(region(sites[i])))
         preferred = [require(info, eeg, "--eeg") if eeg else None, derive(info, "Pz-Oz")]
         self._eeg = [d for d in preferred if d] + [_mean(info, [i]) for i in scalp]
-        posterior = [i for i in scalp if region(info.channels[i]) in _POSTERIOR]
+        posterior = [i for i in scalp if region(sites[i]) in _POSTERIOR]
         self._posterior = [] if eeg else [_mean(info, [i]) for i in posterior]
         self._eog = require(info, eog, "--eog") if eog and eog != "none" else None
         self._eog_groups = [] if eog == "none" else self._eye_groups(signals)

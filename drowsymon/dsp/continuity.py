@@ -4,6 +4,7 @@ Time is counted in samples. Stamps only reveal gaps: samples that were merely la
 so a delay is a gap only if it stays.
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -16,6 +17,8 @@ _TOLERANCE_WITH_COUNTER = 0.6  # the counter is exact, but wraps after a second
 _CATCH_UP = 0.3  # seconds of stamps that late samples get for catching up
 _DRIFT = 0.05  # the fastest that a sender's clock may run away from its stated rate
 _RATE_SECONDS, _RATE_ERROR = 20.0, 0.01
+_SPREAD = 13  # pieces: a packet of 12, with a jump before each
+_RATE_WINDOW = 2.0  # seconds, in which some sample comes without delay
 _STEP = 64  # rows judged at once
 
 
@@ -28,9 +31,12 @@ class Continuity:
         self._held: list[Item] = []
         self._held_since = self._held_delay = 0.0
         self._anchor: tuple[float, int] | None = None
+        self._least, self._window_end = math.inf, _RATE_WINDOW * rate
         self._told: set[str] = set()
 
     def add(self, samples: Floats, stamps: Floats, counters: Floats | None = None) -> list[Item]:
+        if len(stamps) and 1e11 < stamps[0] < 1e14:  # a Crown stamps in milliseconds
+            stamps = stamps / 1e3
         if self._order and counters is not None:
             return self._in_order(self._order.add(samples, stamps, counters))
         return self._by_stamps(samples, stamps)
@@ -73,15 +79,16 @@ class Continuity:
             notices = []
             if delay < self._floor - 2.0 - len(samples) / self._rate:
                 notices = self._tell("backward_stamps", "Time stamps jumped back; counting samples instead.")
-                self._anchor = None
+                self._anchor, self._least = None, math.inf
             self._floor = min(delay, self._floor + _DRIFT * len(samples) / self._rate)
             return [
                 *self._take_held(),
                 samples,
                 *notices,
-                *self._check_rate(self._floor + self._count / self._rate),
+                *self._check_rate(delay),
             ]
-        if not self._held:
+        # BrainFlow spreads a late Muse packet's stamps over its wait, so catching up starts only after it.
+        if not self._held or (delay > self._held_delay + self._tolerance / 2 and len(self._held) < _SPREAD):
             self._held_since, self._held_delay = first, delay
         self._held.append(samples)
         self._held_delay = min(self._held_delay, delay)
@@ -91,9 +98,13 @@ class Continuity:
         self._count += lost
         return [Gap(lost / self._rate), *self._take_held()]
 
-    def _check_rate(self, stamp: float) -> list[Notice]:
-        if self._count < 2 * self._rate:  # the least delay is not known yet
+    def _check_rate(self, delay: float) -> list[Notice]:
+        if self._count > _RATE_WINDOW * self._rate:  # a board's first stamps may be early
+            self._least = min(self._least, delay)
+        if self._count < self._window_end or self._least == math.inf:
             return []
+        stamp, self._least = self._least + self._count / self._rate, math.inf
+        self._window_end = self._count + _RATE_WINDOW * self._rate
         if self._anchor is None:
             self._anchor = stamp, self._count
         since, count = self._anchor

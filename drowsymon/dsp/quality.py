@@ -15,7 +15,7 @@ ADVICE = {
     "too_small": "The values are far too small for microvolts. Give the unit with --units.",
     "frozen": "The same samples keep repeating. Restart the headset and its software.",
     "mains": "Mains hum swamps the signal. Improve skin contact and move away from power cables.",
-    "noisy": "The signal is far too large for EEG. Is the headset on, and touching the skin?",
+    "noisy": "The signal is far too large for EEG. Is the headset touching the skin, and is --units right?",
 }
 _CAUSES = ("", *ADVICE)
 

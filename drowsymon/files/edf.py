@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.dsp.channels import region, signal_columns
+from drowsymon.dsp.labels import region
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_header import Header, Signal, read_header
 from drowsymon.files.recording import Annotation, ReadOptions, Recording, interleave, rows_per_block
@@ -75,7 +75,7 @@ def read_annotations(path: Path) -> list[Annotation]:
     return _annotations(path, read_header(path))[0]
 
 
-def _choose_signals(path: Path, header: Header) -> list[Signal]:
+def _choose_signals(path: Path, header: Header, options: ReadOptions) -> list[tuple[Signal, str]]:
     signals = [s for s in header.signals if not s.is_annotations and s.count]
     if not signals or header.record_seconds == 0:
         raise DrowsymonError(
@@ -83,14 +83,18 @@ def _choose_signals(path: Path, header: Header) -> list[Signal]:
         )
     if not header.records:
         raise DrowsymonError(f"{path} is cut off before its first whole record, so it holds no samples.")
-    chosen = [signals[i] for i in signal_columns([s.label for s in signals]) if signals[i].gain]
+    chosen = [(signals[i], name) for i, name in options.select([s.label for s in signals]).items()]
     chosen = [
-        s for s in chosen if microvolts_per(s.unit) or region(s.label) or "v" in s.unit.lower() or not s.unit
+        (s, name)
+        for s, name in chosen
+        if s.gain and (microvolts_per(s.unit) or region(name) or "v" in s.unit.lower() or not s.unit)
     ]
     if not chosen:
         labels = ", ".join(s.label for s in signals)
         raise DrowsymonError(f"{path} holds no raw EEG with a valid range. Its signals are: {labels}.")
-    return [s for s in chosen if s.count / header.record_seconds >= _SLOWEST_USEFUL_HZ] or chosen
+    return [
+        (s, name) for s, name in chosen if s.count / header.record_seconds >= _SLOWEST_USEFUL_HZ
+    ] or chosen
 
 
 def _is_own(path: Path, header: Header) -> bool:
@@ -128,11 +132,14 @@ def _without_padding(items: Iterator[Item], rate: float, length: int) -> Iterato
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
     header = read_header(path)
-    signals, own, notes = _choose_signals(path, header), _is_own(path, header), list(header.notes)
+    signals, names = zip(*_choose_signals(path, header, options), strict=True)
+    own, notes = _is_own(path, header), list(header.notes)
     count = max(s.count for s in signals)
     rate = round(count / header.record_seconds, 6)
     device = re.search(r"device=(\S+)", header.identification) if own else None
-    info = StreamInfo(tuple(s.label for s in signals), rate, device[1] if device else "")
+    info = StreamInfo(names, rate, device[1] if device else "").once_called(s.label for s in signals)
+    if options.rate not in (None, rate):
+        notes.append(f"--rate is not used: the file states its own, {rate:g} Hz.")
     first = next(_records(path, header))
     scales = [options.scale(s.unit, _physical(first, s, header.width, own), notes) for s in signals]
     annotations, record_gaps = _annotations(path, header)

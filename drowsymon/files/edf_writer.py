@@ -17,6 +17,7 @@ from drowsymon.stream import Floats, StreamInfo
 
 _ANNOTATION_BYTES = 600  # in each record; more annotations wait for the next
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_CENTRED_UV = 100_000.0  # beyond this offset, a .bdf is centred on the channel's first value
 _AC_COUPLED_UV = 2000.0
 
 
@@ -33,13 +34,15 @@ class Grid:
     @classmethod
     def fitting(cls, first: Floats, bdf: bool) -> "Grid":
         """Steps are powers of two, so that the header states them exactly."""
-        zeros = np.zeros(first.shape[1])
+        zeros, known = np.zeros(first.shape[1]), np.abs(first) < 9e6
+        levels = np.where(known.any(axis=0), first[known.argmax(axis=0), np.arange(first.shape[1])], 0.0)
         if bdf:
-            return cls(3, 1 / 32, zeros, -(2**23), 2**23 - 32)
-        levels = np.where(np.abs(first) < 9e5, first, 0.0)
+            return cls(
+                3, 1 / 32, np.where(np.abs(levels) < _CENTRED_UV, 0.0, levels.round()), -(2**23), 2**23 - 32
+            )
         if np.abs(levels).max(initial=0) < _AC_COUPLED_UV:
             return cls(2, 1 / 8, zeros, -(2**15), 2**15 - 8)
-        return cls(2, 1.0, levels[-1].round(), -(2**15), 2**15 - 1)
+        return cls(2, 1.0, np.where(np.abs(levels) < 9e5, levels.round(), 0.0), -(2**15), 2**15 - 1)
 
     def digital(self, samples: Floats) -> Floats:
         return np.rint((np.clip(samples, -1e30, 1e30) - self.centres) / self.step)

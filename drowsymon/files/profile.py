@@ -7,7 +7,7 @@ import msgspec
 
 from drowsymon.alert.panel import Baselines
 from drowsymon.config import decode_text
-from drowsymon.dsp.channels import plain_name
+from drowsymon.dsp.labels import plain_name
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo

@@ -33,7 +33,7 @@ def open_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
         else:
             recording = read_text(path, options)
     except OSError as error:
-        raise DrowsymonError(f"Cannot read {path}: {error.strerror}.") from error
+        raise DrowsymonError(f"Cannot read {path}: {error.strerror or error}.") from error
     try:
         recording.info.check_limits()
     except DrowsymonError as error:

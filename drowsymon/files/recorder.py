@@ -18,6 +18,7 @@ from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
 from drowsymon.wire.messages import WAVEFORM, Message
 
 BACKLOG = 20_000  # entries: some twenty minutes of a live run
+_MOST_EARLY = 40
 _SYNC_SECONDS = 1.0
 
 
@@ -48,6 +49,7 @@ class Recorder:
         self._info: StreamInfo | None = None
         self._grid: Grid | None = None
         self._writer: EdfWriter | None = None
+        self._early: list[Item] = []
         self._clipped = self._stopped = False
         self.notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -58,10 +60,17 @@ class Recorder:
         if self._stopped or isinstance(item, Notice):
             return item
         if self._grid is None:
-            if isinstance(item, Command):
+            # The file's range follows the first real values, and a board may start with none.
+            if (
+                not (isinstance(item, np.ndarray) and np.isfinite(item).any())
+                and len(self._early) < _MOST_EARLY
+            ):
+                self._early.append(item)
                 return item
             first = item if isinstance(item, np.ndarray) else np.zeros((1, len(info.channels)))
             self._info, self._grid = info, Grid.fitting(first, self.path.suffix.lower() == ".bdf")
+            for early in self._early:
+                self._put(early)
         if isinstance(item, np.ndarray):
             item, clipped = self._grid.snap(item)
             if clipped and not self._clipped:

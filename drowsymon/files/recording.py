@@ -1,13 +1,16 @@
 """What every reader returns."""
 
+import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from drowsymon.dsp.continuity import Continuity
+from drowsymon.dsp.labels import signal_columns
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo, guess_unit, microvolts_per
 
@@ -22,6 +25,7 @@ class ReadOptions:
     units: str | None = None
     board: str | None = None
     channels: tuple[str, ...] = ()
+    wanted: tuple[str, ...] = ()  # channels to keep, whatever they look like
 
     def __post_init__(self) -> None:
         if self.units is not None and microvolts_per(self.units) is None:
@@ -29,8 +33,22 @@ class ReadOptions:
         if self.rate is not None and not 0 < self.rate < float("inf"):
             raise DrowsymonError(f"--rate must be a positive number of samples a second, not {self.rate:g}.")
 
+    def wanting(self, *derivations: str | None) -> "ReadOptions":
+        """With the channels that --eeg and --eog name."""
+        names = [part for name in derivations if name for part in (name, *re.split("[-+]", name))]
+        return replace(self, wanted=(*self.wanted, *names))
+
+    def select(
+        self, labels: Sequence[str], types: Sequence[str] = (), samples: Floats | None = None
+    ) -> dict[int, str]:
+        """The columns to keep, with their names. If --channels names every column, it decides."""
+        if len(self.channels) == len(labels):
+            labels, types, samples = self.channels, (), None
+        return {i: labels[i] for i in signal_columns(labels, types, samples, self.wanted)}
+
     def rename(self, info: StreamInfo) -> StreamInfo:
-        if not self.channels:
+        """Otherwise --channels names those that were kept."""
+        if not self.channels or (info.aliases and set(info.channels) < set(self.channels)):
             return info
         if len(self.channels) != len(info.channels):
             raise DrowsymonError(
@@ -39,8 +57,12 @@ class ReadOptions:
             )
         return StreamInfo(self.channels, info.rate, info.device, info.aliases or info.channels)
 
-    def scale(self, stated: str, samples: Floats, notes: list[str]) -> float:
-        """The factor to microvolts: from --units, else the stated unit, else the size of the values."""
+    def scale(self, stated: str, samples: Floats, notes: list[str], step: str = "") -> float:
+        """The factor to microvolts: from --units, else the stated unit, else the size of the values.
+        `step` is the `scalingfactor` of an amplifier that sends whole numbers."""
+        with suppress(ValueError):
+            if 0 < abs(float(step)) < float("inf"):
+                return float(step) * (microvolts_per(self.units or stated) or 1.0)
         if factor := microvolts_per(self.units or stated):
             return factor
         unit = guess_unit(samples) or "uV"

@@ -92,6 +92,13 @@ class Table:
             ):  # not the header again
                 yield index + 1, cells
 
+    def first_values(self, count: int) -> Floats:
+        """All columns of the first rows, with NaN for whatever is no number."""
+        values = np.full((count, self.width), np.nan)
+        for row, (_, cells) in zip(values, self._rows(), strict=False):
+            row[: len(cells)] = [_or_nan(self._number, cell) for cell in cells[: self.width]]
+        return values
+
     def first_value(self, column: int) -> float:
         """NaN where the first row has no number."""
         return _or_nan(self._number, "".join(self.first_row[column : column + 1]))

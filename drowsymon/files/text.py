@@ -6,9 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from drowsymon.dsp.channels import plain_name, region, signal_columns
+from drowsymon.dsp.labels import plain_name, region, signal_columns
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import Board, eeg_boards, find_board, without_start_rows
+from drowsymon.files.boards import (
+    UNICORN_COLUMNS,
+    UNICORN_RATE,
+    Board,
+    eeg_boards,
+    find_board,
+    without_start_rows,
+)
 from drowsymon.files.recording import Annotation, ReadOptions, Recording, in_memory
 from drowsymon.files.table import Table, read_table
 from drowsymon.stream import MIN_RATE, Floats, StreamInfo
@@ -22,6 +29,7 @@ _UNIT = re.compile(r"[\s_]*[(\[_ ]\s*([munµμ]?v)\s*[)\]]?$", re.I)
 _STATED_RATE = re.compile(
     r"(?:sampl\w* (?:rate|frequency)|srate|\bfs)[^\w\n]*(?:hz\W*|eeg_)?(\d+(?:[.,]\d+)?)", re.I
 )
+_PROBED_ROWS = 500
 _USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 
 
@@ -110,14 +118,24 @@ def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
     return _from_board((usual or fitting)[0], "BrainFlow")
 
 
-def _named(table: Table) -> Layout:
+def _named(table: Table, options: ReadOptions) -> Layout:
     header = table.header
+    if header[:8] == [f"EEG {n}" for n in range(1, 9)] and header[-1:] == [UNICORN_COLUMNS[-1]]:
+        sites, numbered = UNICORN_COLUMNS[:8], tuple(header[:8])
+        return Layout(
+            "Unicorn Recorder", list(range(8)), sites, UNICORN_RATE, numbered, ["uV"] * 8, "unicorn"
+        )
     time = next((i for i, name in enumerate(header) if _TIME.search(name) and not region(name)), None)
     names = [_UNIT.sub("", name) for name in header]
     # Mind Monitor and Emotiv mark their raw columns with a prefix.
     prefixed = [i for i, name in enumerate(names) if re.match(r"raw[_ ]|eeg\.", name, re.I) and region(name)]
     others = [i for i, name in enumerate(names) if i != time and not _NO_SIGNAL.search(name)]
-    columns = prefixed or [others[i] for i in signal_columns([names[i] for i in others])]
+    own, first = list(names), table.first_values(_PROBED_ROWS)
+    among = list(range(len(names))) if len(options.channels) == len(names) else others
+    chosen = {among[i]: n for i, n in options.select([names[i] for i in among], (), first[:, among]).items()}
+    asked = [i for i, name in enumerate(names) if plain_name(name) in map(plain_name, options.wanted)]
+    names = [chosen.get(i, name) for i, name in enumerate(names)]
+    columns = sorted({*(prefixed if prefixed and names == own else chosen), *asked})
     cells = table.first_row + [""] * len(header)
     columns = [
         i
@@ -136,6 +154,7 @@ def _named(table: Table) -> Layout:
     layout = Layout(
         "table", columns, tuple(names[i] for i in columns), _stated_rate(table), units=units, time=time
     )
+    layout.aliases = tuple(own[i] for i in columns) if names != own else ()
     layout.marker = _column(table, "marker") or _column(table, "trigger")
     if {plain_name(name) for name in layout.names} == {"tp9", "af7", "af8", "tp10"}:
         layout.format, layout.device = "Mind Monitor" if prefixed else "muse-lsl", "muse"
@@ -144,7 +163,7 @@ def _named(table: Table) -> Layout:
     return layout
 
 
-def _unnamed(table: Table) -> Layout:
+def _unnamed(table: Table, options: ReadOptions) -> Layout:
     """No header. A first column that only ever grows is the time, or a row number."""
     columns = [i for i, cell in enumerate(table.first_row) if cell.strip()]
     time = None
@@ -154,6 +173,10 @@ def _unnamed(table: Table) -> Layout:
         steps = np.diff(np.clip(first, -1e18, 1e18))
         if len(steps) and (steps >= 0).mean() > 0.98 and first[-1] > first[0]:
             time, columns = None if (steps == 1).mean() > 0.98 else columns[0], columns[1:]
+    labels = [f"column {i + 1}" for i in columns]
+    if len(options.channels) != len(columns):  # counters
+        kept = signal_columns(labels, (), table.first_values(_PROBED_ROWS)[:, columns], options.wanted)
+        columns = [columns[i] for i in kept] or columns
     return Layout("table", columns, tuple(f"column {i + 1}" for i in columns), _stated_rate(table), time=time)
 
 
@@ -200,12 +223,21 @@ def _rate(table: Table, layout: Layout, stamps: Floats | None, options: ReadOpti
     return measured
 
 
+def _fits(stamps: Floats, rate: float) -> bool:
+    """Stamps that come in bunches fit only over the whole file."""
+    known = stamps[np.isfinite(stamps)]
+    overall = len(stamps) / span if len(known) and (span := float(known[-1] - known[0])) > 0 else 0.0
+    return any(abs(measured / rate - 1) <= 0.2 for measured in (_measured_rate(stamps) or 0.0, overall))
+
+
 def read_text(path: Path, options: ReadOptions) -> Recording:
     table = read_table(path)
     if "openbci" in table.preamble.lower() and re.search(r"raw e[ex]g data", table.preamble, re.I):
         layout = _openbci(table)
     else:
-        layout = _brainflow(table, options) or (_named(table) if table.header else _unnamed(table))
+        layout = _brainflow(table, options) or (
+            _named(table, options) if table.header else _unnamed(table, options)
+        )
     count = len(layout.columns)
     StreamInfo(layout.names, MIN_RATE).check_limits()
     values = table.read(layout.columns, layout.time, [layout.counter or 0, layout.marker or 0])
@@ -216,7 +248,7 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
             values[:, -1], table.header[layout.time] if layout.time < len(table.header) else ""
         )
     rate = _rate(table, layout, stamps, options)
-    if stamps is not None and abs((_measured_rate(stamps) or 0) / rate - 1) > 0.2:
+    if stamps is not None and not _fits(stamps, rate):
         table.notes.append(f"The time column does not fit {rate:g} Hz, so it is not used to find gaps.")
         stamps = None
     elif stamps is not None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from drowsymon.dsp.channels import signal_columns
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.files.recording import Annotation, ReadOptions, Recording, in_memory
 from drowsymon.stream import MAX_CHANNELS, MIN_RATE, StreamInfo
 
@@ -61,13 +61,21 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     labels = [
         _field(entry, "label") or f"channel {i + 1}" for i, entry in enumerate(described[: samples.shape[1]])
     ]
-    columns = signal_columns(labels)
+    unicorn = not any(described) and is_unicorn(samples.shape[1], rate(stream))
+    labels = list(UNICORN_COLUMNS) if unicorn else labels
+    types = [_field(entry, "type") or "" for entry in described]
+    columns = options.select(labels, types, samples[:2000])
     if not columns:
         raise DrowsymonError(f"{path} holds no raw EEG. Its channels are: {', '.join(labels)}.")
-    samples = samples[:, columns]
+    samples = samples[:, list(columns)]
     notes: list[str] = []
-    samples *= [options.scale(_field(described[i], "unit") or "", samples[:2000], notes) for i in columns]
-    info = StreamInfo(tuple(labels[i] for i in columns), options.rate or rate(stream))
+    units = [
+        (_field(described[i], "unit") or "", _field(described[i], "scalingfactor") or "") for i in columns
+    ]
+    samples *= [options.scale(unit, samples[:2000], notes, factor) for unit, factor in units]
+    info = StreamInfo(tuple(columns.values()), options.rate or rate(stream)).once_called(
+        labels[i] for i in columns
+    )
     info.check_limits()
     recording, times = in_memory(path, "XDF", info, samples, stream["time_stamps"])
     recording.notes += notes

@@ -9,7 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.signal import welch
 
-from drowsymon.dsp.channels import find_channel, region, require
+from drowsymon.dsp.channels import find_channel, require
+from drowsymon.dsp.labels import region
 from drowsymon.dsp.reject import SEGMENT_SECONDS, rejected_segments
 from drowsymon.dsp.ssa import local_ssa
 from drowsymon.errors import DrowsymonError

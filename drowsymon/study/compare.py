@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import signal
 
-from drowsymon.dsp.channels import plain_name, region
 from drowsymon.dsp.individual import USUAL_ALPHA_HZ, alpha_frequency, individual_bands
+from drowsymon.dsp.labels import plain_name, region
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.reader import open_recording
 from drowsymon.files.recording import ReadOptions, Recording

@@ -13,6 +13,7 @@ from drowsymon.detectors.model import Card, load_model
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.reader import open_recording
+from drowsymon.files.recording import ReadOptions
 from drowsymon.study.amplifiers import Amplifier
 from drowsymon.study.cache import Cache, file_digest
 from drowsymon.study.labels import Labelled, Span
@@ -73,7 +74,7 @@ def models_for(
 
 
 def _tally(labelled: Labelled, config: Config, amplifier: Amplifier | None, shift: float) -> Tally:
-    recording = open_recording(labelled.path)
+    recording = open_recording(labelled.path, ReadOptions().wanting(config.eeg, config.eog))
     if amplifier:
         plain, rate = recording.items, recording.info.rate
         recording = replace(recording, items=lambda: amplifier.apply(plain(), rate))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.stats import kurtosis
 
-from drowsymon.dsp.channels import is_eog, plain_name, region
+from drowsymon.dsp.labels import is_eog, plain_name, region
 from drowsymon.dsp.ssa import local_ssa
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats

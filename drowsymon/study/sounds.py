@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scipy import signal, stats
 
 from drowsymon.dsp.change import METRICS, STEP_SECONDS, ChangeRule, band_metrics
-from drowsymon.dsp.channels import Roles, plain_name, require
+from drowsymon.dsp.channels import Roles, require
+from drowsymon.dsp.labels import plain_name
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.recording import Recording
 from drowsymon.stream import Floats

@@ -66,6 +66,8 @@ class StateMessage(Envelope):
     pause_left: NotRequired[float]
     cue: NotRequired[Cue | None]
     sight: NotRequired[Sight]
+    warning: NotRequired[int | None]
+    alarm_mute: NotRequired[bool]
 
 
 class EventMessage(Envelope):
@@ -112,13 +114,14 @@ class WaveformMessage(Envelope):
 class ControlRequest(msgspec.Struct):
     """Sent to the control socket, which answers {"ok": true} or {"ok": false, "error": "..."}."""
 
-    command: Literal["acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review"]
+    command: Literal["acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute"]
     cue: str | None = None
     seconds: float | None = None  # of a pause
     # A review says whether the warning that began at this stream time of this run was real.
     run: str | None = None
     onset: float | None = None
     real: bool | None = None
+    warning: int | None = None  # with `run`, the one that an acknowledgement is for
 
 
 def begins_warning(message: Message, just_warned: bool) -> bool:

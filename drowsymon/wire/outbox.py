@@ -22,6 +22,8 @@ class Outbox:
         self._last = _NOTHING_YET
         self._state: str | None = None
         self._paused_until: float | None = None
+        self.warning = 0  # counts them, and each rise to critical
+        self.alarm_mute = False
 
     def add(self, topic: str, fields: dict[str, Any]) -> None:
         seq = self._sent[topic]
@@ -43,7 +45,10 @@ class Outbox:
             self.resume("lapsed")
         left = 0.0 if self._paused_until is None else round(self._paused_until - self.t, 3)
         quiet = fields["acknowledged"] or (bool(left or fields["cue"]) and fields["state"] in WARNINGS)
-        self.add("state", {**fields, "acknowledged": quiet, "paused": left > 0, "pause_left": left})
+        state, warned = fields["state"], fields["state"] in WARNINGS
+        self.warning += warned and state != self._state and self._state != "critical"
+        more = {"acknowledged": quiet, "paused": left > 0, "pause_left": left, "alarm_mute": self.alarm_mute}
+        self.add("state", {**fields, **more, "warning": self.warning if warned else None})
         if fields["state"] != self._state:
             self.event("state_change", state=fields["state"], previous=self._state, reasons=fields["reasons"])
             self._state = fields["state"]

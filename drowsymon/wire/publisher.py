@@ -1,6 +1,10 @@
 """The monitor's two sockets: one publishes, one takes commands."""
 
+import errno
+import os
+import socket as sockets
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, get_args
 
 import msgspec
@@ -56,6 +60,7 @@ class Publisher:
         self._authenticator.configure_curve_callback("drowsymon", allowed)
 
     def _bind(self, kind: int, endpoint: str, config: Config, option: str) -> "tuple[zmq.Socket[bytes], str]":
+        _check_free(endpoint, option)
         socket = self._context.socket(kind)
         socket.linger, socket.sndhwm, socket.rcvhwm = _LINGER_MS, _QUEUE, 100
         socket.maxmsgsize, socket.ipv6 = _DISCONNECT_BYTES, "[" in endpoint
@@ -93,6 +98,21 @@ class Publisher:
         if self._authenticator:
             self._authenticator.stop()
         self._context.destroy()
+
+
+def _check_free(endpoint: str, option: str) -> None:
+    """ZeroMQ would delete whatever is at an ipc path: a file, or another monitor's socket."""
+    path = Path(endpoint.removeprefix("ipc://"))
+    if not endpoint.startswith("ipc://") or not os.path.lexists(path):
+        return
+    cause = "a file of that name exists"
+    if path.is_socket():
+        with sockets.socket(sockets.AF_UNIX) as probe:
+            probe.settimeout(1)
+            if probe.connect_ex(str(path)) == errno.ECONNREFUSED:  # left by one that was killed
+                return
+        cause = "it is in use, perhaps by another monitor"
+    raise DrowsymonError(f"Cannot bind {endpoint}: {cause}. Choose another with {option}.")
 
 
 def _answer(frames: list[bytes], obey: Callable[[ControlRequest], None]) -> dict[str, object]:

@@ -1,6 +1,7 @@
 """The client's end of the wire."""
 
 import time
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -11,13 +12,13 @@ import zmq
 
 from drowsymon.config import DEFAULT_ENDPOINT
 from drowsymon.errors import DrowsymonError
+from drowsymon.wire.inbox import Inbox
 from drowsymon.wire.messages import (
     MAX_MESSAGE_BYTES,
     SILENCE_SECONDS,
     TOPICS,
     WAVEFORM,
     Message,
-    StateMessage,
     checked_cue,
     checked_pause,
 )
@@ -52,10 +53,13 @@ class Subscriber:
                 "Give --key (your .key_secret) and --server-key (the monitor's .key) together."
             )
         self._keys = (key, server_key) if key and server_key else None
-        self._socket = self._connect(zmq.SUB, self.endpoint)
+        socket = self._connect(zmq.SUB, self.endpoint)
         for topic in self._topics | {"state"}:  # states are the monitor's heartbeat
-            self._socket.subscribe(topic)
-        self._heard = time.monotonic()
+            socket.subscribe(topic)
+        self._inbox = Inbox(socket)
+        self._close = weakref.finalize(self, self._inbox.close)
+        self._close.atexit = False
+        self._told: Message = {}  # the warning that the reader last heard of
 
     def _another(self) -> "Subscriber":
         """For states and events from the same monitor, in another thread."""
@@ -66,6 +70,7 @@ class Subscriber:
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
         socket.linger, socket.maxmsgsize, socket.ipv6 = 0, MAX_MESSAGE_BYTES, "[" in endpoint
         socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, 5000  # a pulled cable closes no connection
+        socket.rcvhwm = 0  # the inbox bounds it instead
         try:
             if self._keys:
                 use_own_key(socket, self._keys[0])
@@ -79,22 +84,19 @@ class Subscriber:
     @property
     def silence(self) -> float:
         """Seconds since the last `state`. At 2 or more, treat the monitor as failed, never as awake."""
-        return time.monotonic() - self._heard
+        return time.monotonic() - self._inbox.heard
 
     def receive(self, timeout: float = SILENCE_SECONDS) -> Message | None:
-        """The next message, or None if there is none within `timeout` seconds."""
+        """The next message, or None if there is none within `timeout` seconds.
+
+        A reader who is over 2 s behind gets the events it has missed, but of the states only the newest.
+        """
         deadline = time.monotonic() + timeout
-        while self._socket.poll(max(round((deadline - time.monotonic()) * 1000), 0)):
-            try:
-                _, body = self._socket.recv_multipart()
-                message = msgspec.json.decode(body, type=Message)
-                if message["type"] == "state":
-                    msgspec.convert(message, StateMessage)
-                    self._heard = time.monotonic()
-                if message["type"] in self._topics:
-                    return message
-            except (ValueError, KeyError, TypeError, RecursionError, msgspec.MsgspecError):
-                pass  # not a monitor's message, so no sign of life either
+        while message := self._inbox.take(deadline - time.monotonic()):
+            if message["type"] == "state":
+                self._told = {key: message[key] for key in ("run", "warning") if message.get("warning")}
+            if message["type"] in self._topics:
+                return message
             if time.monotonic() > deadline:
                 break
         return None
@@ -112,8 +114,14 @@ class Subscriber:
                 yield {"type": "event", "event": "monitor_silent"}
 
     def acknowledge(self) -> bool:
-        """Tell the monitor that the driver has answered."""
-        return self._request("acknowledge")
+        """Tell the monitor that the driver has answered the last warning that was received here.
+
+        False if a newer one has begun since, which then goes on sounding.
+        """
+        asked = time.monotonic()
+        if obeyed := self._request("acknowledge", **self._told):
+            self._inbox.answered = asked
+        return obeyed
 
     def recalibrate(self) -> bool:
         return self._request("recalibrate")
@@ -144,7 +152,7 @@ class Subscriber:
         return "The monitor did not answer."
 
     def close(self) -> None:
-        self._socket.close()
+        self._close()
 
     def __enter__(self) -> Self:
         return self

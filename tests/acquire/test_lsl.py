@@ -5,15 +5,17 @@ import signal
 import threading
 import time
 import uuid
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
 import pytest
 from support import ANY_PORT, RATE, driver, events, lines, monitoring, seen, states, story
 
-from drowsymon import DrowsymonError
-from drowsymon.acquire.lsl import LOOPBACK_CONFIG, load_pylsl
+from drowsymon import DrowsymonError, SourceError
+from drowsymon.acquire.lsl import LOOPBACK_CONFIG, LslSource, load_pylsl
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.files.boards import UNICORN_COLUMNS
+from drowsymon.files.recording import ReadOptions
 
 pylsl = load_pylsl()
 ALERT = driver(120)
@@ -24,8 +26,8 @@ def name():
     return f"test-{uuid.uuid4().hex}"
 
 
-def outlet_named(name, unit="microvolts", labels=SIM_INFO.channels):
-    about = pylsl.StreamInfo(name, "EEG", 8, RATE, "float32", uuid.uuid4().hex)
+def outlet_named(name, unit="microvolts", labels=SIM_INFO.channels, source_id=None):
+    about = pylsl.StreamInfo(name, "EEG", 8, RATE, "float32", source_id or name)
     channels = about.desc().append_child("channels")
     for label in labels:
         channels.append_child("channel").append_child_value("label", label).append_child_value("unit", unit)
@@ -35,9 +37,10 @@ def outlet_named(name, unit="microvolts", labels=SIM_INFO.channels):
 class Headset(threading.Thread):
     """Sends packets of ten samples in real time."""
 
-    def __init__(self, name):
+    def __init__(self, name, source_id):
         super().__init__()
-        self.outlet, self.stalled, self.done, self.sent_at = outlet_named(name), False, threading.Event(), 0.0
+        self.outlet = outlet_named(name, source_id=source_id)
+        self.stalled, self.done, self.sent_at = False, threading.Event(), 0.0
 
     def run(self):
         start, clock = time.monotonic(), pylsl.local_clock()
@@ -51,8 +54,8 @@ class Headset(threading.Thread):
 
 
 @contextmanager
-def headset(name):
-    sender = Headset(name)
+def headset(name, source_id=None):
+    sender = Headset(name, source_id)
     sender.start()
     try:
         yield sender
@@ -104,6 +107,103 @@ def test_a_stall_is_lost_within_a_second_and_becomes_a_gap(name):
         sender.stalled, away = False, time.time() - sender.sent_at
         assert heard.until(event="gap")["duration"] == pytest.approx(away, abs=0.3)
         heard.until(type="state", state="awake")
+
+
+@pytest.mark.parametrize("any_id", [False, True])
+def test_after_a_dropout_someone_elses_headset_is_named_and_not_taken(name, any_id):
+    with headset(name, "theirs"), ExitStack() as own:
+        time.sleep(0.2)
+        own.enter_context(headset(name, "mine"))
+        with monitoring(f"lsl:{name}", lsl_any_id=any_id) as (_, heard):
+            taken, others = heard.until(event="streams")["text"].split("Also in sight")
+            assert "id mine" in taken and "id theirs" in others
+            own.close()
+            if any_id:
+                heard.until(event="reconnected")
+            else:
+                heard.until(state="no_signal", faults=lambda faults: "id theirs" in faults[0]["advice"])
+                assert not events(heard, "reconnected")
+
+
+@contextmanager
+def sending(name, samples, labels=(), kind="EEG", form="float32", chunk=10, **fields):
+    """`fields` have a value for each label."""
+    about = pylsl.StreamInfo(name, kind, samples.shape[1], RATE, form, uuid.uuid4().hex)
+    channels, done = about.desc().append_child("channels"), threading.Event()
+    for i, label in enumerate(labels):
+        channel = channels.append_child("channel").append_child_value("label", label)
+        for field, values in fields.items():
+            channel.append_child_value(field, values[i])
+    outlet, start = pylsl.StreamOutlet(about), time.monotonic()
+
+    def send():
+        for first in range(0, len(samples), chunk):
+            if not done.wait(start + (first + chunk) / RATE - time.monotonic()):
+                outlet.push_chunk(samples[first : first + chunk].tolist())
+
+    thread = threading.Thread(target=send)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def opened(name, **options):
+    """The channels, and their next samples."""
+    source = LslSource(name, ReadOptions(**options))
+    for _ in range(4):
+        try:
+            info = source.open()
+            return info.channels, np.concatenate([i for i in source.read(1) if isinstance(i, np.ndarray)])
+        except SourceError:
+            pass
+        finally:
+            source.close()
+    pytest.fail("no stream was taken")
+
+
+RAMP = np.arange(len(ALERT))[:, None]
+
+
+@pytest.mark.parametrize(
+    ("samples", "about", "options", "channels"),
+    [
+        (ALERT[:, :3], {"labels": ["Fp1", "5", "6"], "type": ["EEG", "AUX", "AUX"]}, {}, ("Fp1",)),
+        (
+            np.c_[RAMP / 250, RAMP % 128, 0 * RAMP, ALERT[:, :1]],
+            {"labels": ["A", "N", "Q", "Pz"]},
+            {},
+            ("Pz",),
+        ),
+        (ALERT[:, :2], {"labels": ["TP9", "Right AUX"]}, {"wanted": ("Right AUX",)}, ("TP9", "Right AUX")),
+        (ALERT[:, :3], {"labels": ["TP9", "AUX", "TRG"]}, {"channels": ("TP9", "Oz", "TRG")}, ("TP9", "Oz")),
+        (np.c_[ALERT + 3e5, ALERT, RAMP], {"kind": "Data"}, {}, UNICORN_COLUMNS[:8]),
+    ],
+    ids=["types", "content", "asked for", "renamed", "unicorn"],
+)
+def test_channels_are_chosen_by_type_content_and_wish(name, samples, about, options, channels):
+    with sending(name, samples, **about):
+        assert opened(name, **options)[0] == channels
+
+
+def test_a_stream_of_spectra_is_passed_over(name):
+    with sending(name, ALERT), sending(name, np.abs(np.tile(ALERT[:6000], 4))):
+        assert len(opened(name)[0]) == 8
+
+
+def test_whole_numbers_are_scaled(name):
+    counts = 1000 + (10 * ALERT[:, 2:3]).astype(int)
+    with sending(name, counts, ["C3"], form="int16", unit=["INT_16"], scalingfactor=["0.100000"]):
+        assert opened(name)[1].mean() == pytest.approx(100, abs=20)
+
+
+def test_long_chunks_are_no_stall_and_their_cost_is_told(name):
+    with sending(name, ALERT, SIM_INFO.channels, chunk=300), monitoring(f"lsl:{name}") as (_, heard):
+        assert "1.2 s later" in heard.until(event="chunks")["text"]
+        heard.until(type="state", t=lambda t: t > 6)
+    assert seen(heard, 0.1, field="signal") == {"good"}
 
 
 def test_marker_streams_and_zombies_of_the_same_name_are_passed_over(name):

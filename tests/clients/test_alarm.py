@@ -68,6 +68,46 @@ def test_the_tones_reach_a_real_audio_device(start, tmp_path):
         assert pitches(file.read(100_000)) == pitches(render("fault"))
 
 
+FICKLE = """
+import pathlib, time
+PLUG = pathlib.Path(__file__).with_name("plugged")
+class RawOutputStream:
+    def __init__(self, *_, device=None, **more):
+        self.write(b"")
+    def start(self): pass
+    def write(self, data):
+        if not PLUG.exists():
+            raise OSError("unplugged")
+        PLUG.with_name("played").write_bytes(data)
+        time.sleep(len(data) / 88200)
+"""
+
+
+def test_a_speaker_that_comes_late_or_fails_is_a_fault_until_it_is_back(start, tmp_path, mute):
+    (tmp_path / "sounddevice.py").write_text(FICKLE)
+    endpoint = free_endpoint()
+    alarm = start("alarm", "--connect", endpoint, env=mute)
+    with monitoring("sim", publish=endpoint, calibration=300) as (_, heard):
+        for _ in range(2):
+            alarm.until("FAULT: the alarm has no sound (unplugged)")
+            heard.until(alarm_mute=True)
+            (tmp_path / "plugged").touch()
+            alarm.until("The sound is back")
+            heard.until(alarm_mute=False)
+            (tmp_path / "plugged").unlink()
+        (tmp_path / "plugged").touch()
+    eventually(lambda: any((tmp_path / "played").read_bytes()))
+
+
+def test_the_sounds_can_be_tried_and_a_missing_device_is_an_error(start, tmp_path, mute):
+    (tmp_path / "sounddevice.py").write_text(FICKLE)
+    for status, text in ((2, "No sound: unplugged"), (0, "sound for: fault")):
+        tried = start("alarm", "--test", "--device", "USB", env=mute)
+        tried.until(text)
+        assert tried.process.wait() == status
+        (tmp_path / "plugged").touch()
+
+
 def state(name, signal="good", acknowledged=False):
     return {"state": name, "signal": signal, "acknowledged": acknowledged, "reasons": [], "faults": []}
 

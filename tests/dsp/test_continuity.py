@@ -90,3 +90,30 @@ def test_a_counter_that_jumps_further_than_the_stamps_allow_is_not_believed():
 def test_a_counter_that_sticks_does_not_end_the_stream():
     found = sorted_out(np.arange(900), np.minimum(np.arange(900), 100.0))
     assert found == list(range(len(found))) and len(found) > 900 - 33
+
+
+def oddities(stamps, rate=256, counters=None, step=12):
+    continuity, samples, items = Continuity(rate, int(counters is not None)), np.ones((len(stamps), 1)), []
+    for rows in np.split(np.arange(len(stamps)), range(step, len(stamps), step)):
+        items += continuity.add(samples[rows], stamps[rows], None if counters is None else counters[rows])
+    return [getattr(i, "code", None) or round(i.seconds, 1) for i in items if not isinstance(i, np.ndarray)]
+
+
+def test_stamps_in_milliseconds_still_show_gaps_and_a_wrong_rate():
+    rows = np.arange(15_000)
+    assert oddities(1.63e12 + 4.0 * rows + 3000 * (rows > 7500)) == ["rate_mismatch", 3.0]
+
+
+@pytest.mark.parametrize("seconds", [0.2, 0.5, 1.0, 2.0])
+@pytest.mark.parametrize("lost", [False, True])
+def test_a_muses_late_packets_are_no_gap_but_its_lost_ones_are(seconds, lost):
+    arrivals = 1.7e9 + np.arange(400) * 12 / 256
+    held = arrivals[200] + seconds + 0.004 * np.arange(200)
+    arrivals[200:] = arrivals[200:] + seconds if lost else np.maximum(arrivals[200:], held)
+    found = oddities(np.interp(np.arange(1, 12 * 399) / 12, np.arange(400), arrivals))
+    assert sum(found) == pytest.approx(seconds * lost, abs=0.11) and len(found) == lost
+
+
+def test_a_cyton_that_is_slow_to_start_has_no_wrong_rate():
+    rows = np.arange(10_000)
+    assert oddities(1.7e9 + rows / 250 + 0.48 * (rows > 0), 250, rows % 256, step=1) == []

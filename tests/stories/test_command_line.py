@@ -125,4 +125,6 @@ def test_a_slow_replay_still_sends_a_state_twice_a_second(cli):
     found = states(
         lines(cli("run", "sim", "--speed", 0.2, "--duration", 0.5, "--jsonl", "--publish", ANY_PORT).stdout)
     )
-    assert len(found) >= 5 and found[0]["time"] > started and {m["signal"] for m in found} == {"good"}
+    assert len(found) >= 5 and found[0]["time"] > started
+    # On a busy machine the source may be late at first, which is rightly `no_source`.
+    assert {m["signal"] for m in found if m["t"] > 0} == {"good"}

@@ -1,12 +1,14 @@
 import json
 import socket
+import tempfile
 import time
+from pathlib import Path
 
 import pytest
 import zmq
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import events, free_endpoint, monitoring
+from support import events, eventually, free_endpoint, monitoring
 
 from drowsymon import Config, DrowsymonError, Monitor, Subscriber
 from drowsymon.clients.dashboard import Dashboard
@@ -161,3 +163,42 @@ def test_keygen_keeps_the_secret_private_and_overwrites_nothing(cli, tmp_path):
         tmp_path / "car.key"
     ).read_text()
     assert "never overwritten" in cli("keygen", "car", status=2).stderr
+
+
+def test_a_slow_reader_gets_the_present_and_its_late_answer_silences_no_new_warning():
+    endpoint = free_endpoint()
+    with monitoring("sim", speed=30, publish=endpoint) as (_, heard), Subscriber(endpoint) as slow:
+        first = next(m for m in slow if m["type"] == "state" and m["state"] == "critical")
+        later = heard.until(type="state", state="critical", warning=lambda n: n and n > first["warning"])
+        assert not slow.acknowledge() and slow.silence < 2 and not events(heard, "acknowledged")
+        backlog = list(iter(lambda: slow.receive(0), None))
+        assert all(m["t"] >= later["t"] - 30 * 2.5 for m in backlog if m["type"] == "state")
+        assert "awake" in [m["state"] for m in events(backlog, "state_change")]
+        eventually(lambda: [*iter(lambda: slow.receive(0), None)] and slow.acknowledge())
+        heard.until(event="acknowledged")
+
+
+def test_a_reader_that_comes_back_after_the_monitor_has_died_is_told_no_old_state():
+    endpoint = free_endpoint()
+    with Subscriber(endpoint, "state") as slow:
+        with monitoring("sim", speed=20, publish=endpoint) as (_, heard):
+            assert slow.receive(20)
+            heard.until(state="awake")
+        time.sleep(2.5)
+        assert next(iter(slow))["event"] == "monitor_silent"
+
+
+@pytest.mark.skipif(not hasattr(socket, "AF_UNIX"), reason="needs Unix sockets")
+def test_an_ipc_endpoint_replaces_a_dead_socket_but_no_file_and_no_live_monitor():
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "a"
+        config = Config(publish=f"ipc://{path}")
+        path.write_text("mine")
+        with pytest.raises(DrowsymonError, match="a file of that name exists"):
+            Monitor("sim", config)
+        assert path.read_text() == "mine"
+        path.unlink()
+        with socket.socket(socket.AF_UNIX) as dead:
+            dead.bind(str(path))
+        with Monitor("sim", config), pytest.raises(DrowsymonError, match="another monitor"):
+            Monitor("sim", config)

@@ -25,6 +25,7 @@ export function offerControls() {
       const poor = sight?.refit || sight?.blinks === false || sight?.shut_eyes === false;
       setText($("sight"), fresh ? news.text : state?.cue ? "" : (sight?.text ?? ""));
       $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || (news.text.startsWith("Fitted") && poor) : poor));
+      $("mute").hidden = !state?.alarm_mute;
       // A hand that reaches for a sounding alarm must not start minutes of silence.
       $("fit").disabled = $("pause").disabled = !state || Boolean(condition.warning);
       setText($("fit"), state?.cue ? "Stop fitting" : "Fit to me");

@@ -1,5 +1,5 @@
 import { offerControls } from "/controls.js";
-import { $, command, follow, setText } from "/link.js";
+import { $, acknowledge, follow, setText } from "/link.js";
 import { audible, play } from "/sound.js";
 
 const MUTE_MS = 30000;
@@ -11,7 +11,7 @@ follow(
   "/events",
   (condition, last) => {
     if (condition.state !== present.state || condition.sound !== present.sound) mutedUntil = 0;
-    present = condition;
+    present = { ...condition, last };
     const sound = performance.now() < mutedUntil ? null : condition.sound;
     play(sound);
     $("acknowledge").disabled = !sound;
@@ -24,7 +24,7 @@ follow(
 );
 
 $("acknowledge").onclick = () => {
-  if (present.warning) command("acknowledge");
+  if (present.warning) acknowledge(present.last);
   else mutedUntil = performance.now() + MUTE_MS;
 };
 

@@ -104,6 +104,9 @@ export function follow(path, show, onMessage = () => {}, onHistory = () => {}) {
   document.addEventListener("visibilitychange", refresh);
 }
 
+// For the warning that the page shows, so that a page which has frozen silences no newer one.
+export const acknowledge = ({ run, warning }) => command(`acknowledge?${new URLSearchParams({ run, warning })}`);
+
 export async function command(path, problemId = "problem") {
   const problem = await fetch(`/${path}`, { method: "POST" }).then(
     async (reply) => (reply.ok ? "" : (await reply.text()) || "The dashboard refused."),

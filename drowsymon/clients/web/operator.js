@@ -1,5 +1,5 @@
 import { offerControls } from "/controls.js";
-import { $, clock, command, element, follow, inWords, setText } from "/link.js";
+import { $, acknowledge, clock, command, element, follow, inWords, setText } from "/link.js";
 import { Plot, colour, heat, lately, niceAbove } from "/plot.js";
 import { openReview, showMark } from "/review.js";
 import { drawScore, drawSignal, eyeColour, isEyeEvent } from "/signals.js";
@@ -151,5 +151,5 @@ $("score").onclick = ({ offsetX }) => {
   const calm = course.find(({ t, state }) => t > chosen?.t && state !== "drowsy" && state !== "critical");
   if (chosen && !(calm && coursePlot.x(calm.t) < offsetX - 6)) openReview(chosen);
 };
-$("acknowledge").onclick = () => command("acknowledge");
+$("acknowledge").onclick = () => acknowledge(kept.state.at(-1));
 $("recalibrate").onclick = () => confirm("Forget the baseline? The driver must be alert now.") && command("recalibrate");

@@ -9,6 +9,7 @@ from drowsymon.dsp.channels import Derivation, Roles, derive
 from drowsymon.dsp.frontend import HISTORY, FrontEnd
 from drowsymon.dsp.resample import DELAY, RATE, TICK, TICK_SAMPLES
 from drowsymon.files.reader import open_recording
+from drowsymon.files.recording import ReadOptions
 from drowsymon.stream import Floats
 from drowsymon.study.labels import ALERT, ASLEEP, NOT_ALERT, Labelled
 
@@ -57,7 +58,7 @@ class Signals:
 
 
 def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
-    recording = open_recording(labelled.path)
+    recording = open_recording(labelled.path, ReadOptions().wanting(eeg))
     roles = Roles(recording.info, eeg)
     if (choice := roles.eeg()) is None:
         return None

@@ -1,0 +1,76 @@
+"""Chooses among the LSL streams in sight, and keeps to the headset that was chosen."""
+
+from typing import Any
+
+from drowsymon.acquire.source import SourceError
+from drowsymon.stream import MIN_RATE
+
+# liblsl's first round of questions may reach only one of a machine's outlets; the second comes after 0.5 s.
+_QUICK_SECONDS, _THOROUGH_SECONDS = 0.15, 0.7
+_EEG_TYPES = ("eeg", "exg", "signal", "data", "")
+
+
+def called(stream: Any) -> str:
+    return f"{stream.name()} (id {stream.source_id() or 'none'}, on {stream.hostname()})"
+
+
+def _identity(stream: Any) -> tuple[str, str]:
+    """Without an id, the sender's machine is all that tells two of a name apart."""
+    return stream.name(), stream.source_id() or stream.hostname()
+
+
+class Finder:
+    def __init__(self, pylsl: Any, name: str | None, rate: float | None, any_id: bool) -> None:
+        self._pylsl, self._name, self._rate, self._any_id = pylsl, name, rate, any_id
+        self._tried: list[str] = []  # streams that gave nothing of use, oldest attempt first
+        self._own: Any = None
+        self.candidates: list[Any] = []
+
+    def _is_eeg(self, stream: Any) -> bool:
+        numeric = stream.channel_format() != self._pylsl.cf_string
+        fast = (self._rate or stream.nominal_srate()) >= 0.98 * MIN_RATE
+        named = self._name in (stream.name(), stream.source_id())
+        return bool(numeric and fast and (named if self._name else stream.type().lower() in _EEG_TYPES))
+
+    def _is_own(self, stream: Any) -> bool:
+        if self._own is None:
+            return True
+        return bool(
+            stream.name() == self._own.name() if self._any_id else _identity(stream) == _identity(self._own)
+        )
+
+    def _rank(self, stream: Any) -> tuple[int, bool, float]:
+        """A sender that has crashed can leave a zombie of the same name behind."""
+        tried = self._tried.index(stream.uid()) if stream.uid() in self._tried else -1
+        return tried, stream.type().lower() != "eeg", -stream.created_at()
+
+    def find(self) -> Any:
+        quick = self._own is not None and not self._tried
+        for seconds in (_QUICK_SECONDS, _THOROUGH_SECONDS)[not quick :]:
+            streams = self._pylsl.resolve_streams(seconds)
+            self.candidates = [stream for stream in streams if self._is_eeg(stream)]
+            if usable := [stream for stream in self.candidates if self._is_own(stream)]:
+                best = min(usable, key=self._rank)
+                self._tried = [*(uid for uid in self._tried[-20:] if uid != best.uid()), best.uid()]
+                return best
+        if self.candidates:
+            strangers = ", ".join(map(called, self.candidates[:4]))
+            raise SourceError(
+                f"Waiting for {called(self._own)}. {strangers} may be someone else's headset, "
+                "and is not used. If the sender's id changes at each start, add --lsl-any-id."
+            )
+        seen = ", ".join(f"{s.name()} ({s.type()}, {s.nominal_srate():g} Hz)" for s in streams[:8]) or "none"
+        wanted = f"named {self._name!r} with raw EEG" if self._name else "of type EEG"
+        raise SourceError(f"No LSL stream {wanted}. In sight: {seen}. For other machines, add --lsl-network.")
+
+    def has_untried(self) -> bool:
+        return any(self._is_own(stream) and stream.uid() not in self._tried for stream in self.candidates)
+
+    def keep_to(self, stream: Any) -> str:
+        """It has given EEG. The first time, returns what to tell if there were others to choose from."""
+        first, self._own = self._own is None, stream
+        self._tried = [uid for uid in self._tried if uid != stream.uid()]
+        others = dict.fromkeys(called(s) for s in self.candidates if _identity(s) != _identity(stream))
+        if not (first and others):
+            return ""
+        return f"Took {called(stream)}. Also in sight: {', '.join(others)}. Choose with lsl:NAME or lsl:ID."
