@@ -24,8 +24,8 @@ from drowsymon.stream import Floats
 REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three of QUESTIONS
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
-# These were chosen on the unsealed people, each judged by a model that had not seen them.
-_THRESHOLDS = np.array([0.65, -2.1, -1.5, 0.0, -0.2])  # of the network's logits
+# These were chosen on the unsealed people, by models that had not seen them or their amplifier.
+_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, -0.2])  # of the network's logits
 MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
@@ -33,7 +33,7 @@ _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against
 _ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
 # Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
-_PARTIAL = np.array([0.0, -2.0, -1.0, 0.0, 0.0])
+_PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks

@@ -79,13 +79,13 @@ class Policy:
     def _seconds_to_clear(self, verdict: Verdict) -> float:
         """A brief arousal is no recovery, unless the driver answers. Where blinks would show that they are
         awake again, the warning can afford to wait for them."""
-        # The longer the sleep, the less a calm EEG proves. A false alarm is brief, and so is its hold.
-        hold = 0.0 if verdict.blinking else min(self._dozed, _LONGEST_HOLD)
+        if self._slept == "asleep" and not verdict.blinking:  # the longer it lasted, the less calm proves
+            return min(max(self._dozed, _CLEAR_AFTER_SLEEP_SECONDS), _LONGEST_HOLD)
         if self._slept == "asleep" or (self._slept and verdict.blinking is False):
-            return max(_CLEAR_AFTER_SLEEP_SECONDS, hold)
+            return _CLEAR_AFTER_SLEEP_SECONDS
         # Alpha also fades as sleep sets in, some seconds before that shows.
         unsure = (self._slept or "alpha_rise" in self.reasons) and not verdict.blinking
-        return max(_CLEAR_UNSURE_SECONDS, hold) if unsure else _CLEAR_SECONDS
+        return _CLEAR_UNSURE_SECONDS if unsure else _CLEAR_SECONDS
 
     def _count(self, verdict: Verdict) -> None:
         high = verdict.score >= RAISE
