@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from drowsymon.files.reader import open_recording
     from drowsymon.monitor import Monitor
     from drowsymon.stream import StreamInfo
+    from drowsymon.study.analysis import analyze
     from drowsymon.wire.subscriber import Subscriber
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "SourceError",
     "StreamInfo",
     "Subscriber",
+    "analyze",
     "open_recording",
 ]
 
@@ -39,6 +41,7 @@ _HOMES = {
     "SourceError": "acquire.source",
     "StreamInfo": "stream",
     "Subscriber": "wire.subscriber",
+    "analyze": "study.analysis",
     "open_recording": "files.reader",
 }
 

@@ -1,5 +1,6 @@
 """The pure pipeline: samples in, messages out. It has no clock, thread or socket."""
 
+import warnings
 from functools import partial
 
 import numpy as np
@@ -26,8 +27,16 @@ from drowsymon.dsp.frontend import FrontEnd
 from drowsymon.dsp.quality import Quality
 from drowsymon.dsp.resample import DELAY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
 from drowsymon.errors import DrowsymonError
-from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo
-from drowsymon.wire.messages import WAVEFORM, Fault, Message, checked_cue, checked_pause, rounded
+from drowsymon.stream import Command, Floats, Gap, Item, Marker, Notice, StreamInfo
+from drowsymon.wire.messages import (
+    WAVEFORM,
+    Fault,
+    Message,
+    checked_cue,
+    checked_label,
+    checked_pause,
+    rounded,
+)
 from drowsymon.wire.outbox import Outbox
 
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
@@ -53,6 +62,11 @@ class Engine:
     ) -> None:
         info.check_limits()
         config = (config or Config()).updated()
+        if config.profile and baseline is None and _outbox is None:
+            advice = "Use Monitor or analyze; or store `baseline` yourself, and pass it in."
+            warnings.warn(
+                f"An Engine opens no file, so `profile` is not read or saved. {advice}", stacklevel=2
+            )
         roles, model = Roles(info, config.eeg, config.eog), load_model(config.model)
         self.info = info
         self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
@@ -151,8 +165,12 @@ class Engine:
     def resume(self) -> list[Message]:
         return self.handle(Command("resume"))
 
+    def mark(self, label: str) -> list[Message]:
+        """A marker at the newest sample."""
+        return self.handle(Marker(checked_label(label)))
+
     def handle(self, item: Item) -> list[Message]:
-        """Whatever a source or a recording gives: samples, a gap, a command or a notice."""
+        """Whatever a source or a recording gives: samples, a gap, a command, a marker or a notice."""
         if isinstance(item, Gap):
             return self.gap(item.seconds, item.cause)
         if isinstance(item, Command):
@@ -164,6 +182,10 @@ class Engine:
                 self._outbox.resume(item.argument)
                 return self._outbox.take()
             return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
+        if isinstance(item, Marker):
+            onset = max(self._front_end.samples / self.info.rate - item.ago, 0.0)
+            self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)
+            return self._outbox.take()
         if isinstance(item, Notice):
             self._outbox.tell(item.code, item.text)
             return self._outbox.take()

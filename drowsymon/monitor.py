@@ -3,7 +3,7 @@
 import math
 import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
@@ -12,6 +12,7 @@ import numpy as np
 import zmq
 
 from drowsymon.acquire.factory import make_source
+from drowsymon.acquire.lsl_markers import WithMarkers
 from drowsymon.acquire.pump import Pump
 from drowsymon.acquire.source import Cueable, Source
 from drowsymon.config import Config
@@ -20,7 +21,8 @@ from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.archive import Archive
 from drowsymon.files.profile import Profile
-from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
+from drowsymon.files.recording import ReadOptions
+from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.wire.messages import (
     CUE_SECONDS,
     WAVEFORM,
@@ -28,6 +30,7 @@ from drowsymon.wire.messages import (
     Fault,
     Message,
     checked_cue,
+    checked_label,
     checked_pause,
 )
 from drowsymon.wire.outbox import Outbox
@@ -45,8 +48,8 @@ class Monitor:
     """Watches one source and publishes what it finds.
 
     `source` is `sim`, `lsl`, `lsl:NAME`, `brainflow:BOARD`, a recording, or an object of your own with
-    the Source protocol. The sockets are bound at once, and `run` works once. `clips` is a folder for the
-    signal around each warning, and `clips_limit` the megabytes that it may take.
+    the Source protocol. The sockets are bound at once, and `run` works once. The other arguments are
+    the options of `drowsymon run`; `board_options` are those of `--board-option`.
     """
 
     def __init__(
@@ -59,10 +62,25 @@ class Monitor:
         on_message: Callable[[Message], None] | None = None,
         clips: str | Path | None = None,
         clips_limit: float = 500.0,
+        markers: str | None = None,
+        rate: float | None = None,
+        units: str | None = None,
+        board: str | None = None,
+        channels: Sequence[str] | str = (),
+        serial_port: str | None = None,
+        mac_address: str | None = None,
+        board_options: Mapping[str, str] | None = None,
     ) -> None:
         self._stopping = self._hurried = False
         self._config = config = (config or Config()).updated()
-        self._source = make_source(source, config, speed) if isinstance(source, str | Path) else source
+        options = ReadOptions.of(rate, units, board, channels)
+        given = {"serial_port": serial_port, "mac_address": mac_address, **(board_options or {})}
+        connection = {key: str(value) for key, value in given.items() if value is not None}
+        if isinstance(source, str | Path):
+            source = make_source(source, config, speed, options, connection)
+        elif connection or options != ReadOptions():
+            raise DrowsymonError("A source of your own states its channels and rate itself, in `open`.")
+        self._source: Source = WithMarkers(source, markers, config.lsl_network) if markers else source
         self._profile = Profile(config.profile) if config.profile else None
         load_model(config.model)  # now, so that a bad model is refused and no sample waits for the import
         with ExitStack() as stack:
@@ -172,6 +190,11 @@ class Monitor:
         now = time.monotonic()
         if request.command == "review":
             self._review(request)
+        elif request.command == "mark":
+            marker = Marker(checked_label(request.label))
+            if not self._engine:
+                raise DrowsymonError("There is no signal to put a marker in yet.")
+            self._judge(marker)
         elif request.command == "alarm_mute":
             self._mute_until = now + _MUTE_SECONDS
         elif request.warning and (request.run, request.warning) != (self._outbox.run, self._outbox.warning):

@@ -73,8 +73,17 @@ class Command:
         return f"{self.name}: {self.argument}" if self.argument else self.name
 
 
+@dataclass(frozen=True)
+class Marker:
+    """Something that an experimenter noted, `ago` seconds before the newest sample. It is never judged by."""
+
+    text: str
+    ago: float = 0.0
+    duration: float = 0.0
+
+
 # Samples are microvolts, one row a sample and one column a channel; NaN is a missing value.
-Item = Floats | Gap | Notice | Command
+Item = Floats | Gap | Notice | Command | Marker
 
 
 def microvolts_per(unit: str) -> float | None:

@@ -141,7 +141,7 @@ class Heard(list):
 
 
 @contextmanager
-def monitoring(source, speed=1.0, record=None, on_message=None, clips=None, **settings):
+def monitoring(source, speed=1.0, record=None, on_message=None, clips=None, markers=None, **settings):
     heard = Heard()
 
     def listen(message):
@@ -150,7 +150,9 @@ def monitoring(source, speed=1.0, record=None, on_message=None, clips=None, **se
             on_message(message)
 
     config = Config(**{"publish": ANY_PORT, "calibration": 10, **settings})
-    monitor = Monitor(source, config, speed=speed, record=record, on_message=listen, clips=clips)
+    monitor = Monitor(
+        source, config, speed=speed, record=record, on_message=listen, clips=clips, markers=markers
+    )
     thread = threading.Thread(target=monitor.run)
     thread.start()
     try:

@@ -46,5 +46,7 @@ def make_source(
         )
     recording = open_recording(name, options)
     return Replay(
-        recording.info, chain((Notice("file", note) for note in recording.notes), recording.items()), speed
+        recording.info,
+        chain((Notice("file", note) for note in recording.notes), recording.marked_items()),
+        speed,
     )

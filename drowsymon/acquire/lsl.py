@@ -2,6 +2,7 @@
 
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -83,6 +84,7 @@ class LslSource:
         self._pylsl, self._options = load_pylsl(network), options
         self._finder = Finder(self._pylsl, name, options.rate, any_id)
         self._inlet: Any = None
+        self._stamp = self._correction = 0.0
         self._known: tuple[tuple[str, ...], dict[int, str]] = (), {}
 
     def open(self) -> StreamInfo:
@@ -129,6 +131,7 @@ class LslSource:
         if not len(stamps):
             return self._continuity.flush()
         items: list[Item] = []
+        self._stamp = float(stamps[-1])
         if not self._heard and (choice := self._finder.keep_to(self._stream)):
             items.append(Notice("streams", choice))
         self._heard, samples = True, chunk[:, self._columns].astype(np.float64)
@@ -143,6 +146,12 @@ class LslSource:
         if self._scales is not None:
             samples = np.clip(samples, -1e30, 1e30) * self._scales
         return [*items, *self._continuity.add(samples, stamps)]
+
+    def newest_stamp(self) -> float:
+        """Of the samples read, on this machine's clock."""
+        with suppress(RuntimeError):  # the first estimate takes a moment
+            self._correction = self._inlet.time_correction(0.0)
+        return self._stamp + self._correction
 
     def close(self) -> None:
         if self._inlet is not None:

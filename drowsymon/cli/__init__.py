@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from drowsymon import __version__
-from drowsymon.cli import clients, doctor, experiments, learning, live, recordings
+from drowsymon.cli import clients, doctor, experiments, learning, live, recordings, validation
 from drowsymon.cli.options import expand
 from drowsymon.errors import DrowsymonError
 
@@ -20,9 +20,10 @@ _PLAIN = {
 app = typer.Typer(**_PLAIN)  # type: ignore[arg-type]
 bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLAIN)  # type: ignore[arg-type]
 for command in (
-    live.demo, live.run, clients.fit, clients.alarm, clients.dashboard, live.devices, live.stream,
-    recordings.info, recordings.analyze, recordings.report, learning.evaluate, learning.train,
-    experiments.clean, experiments.compare, experiments.sounds, clients.keygen, doctor.doctor,
+    live.demo, live.run, clients.fit, clients.mark, clients.alarm, clients.dashboard, live.devices,
+    live.stream, recordings.info, recordings.analyze, recordings.report, validation.validate,
+    learning.evaluate, learning.train, experiments.clean, experiments.compare, experiments.sounds,
+    clients.keygen, doctor.doctor,
 ):  # fmt: skip
     app.command()(expand(command))
 bridge.command("lsl")(expand(clients.bridge_lsl))

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option
 
 from drowsymon.cli.options import Insecure, Listening, LslNetwork
 from drowsymon.cli.terminal import banner, note, stop_signal
+from drowsymon.errors import DrowsymonError
 
 
 def alarm(
@@ -41,6 +42,13 @@ def fit(subscribe: Listening) -> None:
         result = lead_aloud(subscriber, lambda kind, text: banner(kind, printable(text)), stop_signal())
     print(printable(result["text"]))
     raise Exit(0 if result["ok"] else 1)
+
+
+def mark(label: Annotated[str, Argument(help="Such as 'KSS 7'.")], subscribe: Listening) -> None:
+    """Put a marker into a running monitor's signal."""
+    with subscribe("state") as subscriber:
+        if refusal := subscriber._refusal("mark", label=label):
+            raise DrowsymonError(refusal)
 
 
 def dashboard(

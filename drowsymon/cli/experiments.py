@@ -56,7 +56,10 @@ def compare(
     if not spans and len(paths) != 2:
         raise DrowsymonError("Give two recordings, two folders, or --spans with two labels.")
     sides = [(paths, span) for span in spans] if spans else [([path], None) for path in paths]
-    first, second = (load_condition(where, span, reading) for where, span in sides)
+    first, second = (
+        load_condition(where, span, reading, other)
+        for (where, span), (_, other) in zip(sides, sides[::-1], strict=True)
+    )
     result = compare(first, second, spans or (str(paths[0]), str(paths[1])))
     print_table(COLUMNS, band_rows(result))
     print("", *map(printable, overview(result)), sep="\n")

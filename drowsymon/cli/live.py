@@ -26,6 +26,7 @@ def run(
         Path | None, Option(help="Keep the 60 s before and 30 s after each warning here.", metavar="FOLDER")
     ] = None,
     clips_limit: Annotated[float, Option(help="Beyond this, old clips are deleted.", metavar="MB")] = 500.0,
+    markers: Annotated[str | None, Option(help="An LSL marker stream.", metavar="NAME")] = None,
     duration: Duration = None,
     inject: Annotated[
         list[str] | None, Option(help="Rehearse a fault.", metavar="KIND@START+SECONDS[:CHANNEL]")
@@ -35,10 +36,13 @@ def run(
     """Monitor a driver, and publish the state."""
     from drowsymon.acquire.factory import make_source
     from drowsymon.acquire.faults import FaultySource, Injection
+    from drowsymon.acquire.lsl_markers import WithMarkers
     from drowsymon.cli.status import Printer
     from drowsymon.monitor import Monitor
 
     opened = make_source(source, settings, speed, reading, connection)
+    if markers:
+        opened = WithMarkers(opened, markers, settings.lsl_network)
     if inject:
         opened = FaultySource(opened, [Injection.parse(text) for text in inject])
     monitor = Monitor(

@@ -1,11 +1,11 @@
-"""Commands on one recording: info, analyze and report."""
+"""Commands on recordings: info, analyze and report."""
 
 import json
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from drowsymon.cli.options import AsJson, Jsonl, Judging, Reading
 from drowsymon.cli.terminal import note, print_table, track
@@ -13,12 +13,15 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.wire.wording import in_words, printable
 
 if TYPE_CHECKING:
-    from drowsymon.engine import Engine
-    from drowsymon.files.profile import Profile
     from drowsymon.files.recording import Recording
     from drowsymon.study.summary import Summary
 
-File = Annotated[Path, Argument(help="EDF, BDF, XDF, or a headset's CSV or text file.", metavar="FILE")]
+File = Annotated[
+    Path,
+    Argument(
+        help="EDF, BDF, XDF, BrainVision, EEGLAB, FIF, GDF, or a headset's CSV or text file.", metavar="FILE"
+    ),
+]
 
 
 def opened(path: Path, reading: Reading) -> "Recording":
@@ -36,17 +39,6 @@ def check_output(path: Path, *suffixes: str) -> None:
         raise DrowsymonError(f"The output {path} must end in {' or '.join(suffixes)}.")
     if not path.parent.is_dir():
         raise DrowsymonError(f"The folder of {path} does not exist. Create it.")
-
-
-def _engine(recording: "Recording", settings: Judging) -> "tuple[Engine, Profile | None]":
-    from drowsymon.engine import Engine
-    from drowsymon.files.profile import Profile
-
-    profile, baseline = Profile(settings.profile) if settings.profile else None, None
-    if profile:
-        baseline, notice = profile.baseline_for(recording.info)
-        note(notice.text)
-    return Engine(recording.info, settings, baseline), profile
 
 
 def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
@@ -91,7 +83,7 @@ def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
 
 
 def analyze(
-    recording: File,
+    paths: Annotated[list[Path], Argument(help="Recordings, or folders of them.", metavar="PATH...")],
     settings: Judging,
     reading: Reading,
     out: Annotated[
@@ -99,33 +91,74 @@ def analyze(
     ] = None,
     jsonl: Jsonl = False,
 ) -> None:
-    """Run a recording through the engine at full speed."""
+    """Run recordings through the engine at full speed.
+
+    Of several, a bad one is named and passed over, and the command then exits with 1.
+    """
     import msgspec
 
-    from drowsymon.study.export import Export
+    from drowsymon.study.analysis import judged, summary_row
+    from drowsymon.study.export import Export, write_overview
     from drowsymon.study.summary import Summary
-    from drowsymon.study.trace import replay
 
-    found = opened(recording, reading.wanting(settings.eeg, settings.eog))
-    engine, profile = _engine(found, settings)
-    summary, export = Summary(), Export(out) if out else None
-    encoder = msgspec.json.Encoder()
-    for messages in track(
-        replay(found, engine), found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0
-    ):
-        summary.add(messages)
+    reading = reading.wanting(settings.eeg, settings.eog)
+    if len(paths) > 1 or paths[0].is_dir():
+        if jsonl:
+            raise DrowsymonError("--jsonl is for one recording. For several, give --out.")
+        raise Exit(_analyze_study(paths, settings, reading, out))
+    found = opened(paths[0], reading)
+    summary, export = Summary(), Export(out, settings.detectors) if out else None
+    encoder, batches = msgspec.json.Encoder(), judged(found, settings, summary, note)
+    for messages in track(batches, found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0):
         if export:
             export.add(messages)
         if jsonl:
             sys.stdout.buffer.write(encoder.encode_lines(messages))
-    if export:
-        export.finish(summary.episodes)
-    if profile and summary.events["calibrated"] and (notice := profile.save(found.info, engine.baseline)):
-        note(notice.text)
-    elif profile and not engine.baseline:
-        note("No profile was saved: the recording ended before calibration did. Shorten --calibration.")
+    if export and out:
+        export.finish(summary)
+        write_overview(out, [summary_row(paths[0].stem, paths[0], summary)], settings, reading)
     if not jsonl:
         _print_summary(summary)
+
+
+def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: Path | None) -> int:
+    """Returns the exit status."""
+    from drowsymon.detectors.model import load_model
+    from drowsymon.files.bids import find_recordings
+    from drowsymon.study.analysis import analyze_all
+    from drowsymon.study.export import write_overview
+    from drowsymon.study.summary import clock
+
+    files, rows = find_recordings(paths), []
+    load_model(settings.model)  # a bad model is one mistake, not one a file
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        write_overview(out, [], settings, reading)  # marks the folder, so that no later run reads it as EEG
+    for row, notes in track(analyze_all(files, settings, reading, out), len(files), "Analysing"):
+        rows.append(row)
+        for text in (*notes, *filter(None, [row.get("error")])):
+            note(f"{row['file']}: {text}")
+    if out:
+        write_overview(out, rows, settings, reading)
+    done = [row for row in rows if "error" not in row]
+    shares = ("share_calibrating", "share_no_signal")
+    print_table(
+        ("Recording", "Length", "Calibrating", "No signal", "Warnings", "Critical", "Markers"),
+        [
+            (
+                r["recording"],
+                clock(r["seconds"]),
+                *(f"{r[s]:.0%}" for s in shares),
+                r["warnings"],
+                r["critical"],
+                r["markers"],
+            )
+            for r in done
+        ],
+    )
+    if failed := [row["file"] for row in rows if "error" in row]:
+        note(f"{len(failed)} of {len(rows)} could not be analysed: {', '.join(failed)}")
+    return int(bool(failed))
 
 
 def _print_summary(summary: "Summary") -> None:
@@ -153,9 +186,13 @@ def report(
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("drive.html"),
 ) -> None:
     """Write a self-contained HTML report of a drive."""
+    from drowsymon.study.analysis import engine_for
+    from drowsymon.study.export import provenance
     from drowsymon.study.report import drive_report
 
     check_output(output, ".html", ".htm")
     found = opened(recording, reading.wanting(settings.eeg, settings.eog))
-    output.write_text(drive_report(found, _engine(found, settings)[0]), encoding="utf-8")
+    output.write_text(
+        drive_report(found, engine_for(found, settings, note)[0], provenance(settings)), encoding="utf-8"
+    )
     print(f"Wrote {output}.")

@@ -28,6 +28,8 @@ def _text_of(event: Message) -> str | None:
         )
     if name == "closure":
         return f"Eyes shut for {_lasting(event['duration'])}"
+    if name == "marker":
+        return f"Marker: {event['label']}"
     if name == "gap":
         return f"Gap: {event['cause'].replace('_', ' ')}"
     if name == "resumed":

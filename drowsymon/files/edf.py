@@ -5,6 +5,7 @@ edfio would be the library for this, but it reads EDF+D as if it had no gaps and
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_
 # Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
 OWN_FORMAT = "drowsymon-recording-"
 OWN_VERSION = 1
+MARKER = "marker: "
 _SLOWEST_USEFUL_HZ = 50
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
 _COMMAND = re.compile(r"acknowledge|recalibrate|resume(: lapsed)?|cue: [a-z]+|pause: [0-9.e-]+")
@@ -116,6 +118,10 @@ def _own_marks(annotations: list[Annotation], rate: float) -> Marks:
     return marks
 
 
+def _own_markers(annotations: list[Annotation]) -> list[Annotation]:
+    return [replace(a, text=a.text.removeprefix(MARKER)) for a in annotations if a.text.startswith(MARKER)]
+
+
 def _without_padding(items: Iterator[Item], rate: float, length: int) -> Iterator[Item]:
     """Our recordings fill each gap, and their last record, so that other programs keep time."""
     padding = 0
@@ -167,6 +173,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         ignored=[s.label for s in header.signals if s not in signals and not s.is_annotations],
         notes=notes,
         stored_rates=tuple(round(s.count / header.record_seconds, 6) for s in signals),
+        own_markers=_own_markers(annotations) if own else None,
         stored_blocks=None if own else stored_blocks,
     )
 

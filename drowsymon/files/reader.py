@@ -1,12 +1,16 @@
-"""Opens a recording of any kind, which its content decides and not its name."""
+"""Opens a recording of any kind, which its content decides. Only those for MNE go by their names."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from drowsymon.errors import DrowsymonError
+from drowsymon.files import bids
 from drowsymon.files.edf import read_edf
 from drowsymon.files.edf_header import BDF_MAGIC, EDF_MAGIC
 from drowsymon.files.recording import ReadOptions, Recording
 from drowsymon.files.text import read_text
+from drowsymon.files.through_mne import header_for_mne, read_through_mne
 from drowsymon.files.xdf import XDF_MAGIC, read_xdf
 
 _PACKED = {
@@ -16,8 +20,28 @@ _PACKED = {
 }
 
 
-def open_recording(path: str | Path, options: ReadOptions | None = None) -> Recording:
-    path, options = Path(path), options or ReadOptions()
+def open_recording(
+    path: str | Path,
+    options: ReadOptions | None = None,
+    *,
+    rate: float | None = None,
+    units: str | None = None,
+    board: str | None = None,
+    channels: Sequence[str] | str = (),
+    keep: Sequence[str] = (),
+) -> Recording:
+    """The arguments are the command line's options. `keep` names channels that would be left out."""
+    path, options = Path(path), (options or ReadOptions.of(rate, units, board, channels)).wanting(*keep)
+    options = replace(options, types=bids.channel_types(path))
+    recording = (
+        read_through_mne(header, options) if (header := header_for_mne(path)) else _read(path, options)
+    )
+    if (events := bids.events(path)) is not None:
+        recording.annotations, recording.own_markers = events, None
+    return checked(recording, options)
+
+
+def _read(path: Path, options: ReadOptions) -> Recording:
     try:
         with path.open("rb") as file:
             start = file.read(256)
@@ -34,9 +58,13 @@ def open_recording(path: str | Path, options: ReadOptions | None = None) -> Reco
             recording = read_text(path, options)
     except OSError as error:
         raise DrowsymonError(f"Cannot read {path}: {error.strerror or error}.") from error
+    return recording
+
+
+def checked(recording: Recording, options: ReadOptions) -> Recording:
     try:
         recording.info.check_limits()
     except DrowsymonError as error:
-        raise DrowsymonError(f"{path}: {error}") from error
+        raise DrowsymonError(f"{recording.path}: {error}") from error
     recording.info = options.rename(recording.info)
     return recording

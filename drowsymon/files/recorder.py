@@ -13,8 +13,9 @@ import msgspec
 import numpy as np
 
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.edf import MARKER
 from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
-from drowsymon.stream import Command, Gap, Item, Notice, StreamInfo
+from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.wire.messages import WAVEFORM, Message
 
 BACKLOG = 20_000  # entries: some twenty minutes of a live run
@@ -138,6 +139,10 @@ class Recorder:
             writer.add(entry)
         elif isinstance(entry, Command):
             writer.annotate(str(entry))
+        elif isinstance(entry, Marker):
+            writer.annotate(
+                f"{MARKER}{entry.text}", writer.samples / self._info.rate - entry.ago, entry.duration
+            )
         elif isinstance(entry, Gap):
             rate = self._info.rate
             count = round(entry.seconds * rate)

@@ -1,5 +1,6 @@
 """What every reader returns."""
 
+import math
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,7 +13,17 @@ import numpy as np
 from drowsymon.dsp.continuity import Continuity
 from drowsymon.dsp.labels import signal_columns
 from drowsymon.errors import DrowsymonError
-from drowsymon.stream import Command, Floats, Gap, Item, Notice, StreamInfo, guess_unit, microvolts_per
+from drowsymon.stream import (
+    Command,
+    Floats,
+    Gap,
+    Item,
+    Marker,
+    Notice,
+    StreamInfo,
+    guess_unit,
+    microvolts_per,
+)
 
 _BLOCK_VALUES = 250_000
 
@@ -26,6 +37,15 @@ class ReadOptions:
     board: str | None = None
     channels: tuple[str, ...] = ()
     wanted: tuple[str, ...] = ()  # channels to keep, whatever they look like
+    types: tuple[tuple[str, str], ...] = ()  # channels' names and types, from a file beside the recording
+
+    @classmethod
+    def of(
+        cls, rate: float | None, units: str | None, board: str | None, channels: Sequence[str] | str
+    ) -> "ReadOptions":
+        """`channels` may be one text with commas, as on the command line."""
+        names = filter(None, channels.split(",")) if isinstance(channels, str) else channels
+        return cls(rate, units, board, tuple(name.strip() for name in names))
 
     def __post_init__(self) -> None:
         if self.units is not None and microvolts_per(self.units) is None:
@@ -42,6 +62,8 @@ class ReadOptions:
         self, labels: Sequence[str], types: Sequence[str] = (), samples: Floats | None = None
     ) -> dict[int, str]:
         """The columns to keep, with their names. If --channels names every column, it decides."""
+        if stated := dict(self.types):
+            types = [stated.get(label, types[i] if types else "") for i, label in enumerate(labels)]
         if len(self.channels) == len(labels):
             labels, types, samples = self.channels, (), None
         return {i: labels[i] for i in signal_columns(labels, types, samples, self.wanted)}
@@ -95,6 +117,37 @@ class Recording:
     # Where channels have rates of their own: those, and blocks of each channel as it is stored.
     stored_rates: tuple[float, ...] = ()
     stored_blocks: Callable[[], Iterator[list[Floats]]] | None = None
+    own_markers: list[Annotation] | None = None  # where some annotations are only the file's bookkeeping
+
+    @property
+    def markers(self) -> list[Annotation]:
+        return self.annotations if self.own_markers is None else self.own_markers
+
+    def marked_items(self) -> Iterator[Item]:
+        """With each marker after the first sample or gap that reaches its time. Later ones are left out."""
+        waiting, rate = deque(sorted(self.markers, key=lambda marker: marker.onset)), self.info.rate
+        position = 0
+
+        def due() -> Iterator[Marker]:
+            while waiting and waiting[0].onset * rate <= position + 1e-6:
+                marker = waiting.popleft()
+                yield Marker(marker.text, position / rate - marker.onset, marker.duration)
+
+        yield from due()
+        for item in self.items():
+            while (
+                isinstance(item, np.ndarray)
+                and waiting
+                and waiting[0].onset * rate < position + len(item) - 1
+            ):
+                count = max(math.ceil(waiting[0].onset * rate - 1e-6) - position, 1)
+                yield item[:count]
+                item, position = item[count:], position + count
+                yield from due()
+            yield item
+            position += len(item) if isinstance(item, np.ndarray) else 0
+            position += round(item.seconds * rate) if isinstance(item, Gap) else 0
+            yield from due()
 
     @property
     def duration(self) -> float:

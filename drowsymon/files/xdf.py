@@ -38,6 +38,10 @@ def _load(path: Path) -> list[Any]:
     return [stream for stream in streams if len(stream["time_stamps"])]
 
 
+def _text(values: Any) -> str:
+    return " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
+
+
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = _load(path)
 
@@ -82,7 +86,7 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     recording.ignored = [label for i, label in enumerate(labels) if i not in columns]
     stamps = np.maximum.accumulate(stream["time_stamps"])
     recording.annotations = [
-        Annotation(float(np.interp(stamp, stamps, times)), 0.0, str(values[0]))
+        Annotation(float(np.interp(stamp, stamps, times)), 0.0, _text(values))
         for markers in streams
         if rate(markers) == 0
         for stamp, values in zip(markers["time_stamps"], markers["time_series"], strict=True)

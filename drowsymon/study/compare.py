@@ -12,10 +12,11 @@ from scipy import signal
 from drowsymon.dsp.individual import USUAL_ALPHA_HZ, alpha_frequency, individual_bands
 from drowsymon.dsp.labels import plain_name, region
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.bids import find_recordings
 from drowsymon.files.reader import open_recording
 from drowsymon.files.recording import ReadOptions, Recording
 from drowsymon.stream import Floats
-from drowsymon.study.labels import is_labels, person_of, side_annotations
+from drowsymon.study.labels import person_of, side_annotations
 from drowsymon.study.offline import zero_phase
 from drowsymon.study.statistics import ALPHA, anova, corrected, spectral_f_test
 
@@ -37,14 +38,20 @@ class Comparison:
     alpha_hz: dict[str, float | None]
 
 
-def _stretches(recording: Recording, span: str | None) -> list[tuple[float, float]]:
+def _stretches(recording: Recording, span: str | None, other: str | None) -> list[tuple[float, float]]:
+    """A marker with no duration lasts until the next of either span, or the end."""
     if span is None:
         return [(0, recording.span)]
     if seconds := re.fullmatch(r"(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)", span):
         return [(float(seconds[1]), float(seconds[2]))]
-    annotations = side_annotations(recording.path) or recording.annotations
+    own, both = span.strip().lower(), {name.strip().lower() for name in (span, other or span)}
+    annotations = side_annotations(recording.path) or [*recording.annotations, *(recording.own_markers or ())]
+    found = sorted((a for a in annotations if a.text.strip().lower() in both), key=lambda a: a.onset)
+    ends = [*(a.onset for a in found[1:]), recording.span]
     return [
-        (a.onset, a.onset + a.duration) for a in annotations if a.text.strip().lower() == span.strip().lower()
+        (a.onset, a.onset + a.duration if a.duration > 0.1 else end)
+        for a, end in zip(found, ends, strict=False)
+        if a.text.strip().lower() == own
     ]
 
 
@@ -65,23 +72,18 @@ def periodograms(samples: Floats, rate: float, stretches: Sequence[tuple[float, 
     return np.asarray(density[:, : len(HZ)].transpose(0, 2, 1))
 
 
-def _files(path: Path) -> list[Path]:
-    if not path.is_dir():
-        return [path]
-    kinds = (".edf", ".bdf", ".xdf", ".csv", ".tsv", ".txt")
-    return [file for file in sorted(path.iterdir()) if file.suffix.lower() in kinds and not is_labels(file)]
-
-
-def load_condition(paths: Sequence[Path], span: str | None, options: ReadOptions | None = None) -> Condition:
+def load_condition(
+    paths: Sequence[Path], span: str | None, options: ReadOptions | None = None, other: str | None = None
+) -> Condition:
     """`span` is an annotation's text, or START-END in seconds; None is the whole recording."""
     condition: Condition = {}
     labels: set[str] = set()
-    for file in (file for path in paths for file in _files(path)):
+    for file in find_recordings(paths):
         recording = open_recording(file, options)
-        labels |= {a.text for a in recording.annotations if a.duration}
+        labels |= {a.text for a in recording.markers}
         rate = recording.info.rate
         found = periodograms(
-            zero_phase(recording.load(), rate, _HIGH_PASS_HZ), rate, _stretches(recording, span)
+            zero_phase(recording.load(), rate, _HIGH_PASS_HZ), rate, _stretches(recording, span, other)
         )
         for name, rows in zip(
             recording.info.channels if len(found) else (), found.transpose(1, 0, 2), strict=False

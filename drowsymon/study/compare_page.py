@@ -29,7 +29,9 @@ def overview(comparison: Comparison) -> list[str]:
     peaks = [hz for hz in comparison.alpha_hz.values() if hz]
     without = [person for person, hz in comparison.alpha_hz.items() if not hz]
     lines = [f"First: {comparison.names[0]}. Second: {comparison.names[1]}. Design: {comparison.design}."]
-    if peaks:
+    if len(set(peaks)) == 1:
+        lines.append(f"Individual alpha frequency: {peaks[0]:.2f} Hz.")
+    elif peaks:
         lines.append(
             f"Individual alpha frequency: median {np.median(peaks):.2f} Hz, "
             f"from {min(peaks):.2f} to {max(peaks):.2f}."

@@ -1,16 +1,28 @@
 """Writes results as CSV that is safe in a spreadsheet, and as annotations for MNE and EDFbrowser."""
 
 import csv
-import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from drowsymon.eyes.shape import MEASURES
+import msgspec
+
+from drowsymon import __version__
+from drowsymon.config import Config
+from drowsymon.detectors.model import load_model, shipped_path
+from drowsymon.files.bids import RESULTS_MARK
 from drowsymon.files.edf_writer import write_annotations
-from drowsymon.files.recording import Annotation
-from drowsymon.study.summary import Episode
+from drowsymon.files.recording import Annotation, ReadOptions
+from drowsymon.study.cache import file_digest
+from drowsymon.study.summary import Summary
+from drowsymon.study.tables import MEANINGS, Row, Tables
 from drowsymon.wire.messages import Message
+
+RESULTS_VERSION = 1
+_JUDGING = (
+    "eeg", "eog", "calibration", "sensitivity", "window", "detectors", "individual_bands", "local_ssa",
+    "profile",
+)  # fmt: skip
 
 
 def _inert(value: object) -> object:
@@ -19,51 +31,81 @@ def _inert(value: object) -> object:
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8") as file:
+    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
         writer = csv.writer(file)
         writer.writerow(map(_inert, columns))
         writer.writerows([_inert(row.get(column, "")) for column in columns] for row in rows)
 
 
+def provenance(config: Config) -> Row:
+    """What a result depends on, besides the recording."""
+    model = Path(config.model) if config.model else shipped_path()
+    return {
+        "drowsymon": __version__,
+        "model": {
+            "name": model.name,
+            "format": load_model(config.model).card.version,
+            "sha256": file_digest(model),
+        },
+        "settings": {name: getattr(config, name) for name in _JUDGING},
+    }
+
+
+def write_overview(folder: Path, rows: Sequence[Row], config: Config, options: ReadOptions) -> None:
+    write_csv(folder / "summary.csv", list(MEANINGS["summary"]), rows)
+    meanings = (
+        {"file": f"{table}.csv", "column": column, "meaning": meaning}
+        for table, columns in MEANINGS.items()
+        for column, meaning in columns.items()
+    )
+    write_csv(folder / "columns.csv", ("file", "column", "meaning"), meanings)
+    reading = {name: getattr(options, name) for name in ("rate", "units", "board", "channels")}
+    about = {
+        "format": "drowsymon-results",
+        "version": RESULTS_VERSION,
+        **provenance(config),
+        "reading": reading,
+    }
+    (folder / RESULTS_MARK).write_bytes(msgspec.json.format(msgspec.json.encode(about), indent=1))
+
+
+def annotations_of(
+    episodes: Iterable[Row], blinks: Iterable[Row], gaps: Iterable[Message]
+) -> list[Annotation]:
+    rows = (*episodes, *blinks, *gaps)
+    found = (Annotation(row["onset"], row["duration"], row.get("event") or row["state"]) for row in rows)
+    return sorted(found, key=lambda annotation: annotation.onset)
+
+
 class Export:
-    def __init__(self, folder: Path) -> None:
+    """A long recording's rows wait on disk, and nothing is replaced until all of it has been read."""
+
+    def __init__(self, folder: Path, detectors: Sequence[str]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._folder = folder
-        # The columns are known only at the end, and a long recording's rows should not wait in memory.
-        self._features = tempfile.TemporaryFile("w+", dir=folder)  # noqa: SIM115
-        self._columns = {"t": None}
-        self._eyes: list[Message] = []
-        self._gaps: list[Message] = []
+        self._folder, self._tables = folder, Tables(detectors)
+        self._long = {name: tempfile.TemporaryFile(dir=folder) for name in ("states", "features")}  # noqa: SIM115
+        self._short: dict[str, list[Row]] = {"blinks": [], "markers": []}
+        self._feature_columns = {"t": None}
 
-    def add(self, messages: Iterable[Message]) -> None:
-        for message in messages:
-            if message["type"] == "features":
-                row = {name: message[name] or "" for name in ("t", "eeg", "eog")}
-                for group, values in (
-                    ("bands", message["bands"]),
-                    ("blinks", message["blinks"]),
-                    *message["detectors"].items(),
-                ):
-                    row |= {f"{group}.{name}": value for name, value in values.items()}
-                self._columns |= dict.fromkeys(row)
-                print(json.dumps(row), file=self._features)
-            elif message.get("event") in ("blink", "closure"):
-                self._eyes.append(message | message["measures"])
-            elif message.get("event") == "gap":
-                self._gaps.append(message)
+    def add(self, messages: Sequence[Message]) -> None:
+        for table, row in self._tables.rows(messages):
+            if table in self._short:
+                self._short[table].append(row)
+                continue
+            if table == "features":
+                self._feature_columns |= dict.fromkeys(row)
+            self._long[table].write(msgspec.json.encode(row) + b"\n")
 
-    def finish(self, episodes: Sequence[Episode]) -> None:
-        with self._features as rows:
-            rows.seek(0)
-            write_csv(self._folder / "features.csv", list(self._columns), map(json.loads, rows))
-        write_csv(self._folder / "blinks.csv", ("event", "onset", "duration", *MEASURES), self._eyes)
-        found: list[Message] = [
-            {"onset": e.start, "duration": e.end - e.start, "state": e.state, "reasons": " ".join(e.reasons)}
-            for e in episodes
-        ]
-        write_csv(self._folder / "episodes.csv", ("onset", "duration", "state", "reasons"), found)
+    def finish(self, summary: Summary) -> None:
+        for name, columns in (
+            ("states", self._tables.state_columns),
+            ("features", list(self._feature_columns)),
+        ):
+            with self._long[name] as rows:
+                rows.seek(0)
+                write_csv(self._folder / f"{name}.csv", columns, map(msgspec.json.decode, rows))
+        tables = self._short | {"episodes": summary.episode_rows()}
+        for name, found in tables.items():
+            write_csv(self._folder / f"{name}.csv", list(MEANINGS[name]), found)
         with (self._folder / "annotations.edf").open("wb", buffering=0) as file:
-            items = (*found, *self._eyes, *self._gaps)
-            write_annotations(
-                file, (Annotation(i["onset"], i["duration"], i.get("event") or i["state"]) for i in items)
-            )
+            write_annotations(file, annotations_of(tables["episodes"], tables["blinks"], summary.gaps))

@@ -74,6 +74,17 @@ def section(title: str, *parts: Html) -> Html:
     return Html(f"<section><h2>{_safe(title)}</h2>{''.join(map(_safe, parts))}</section>")
 
 
+def made_with(about: dict[str, Any]) -> Html:
+    """`about` has the version, the model and the settings."""
+    model = about["model"]
+    rows = [("drowsymon", about["drowsymon"]), ("model", f"{model['name']}, SHA-256 {model['sha256'][:12]}")]
+    for name, value in about["settings"].items():
+        if value is None or isinstance(value, bool):
+            value = {None: "not set", False: "off", True: "on"}[value]
+        rows.append((name.replace("_", " "), ", ".join(value) if isinstance(value, list | tuple) else value))
+    return section("Made with", table(("Setting", "Value"), rows))
+
+
 def page(title: str, *parts: Html) -> str:
     return (
         '<!doctype html><html lang="en"><meta charset="utf-8">'

@@ -16,13 +16,27 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files.recording import Recording
 from drowsymon.stream import Floats
 from drowsymon.study.labels import Labelled, side_annotations, spans_of
-from drowsymon.study.page import BLUE, INK, ORANGE, Html, key, page, paragraph, plot, section, table, tiles
+from drowsymon.study.page import (
+    BLUE,
+    INK,
+    ORANGE,
+    Html,
+    key,
+    made_with,
+    page,
+    paragraph,
+    plot,
+    section,
+    table,
+    tiles,
+)
 from drowsymon.study.summary import Summary, clock
 from drowsymon.study.trace import STATES, Trace, replay, stretches, trace_of
 from drowsymon.wire.messages import WAVEFORM, Message
 from drowsymon.wire.wording import in_words
 
 _COLUMNS = 600
+_LISTED_MARKERS = 40
 _GREEN, _AMBER, _RED = "#3aa876", "#f5b02e", "#d9363e"
 _STATE_COLOURS = {
     "calibrating": "#8fc1ea",
@@ -57,6 +71,16 @@ class _Drive:
             FuncFormatter(lambda t, _: clock(t).removeprefix("0:" * (span < 3600)))
         )
 
+    @property
+    def markers(self) -> list[Message]:
+        """Those of a moment. The others are spans, and drawn as labels."""
+        return [e for e in self.trace.events if e["event"] == "marker" and not e["duration"]]
+
+    def peaks(self) -> tuple[Floats, Floats]:
+        """The highest score of each column, since a mean would hide what caused a warning."""
+        starts = np.arange(0, len(self.trace.t), max(len(self.trace.t) // _COLUMNS, 1))
+        return self.trace.t[starts], np.fmax.reduceat(self.trace.score, starts)
+
     def thinned(self, t: Floats, values: Floats, columns: int = _COLUMNS) -> tuple[Floats, Floats]:
         """Means over equal stretches of time, of at least 2 s."""
         edges = np.linspace(0, self.recording.span, int(np.clip(self.recording.span / 2, 1, columns)) + 1)
@@ -70,7 +94,7 @@ def _follow(recording: Recording, engine: Engine) -> _Drive:
     summary, sums, counts = Summary(), np.zeros((columns, TOP_HZ + 1)), np.zeros((columns, 1))
 
     def batches() -> Iterator[list[Message]]:
-        for messages in replay(recording, engine):
+        for messages in replay(recording, engine, markers=True):
             summary.add(messages)
             for message in messages:
                 if message["type"] == WAVEFORM and message["spectrum"]:
@@ -86,12 +110,13 @@ def _follow(recording: Recording, engine: Engine) -> _Drive:
 
 def _time_line(drive: _Drive) -> Html:
     trace, recording = drive.trace, drive.recording
-    labelled = Labelled(recording.path, spans_of(side_annotations(recording.path) or recording.annotations))
+    labelled = Labelled(recording.path, spans_of(side_annotations(recording.path) or recording.markers))
     found = {label: [s for s in labelled.stretches(label) if s.start < recording.span] for label in _LABELS}
     labels = {label: spans for label, spans in found.items() if spans}
 
     def draw(axes: Axes) -> None:
-        axes.plot(*drive.thinned(trace.t, trace.score), color=INK)
+        axes.plot(*drive.peaks(), color=INK, linewidth=0.8)
+        axes.vlines([m["onset"] for m in drive.markers], 1.06, 1.13, color=BLUE, linewidth=0.8)
         axes.axhline(0.5, color=ORANGE, linestyle="--", linewidth=0.8)
         for state in STATES:
             bars = [
@@ -107,7 +132,7 @@ def _time_line(drive: _Drive) -> Html:
                 linewidth=0,
             )
         axes.set_yticks([-0.39, -0.17, 0, 0.5, 1], ["labels", "state", "0", "0.5", "score 1"])
-        axes.set_ylim(-0.52 if labels else -0.3, 1.04)
+        axes.set_ylim(-0.52 if labels else -0.3, 1.14 if drive.markers else 1.04)
         drive.time_axis(axes)
 
     keys = [
@@ -116,6 +141,8 @@ def _time_line(drive: _Drive) -> Html:
             *(key(_STATE_COLOURS[s], s.replace("_", " ")) for s in STATES if drive.summary.states[s]),
         )
     ]
+    if drive.markers:
+        keys.append(paragraph(key(BLUE, "markers, along the top")))
     if labels:
         keys.append(paragraph("The file's labels:", *(key(*_LABELS[label][::-1]) for label in labels)))
     return section("State and score", *keys, plot(draw, 2.7, "State and score over time"))
@@ -129,7 +156,17 @@ def _eeg(drive: _Drive) -> list[Html]:
         levels = np.log10(drive.spectra[:, 1:36].T + POWER_FLOOR)
         low, high = np.nanpercentile(levels, [2, 99.5])
         extent = (0, drive.recording.span, 0.5, 35.5)
-        axes.imshow(levels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high)
+        image = axes.imshow(
+            levels, "magma", aspect="auto", origin="lower", extent=extent, vmin=low, vmax=high
+        )
+        box = axes.get_position()  # the bar goes above, so that the time axis stays in line with the others
+        axes.set_position((box.x0, box.y0, box.width, box.height - 0.2))
+        place = axes.figure.add_axes(
+            (box.x0, box.y1 - 0.05, min(2.6 / axes.figure.bbox.width * axes.figure.dpi, box.width), 0.05)
+        )
+        bar = axes.figure.colorbar(image, place, orientation="horizontal")
+        ticks = np.linspace(low, high, 4)
+        bar.set_ticks(ticks.tolist(), labels=[f"{float(f'{10**tick:.2g}'):g}" for tick in ticks])
         axes.set(yticks=[4, 8, 12, 20, 30], ylabel="Hz")
         drive.time_axis(axes)
 
@@ -144,8 +181,8 @@ def _eeg(drive: _Drive) -> list[Html]:
     return [
         section(
             "Spectrogram",
-            paragraph("Brighter is more power, on a log scale."),
-            plot(spectrogram, 2.2, "Spectrogram"),
+            paragraph("Power in µV²/Hz, on a log scale."),
+            plot(spectrogram, 2.7, "Spectrogram"),
         ),
         section("Band trends", keys, plot(trends, 2.0, "Relative band powers")),
     ]
@@ -206,6 +243,17 @@ def _blinks(drive: _Drive) -> Html:
     return section("Blink durations", keys, plot(draw, 2.0, "Blink durations"))
 
 
+def _markers(drive: _Drive) -> list[Html]:
+    found, trace = [e for e in drive.trace.events if e["event"] == "marker"], drive.trace
+    ticks = np.maximum(np.searchsorted(trace.t, [marker["onset"] for marker in found], "right") - 1, 0)
+    rows = [
+        (clock(marker["onset"]), marker["label"], STATES[trace.state[tick]].replace("_", " "))
+        for marker, tick in zip(found[:_LISTED_MARKERS], ticks, strict=False)
+    ]
+    more = f"These are the first of {len(found)}; `analyze --out` lists all." * (len(found) > len(rows))
+    return [section("Markers", table(("Time", "Marker", "State"), rows), paragraph(more))] if rows else []
+
+
 def _coverage(summary: Summary) -> Html:
     colours = {"good": _GREEN, "degraded": _AMBER, "lost": _STATE_COLOURS["no_signal"]}
     parts = [
@@ -225,7 +273,7 @@ def _coverage(summary: Summary) -> Html:
     return section("Signal coverage", *parts, *map(paragraph, list(summary.notes)[:8]))
 
 
-def drive_report(recording: Recording, engine: Engine) -> str:
+def drive_report(recording: Recording, engine: Engine, about_run: Message) -> str:
     drive = _follow(recording, engine)
     summary, info = drive.summary, recording.info
     if not summary.t:
@@ -234,6 +282,11 @@ def drive_report(recording: Recording, engine: Engine) -> str:
         (clock(e.start), clock(e.end - e.start), key(_STATE_COLOURS[e.state], e.state), in_words(e.reasons))
         for e in summary.episodes
     ]
+    unsure = (summary.states["calibrating"] + summary.states["no_signal"]) / summary.t
+    caution = (
+        f"For {unsure:.0%} of this recording the monitor was calibrating or had no signal, so few "
+        "warnings do not show an alert driver. Give a --profile, or a shorter --calibration."
+    ) * (unsure > 0.5)
     episodes = (
         table(("Start", "Length", "Worst", "Why"), rows) if rows else paragraph("No warning was raised.")
     )
@@ -241,9 +294,11 @@ def drive_report(recording: Recording, engine: Engine) -> str:
     return page(
         f"Drive report: {recording.path.name}",
         paragraph(about, *recording.notes),
+        *([section("Mostly not judged", paragraph(caution))] if caution else []),
         tiles({
             "length": clock(recording.span),
-            "warnings": len(summary.episodes),
+            "fully judged": f"{1 - unsure:.0%}",
+            "warnings": len(summary.episodes) or ("cannot tell" if caution else 0),
             "time critical": f"{summary.states['critical'] / summary.t:.0%}",
             "first warning": clock(summary.episodes[0].start) if rows else "none",
             "blinks and closures": summary.events["blink"] + summary.events["closure"] or "none seen",
@@ -254,6 +309,8 @@ def drive_report(recording: Recording, engine: Engine) -> str:
         *_eeg(drive),
         _blinks(drive),
         section("Episodes", episodes),
+        *_markers(drive),
         _individual_bands(drive),
         _coverage(summary),
+        made_with(about_run),
     )  # fmt: skip

@@ -47,6 +47,7 @@ class Response:
     counts: tuple[int, int]
     times: Floats
     evoked: Floats  # two rows: after the sounds, and after what they are compared with
+    reach: Floats  # likewise: half the 95% interval of each, over epochs
     peak_seconds: float
     peak_uv: float
     evoked_p: float
@@ -69,7 +70,7 @@ def load_session(recording: Recording, eeg: str | None = None) -> Session:
         derivation.of(recording.load().T)[:, None], info.rate, 1.0, min(49.0, 0.48 * info.rate)
     )
     markers: dict[str, list[float]] = {}
-    for annotation in recording.annotations:
+    for annotation in (*recording.annotations, *(recording.own_markers or ())):
         markers.setdefault(annotation.text, []).append(annotation.onset)
     return Session(
         derivation.name, info.rate, filtered[:, 0], {name: np.array(t) for name, t in markers.items()}
@@ -141,6 +142,7 @@ def contrast(sounds: tuple[Floats, Floats], others: tuple[Floats, Floats], seed:
         counts,
         times,
         evoked,
+        np.array([1.96 * own.std(axis=0, ddof=1) / len(own) ** 0.5 for own, _ in (sounds, others)]),
         float(times[peak]),
         float(evoked[0, peak] - evoked[1, peak]),
         evoked_p,
@@ -201,13 +203,18 @@ def response_plot(response: Response, labels: tuple[str, str]) -> bytes:
     def draw(figure: Figure) -> None:
         figure.set_layout_engine("constrained")
         evoked, spectral = figure.subplots(1, 2, width_ratios=(3, 2))
-        for wave, label, count, colour in zip(
-            response.evoked, labels, response.counts, (ORANGE, BLUE), strict=True
+        for wave, reach, label, count, colour in zip(
+            response.evoked, response.reach, labels, response.counts, (ORANGE, BLUE), strict=True
         ):
+            evoked.fill_between(
+                1000 * response.times, wave - reach, wave + reach, color=colour, alpha=0.2, lw=0
+            )
             evoked.plot(1000 * response.times, wave, color=colour, label=f"{label} ({count})")
         evoked.axvline(1000 * response.peak_seconds, color="0.7", linestyle="--")
         evoked.set(
-            title=f"Evoked potential, p = {response.evoked_p:.3f}", xlabel="ms after the marker", ylabel="µV"
+            title=f"Evoked potential with 95% bands, p = {response.evoked_p:.3f}",
+            xlabel="ms after the marker",
+            ylabel="µV",
         )
         evoked.legend()
         spectral.bar([f"{low}-{high}" for low, high in BANDS], response.change_db, color=BLUE)

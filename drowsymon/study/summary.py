@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import get_args
 
-from drowsymon.wire.messages import WARNINGS, Message
+from drowsymon.wire.messages import WARNINGS, Message, State
+
+_NO_CHANNEL = "EEG: none. Eyes: none."  # a lost signal, which the faults tell of
 
 
 @dataclass
@@ -25,6 +28,9 @@ class Summary:
         self.events: Counter[str] = Counter()
         self.notes: dict[str, None] = {}
         self.sight = ""
+        self.gaps: list[Message] = []
+        self._scored = self._score_sum = 0.0
+        self._channels: dict[str, str | None] = {}
         self._episode: Episode | None = None
 
     def add(self, messages: Iterable[Message]) -> None:
@@ -33,12 +39,35 @@ class Summary:
                 self._add_state(message)
             elif message["type"] == "event":
                 self.events[message["event"]] += 1
-                if "text" in message and message["event"] != "calibrated":
+                self.gaps += [message] * (message["event"] == "gap")
+                if "text" in message and message["event"] != "calibrated" and message["text"] != _NO_CHANNEL:
                     self.notes[message["text"]] = None
+            elif message["type"] == "features" and not self._channels:
+                self._channels = {role: message[role] for role in ("eeg", "eog")}
+
+    def episode_rows(self) -> list[Message]:
+        return [
+            {"onset": e.start, "duration": e.end - e.start, "state": e.state, "reasons": " ".join(e.reasons)}
+            for e in self.episodes
+        ]
+
+    def row(self) -> Message:
+        return {
+            "seconds": self.t,
+            **self._channels,
+            **{f"share_{state}": round(self.states[state] / (self.t or 1), 4) for state in get_args(State)},
+            "mean_score": round(self._score_sum / self._scored, 4) if self._scored else None,
+            "warnings": len(self.episodes),
+            "critical": sum(episode.state == "critical" for episode in self.episodes),
+            "first_warning": self.episodes[0].start if self.episodes else None,
+            **{f"{event}s": self.events[event] for event in ("blink", "closure", "marker")},
+        }
 
     def _add_state(self, message: Message) -> None:
         state, seconds, self.t = message["state"], message["t"] - self.t, message["t"]
         self.states[state] += seconds
+        if message["score"] is not None:
+            self._scored, self._score_sum = self._scored + 1, self._score_sum + message["score"]
         self.sight = message["sight"]["text"]
         self.signal[message["signal"]] += seconds
         for fault in message["faults"]:

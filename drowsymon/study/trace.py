@@ -22,9 +22,9 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 
-def replay(recording: Recording, engine: Engine) -> Iterator[list[Message]]:
+def replay(recording: Recording, engine: Engine, markers: bool = False) -> Iterator[list[Message]]:
     step = round(_FEED_SECONDS * recording.info.rate)
-    for item in recording.items():
+    for item in recording.marked_items() if markers else recording.items():
         if isinstance(item, np.ndarray):
             for start in range(0, len(item), step):
                 yield engine.feed(item[start : start + step])

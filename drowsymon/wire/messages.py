@@ -17,6 +17,7 @@ WAVEFORM = "waveform"
 WARNINGS = ("drowsy", "critical")
 SILENCE_SECONDS = 2.0  # with no `state` for this long, a client must raise a fault
 MAX_MESSAGE_BYTES = 1 << 20
+LONGEST_LABEL = 100
 Cue = Literal["open", "blink", "shut", "down", "jaw", "done", "cancel"]
 CUE_SECONDS = 60.0  # after this a cue lapses, and the fitting with it
 PAUSE_SECONDS, LONGEST_PAUSE = 300.0, 900.0  # what a button or key asks for, and the most that an app may
@@ -86,6 +87,7 @@ class EventMessage(Envelope):
     ok: NotRequired[bool]
     sight: NotRequired[Sight]
     real: NotRequired[bool]
+    label: NotRequired[str]
 
 
 class FeaturesMessage(Envelope):
@@ -114,8 +116,11 @@ class WaveformMessage(Envelope):
 class ControlRequest(msgspec.Struct):
     """Sent to the control socket, which answers {"ok": true} or {"ok": false, "error": "..."}."""
 
-    command: Literal["acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute"]
+    command: Literal[
+        "acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute", "mark"
+    ]
     cue: str | None = None
+    label: str | None = None  # of a marker
     seconds: float | None = None  # of a pause
     # A review says whether the warning that began at this stream time of this run was real.
     run: str | None = None
@@ -135,6 +140,12 @@ def checked_cue(name: object) -> str:
     if name not in get_args(Cue):
         raise DrowsymonError(f"There is no cue {name!r}. There are: {', '.join(get_args(Cue))}.")
     return str(name)
+
+
+def checked_label(label: object) -> str:
+    if not isinstance(label, str) or not label.strip() or len(label) > LONGEST_LABEL:
+        raise DrowsymonError(f"A marker's label is a text of 1 to {LONGEST_LABEL} characters.")
+    return label
 
 
 def checked_pause(seconds: object) -> float:

@@ -20,6 +20,7 @@ from drowsymon.wire.messages import (
     WAVEFORM,
     Message,
     checked_cue,
+    checked_label,
     checked_pause,
 )
 from drowsymon.wire.security import checked_endpoint, control_beside, load_key, use_own_key
@@ -132,6 +133,10 @@ class Subscriber:
 
     def resume(self) -> bool:
         return self._request("resume")
+
+    def mark(self, label: str) -> bool:
+        """A marker at this moment."""
+        return self._request("mark", label=checked_label(label))
 
     def cue(self, name: str) -> bool:
         """A step of a fitting; see `Engine.cue`."""

@@ -87,6 +87,9 @@ function drawBlinks(now) {
 function drawCourse(now) {
   const start = course[0]?.t ?? 0;
   coursePlot = drawScore($("score"), course, { start, end: Math.max(now, start + 60), label: clock, origin: 0 });
+  for (const { entry } of log.values()) {
+    if (entry.kind === "marker") coursePlot.box(entry.t, entry.t, 0.94, 1.04, colour("calibrating"), 1, 2);
+  }
 }
 
 function listEvidence(state) {

@@ -1,0 +1,77 @@
+"""Adds the markers of an LSL stream to any source, at their place in its signal."""
+
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import Any
+
+from drowsymon.acquire.lsl import LslSource, load_pylsl
+from drowsymon.acquire.source import Cueable, Source
+from drowsymon.stream import Item, Marker, Notice, StreamInfo
+
+_SAME_CLOCK = 10.0  # seconds: stamps further apart than this come from different clocks
+_PATIENCE = 2.0  # a marker waits this long for the samples of its time
+
+
+class WithMarkers:
+    def __init__(self, inner: Source, name: str, network: bool) -> None:
+        self._inner, self._name, self._pylsl = inner, name, load_pylsl(network)
+        self.live = inner.live
+        self._waiting: deque[tuple[float, float, str]] = deque(maxlen=10_000)  # stamp, arrival, text
+        self._notices: deque[Notice] = deque(maxlen=10)
+        self._stop = threading.Event()
+
+    def open(self) -> StreamInfo:
+        info, self._stop = self._inner.open(), threading.Event()
+        threading.Thread(target=self._listen, args=(self._stop,), name="markers", daemon=True).start()
+        return info
+
+    def _listen(self, stop: threading.Event) -> None:
+        """The monitoring never waits for a marker stream, which may come late or start again."""
+        told = ""
+        while not stop.is_set():
+            found = [s for s in self._pylsl.resolve_streams(0.7) if self._name in (s.name(), s.source_id())]
+            found = [stream for stream in found if not stream.nominal_srate()] or found
+            if not found and told != (told := f"Waiting for the LSL marker stream {self._name}."):
+                self._notices.append(Notice("markers", told))
+            with suppress(RuntimeError):
+                if found:
+                    told = ""
+                    self._follow(max(found, key=lambda stream: stream.created_at()), stop)
+
+    def _follow(self, stream: Any, stop: threading.Event) -> None:
+        inlet = self._pylsl.StreamInlet(stream, recover=False)
+        inlet.open_stream(timeout=2.0)
+        self._notices.append(Notice("markers", f"Taking markers from {self._name}."))
+        last = None
+        while not stop.is_set():
+            values, stamp = inlet.pull_sample(0.2)
+            if not values or (stream.nominal_srate() and (values == last or not any(last := values))):
+                continue  # a regular stream repeats its value, and 0 is no marker
+            arrival = self._pylsl.local_clock()
+            text = " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
+            self._waiting.append((stamp + inlet.time_correction(2.0), arrival, text))
+
+    def read(self, wanted: int) -> list[Item] | None:
+        if (items := self._inner.read(wanted)) is None:
+            return None
+        while self._notices:
+            items.append(self._notices.popleft())
+        now = self._pylsl.local_clock()
+        newest = self._inner.newest_stamp() if isinstance(self._inner, LslSource) else now
+        while self._waiting:
+            stamp, arrival, text = self._waiting[0]
+            ago = newest - stamp if abs(newest - stamp) < _SAME_CLOCK else now - arrival
+            if ago < 0 and now - arrival < _PATIENCE:
+                break
+            items.append(Marker(text, max(ago, 0.0)))
+            self._waiting.popleft()
+        return items
+
+    def hear(self, cue: str) -> None:
+        if isinstance(self._inner, Cueable):
+            self._inner.hear(cue)
+
+    def close(self) -> None:
+        self._stop.set()
+        self._inner.close()
