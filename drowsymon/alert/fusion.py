@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from drowsymon.alert.linear_heads import LinearHeads
 from drowsymon.detectors.base import Detector, Lids, Reading, sigmoid
-from drowsymon.detectors.inputs import PLACES, WEIGHED, WIDTH
+from drowsymon.detectors.inputs import ALPHA_PURITY, PLACES, WEIGHED, WIDTH
 from drowsymon.detectors.model import QUESTIONS, Model
 from drowsymon.dsp.resample import TICK
 from drowsymon.stream import Floats
@@ -36,6 +36,8 @@ _UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful 
 _PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
+# Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.
+_PURITY_SECONDS, _PUREST_ALPHA, _LINE_PENALTY = 2.0, 1.5, 6.0
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
 _EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
 _NO_LIDS = Lids()
@@ -81,6 +83,7 @@ class Fusion:
         self._network, *self._own = (_Network(*fusion) for fusion in model.fusions)
         self._heads = LinearHeads(model.card.fusion, detectors) if model.card.fusion else None
         self._shift, self._dozing_for = shift, 0.0
+        self._purity = 0.0
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
     def forget(self) -> None:
@@ -99,6 +102,9 @@ class Fusion:
             logits[:, own.columns] = own.logits(inputs)[:, own.columns]
         if "response" in readings:
             logits[0, _EYES] = logits[0, _FITTED]
+        self._purity += TICK / _PURITY_SECONDS * (float(inputs[ALPHA_PURITY]) - self._purity)
+        if self._purity > _PUREST_ALPHA:
+            logits[:, [_EYES, _CLOSURE]] -= _LINE_PENALTY * (self._purity - _PUREST_ALPHA)
         logits[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
         if not baseline:
             logits[:, _SLEEP] += _UNCALIBRATED_SLEEP

@@ -94,7 +94,7 @@ class Policy:
         self._low = self._low + TICK if low else 0.0
         self._asleep = self._asleep + TICK if verdict.asleep >= RAISE else 0.0
         by_eyes = "sleep_pattern" not in self.reasons
-        awake = verdict.asleep < CLEAR and not (by_eyes and high)
+        awake = max(verdict.asleep, verdict.dozing) < CLEAR and not (by_eyes and high)
         self._awake = self._awake + TICK if awake else 0.0
 
     def _explain(self, verdict: Verdict | None) -> None:

@@ -38,6 +38,7 @@ WIDTHS = {"cnn": 6, "mahalanobis": 3, "bands": _RISES.stop, "blinks": 5, "respon
 _STARTS = np.cumsum([0, *WIDTHS.values()]).tolist()
 PLACES = {name: slice(*ends) for name, ends in zip(WIDTHS, pairwise(_STARTS), strict=True)}
 WIDTH = _STARTS[-1]
+ALPHA_PURITY = PLACES["bands"].start + _FORM.start + FORMS - 1  # of the first view
 WEIGHED = ("bands", "cnn", "mahalanobis")  # those that can judge alone
 
 

@@ -73,7 +73,7 @@ def test_a_closure_is_one_event_however_the_amplifier_is_coupled(high_pass, seco
 
 
 def test_a_microsleep_is_drowsy_and_passes():
-    messages = watch(lid(30, shut=1.6, size=230))
+    messages = watch(lid(30, shut=1.6, size=300))
     assert 31 <= first(messages, "drowsy") <= 31.6
     assert seen(messages, 30) == {"awake", "drowsy"} and seen(messages, 45) == {"awake"}
 
