@@ -290,13 +290,12 @@ def drive_report(recording: Recording, engine: Engine, about_run: Message) -> st
     episodes = (
         table(("Start", "Length", "Worst", "Why"), rows) if rows else paragraph("No warning was raised.")
     )
-    about = f"{recording.format}, {len(info.channels)} channel(s) at {info.rate:g} Hz."
+    about = f"{clock(recording.span)} of {recording.format}, {len(info.channels)} channel(s) at {info.rate:g} Hz."
     return page(
         f"Drive report: {recording.path.name}",
         paragraph(about, *recording.notes),
         *([section("Mostly not judged", paragraph(caution))] if caution else []),
         tiles({
-            "length": clock(recording.span),
             "fully judged": f"{1 - unsure:.0%}",
             "warnings": len(summary.episodes) or ("cannot tell" if caution else 0),
             "time critical": f"{summary.states['critical'] / summary.t:.0%}",
