@@ -38,6 +38,7 @@ _PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.
 _PURITY_SECONDS, _PUREST_ALPHA, _LINE_PENALTY = 2.0, 1.5, 6.0
+_UNKNOWN_BLINKER = -1.6  # added to onset without a baseline: some people hardly blink while awake
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
 _EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
 _NO_LIDS = Lids()
@@ -108,6 +109,7 @@ class Fusion:
         logits[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
         if not baseline:
             logits[:, _SLEEP] += _UNCALIBRATED_SLEEP
+            logits[:, QUESTIONS.index("onset")] += _UNKNOWN_BLINKER * ("blinks" in readings)
         if self._heads:
             parts = readings, *({name: readings[name]} if name in readings else {} for name in WEIGHED)
             logits[:, :_CLOSURE] = [self._heads.logits(p, baseline) for p in parts]

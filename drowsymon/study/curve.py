@@ -10,7 +10,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.study.evaluate import Result
 from drowsymon.study.scoring import figures
 
-SHIFTS = sorted({*SENSITIVITY.values(), -2.0, -0.5, 0.5, 2.0})
+SHIFTS = sorted({*SENSITIVITY.values(), -2.0, 2.0})
 Curve = dict[float, tuple[float, float]]  # by shift: false warnings an hour, and the share caught
 _MARKERS = {"low": "v", "normal": "o", "high": "^"}
 

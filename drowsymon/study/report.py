@@ -290,7 +290,9 @@ def drive_report(recording: Recording, engine: Engine, about_run: Message) -> st
     episodes = (
         table(("Start", "Length", "Worst", "Why"), rows) if rows else paragraph("No warning was raised.")
     )
-    about = f"{clock(recording.span)} of {recording.format}, {len(info.channels)} channel(s) at {info.rate:g} Hz."
+    about = (
+        f"{clock(recording.span)} of {recording.format}, {len(info.channels)} channel(s) at {info.rate:g} Hz."
+    )
     return page(
         f"Drive report: {recording.path.name}",
         paragraph(about, *recording.notes),

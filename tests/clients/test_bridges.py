@@ -120,9 +120,10 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         eventually(lambda: all_there(after))
         tired = {f"car{number}" for number in range(0, 50, 5)}
         eventually(lambda: {car for car, m in after.states().items() if m["state"] == "critical"} == tired)
-        assert {
-            topic.split("/")[1] for topic, m in after.items() if m.get("event") == "state_change"
-        } >= tired
+        # On a busy machine they may fall asleep before the office is back, so a later change counts too.
+        eventually(
+            lambda: {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
+        )
     late = Office(broker.port)
     eventually(lambda: len(late.states()) == 50)
     assert len(late.retained) == 50 and {tuple(m["reasons"]) for m in late.states().values()} == {

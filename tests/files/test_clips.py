@@ -12,7 +12,11 @@ from drowsymon.files.archive import Archive
 from drowsymon.stream import Gap
 from drowsymon.study.labels import find_labelled
 
-SAMPLES = driver(100 + 2 * 180, alert=100)  # one warning in each 180 s
+SAMPLES = driver(400)
+for start in (114, 294):  # the eyes shut for 5 s
+    shut = np.interp(np.arange(8 * RATE) / RATE, [1, 1.2, 6, 6.25], [0, 1, 1, 0])[:, None]
+    part = SAMPLES[start * RATE : (start + 8) * RATE]
+    part[:, :2] = part[:, 2:4] + 350 * shut
 
 
 def drive(folder, limit=500, items=None, record=None, mark=()):
@@ -41,7 +45,7 @@ def test_a_clip_is_the_minute_before_and_half_a_minute_after_and_private(tmp_pat
     for onset, path in zip(onsets, clips(tmp_path / "clips"), strict=True):
         log = lines(path.with_suffix(".jsonl").read_text())
         before, samples = (
-            next(m["t"] for m in states(log) if m["state"] == "drowsy"),
+            next(m["t"] for m in states(log) if m["state"] in ("drowsy", "critical")),
             open_recording(path).load(),
         )
         assert 60 <= before <= 60.25 and len(samples) / RATE == pytest.approx(before + 30, abs=0.26)
@@ -98,7 +102,7 @@ def test_run_keeps_clips_and_refuses_a_bad_folder(cli, tmp_path):
         "--clips",
     )
     cli(*run, "clips")
-    (path,) = clips(tmp_path / "clips")
+    path = clips(tmp_path / "clips")[0]
     assert open_recording(path).span == pytest.approx(50, abs=0.01)
     assert "Cannot keep clips" in cli(*run, path, status=2).stderr
     assert "above 0" in cli(*run, "clips", "--clips-limit", 0, status=2).stderr

@@ -23,7 +23,7 @@ def test_analyze_writes_csv_that_is_safe_and_annotations_that_load(cli, tmp_path
     info = StreamInfo(("Fp1", "=HYPERLINK(1)"), RATE)
     path = write_edf(tmp_path / "a.edf", driver(100, alert=30)[:, [0, 6]], info)
     cli("analyze", path, "--calibration", 20, "--out", "out")
-    features, blinks, (episode,) = (
+    features, blinks, (*_, episode) = (
         table(tmp_path / "out" / f"{name}.csv") for name in ("features", "blinks", "episodes")
     )
     assert (
