@@ -7,11 +7,13 @@ import subprocess
 import threading
 import uuid
 from contextlib import ExitStack
+from itertools import repeat, takewhile
 
+import numpy as np
 import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
-from support import eventually, free_endpoint, free_port, monitoring, need
+from support import RATE, driver, eventually, free_endpoint, free_port, monitoring, need
 
 from drowsymon import Subscriber
 from drowsymon.acquire.lsl import load_pylsl
@@ -91,12 +93,20 @@ class Office(dict):
 
 def test_fifty_vehicles_survive_a_broker_restart(broker):
     running, stop, bridges, runs = broker(), threading.Event(), [], {}
+    tiring = threading.Event()
+
+    def story():
+        yield from takewhile(lambda _: not tiring.is_set(), np.split(driver(400), 400))
+        yield driver(87, alert=30)[50 * RATE :]
+        yield from repeat(driver(87, alert=30)[-20 * RATE :])
+
     with ExitStack() as stack:
+        # Two monitors serve all the bridges: fifty engines would not keep up in one process.
+        sleepy, alert = (
+            stack.enter_context(monitoring(Replay(SIM_INFO, own, 2))) for own in (story(), simulate(0, 400))
+        )
         for number in range(50):
-            # Every fifth driver is about to nod off.
-            story = simulate(number, 12 if number % 5 == 0 else 90)
-            monitor, heard = stack.enter_context(monitoring(Replay(SIM_INFO, story, 1.5)))
-            runs[f"car{number}"] = heard
+            monitor, runs[f"car{number}"] = alert if number % 5 else sleepy
             bridge = MqttBridge(Broker(port=broker.port), f"car{number}", "drowsymon", lambda text: None)
             bridges.append(
                 threading.Thread(
@@ -118,12 +128,10 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         broker()
         after = Office(broker.port)
         eventually(lambda: all_there(after))
+        tiring.set()
         tired = {f"car{number}" for number in range(0, 50, 5)}
         eventually(lambda: {car for car, m in after.states().items() if m["state"] == "critical"} == tired)
-        # On a busy machine they may fall asleep before the office is back, so a later change counts too.
-        eventually(
-            lambda: {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
-        )
+        assert {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
     late = Office(broker.port)
     eventually(lambda: len(late.states()) == 50)
     assert len(late.retained) == 50 and {tuple(m["reasons"]) for m in late.states().values()} == {
