@@ -25,7 +25,7 @@ from drowsymon.study.training.direction import check_direction, find_nights
 REACHED = [
     Target(Case(TASKS), WARNINGS, 1.6),
     Target(one(DAY), WARNINGS, 0.6),
-    Target(one(EPOC), "warned_while_open", 5 / 28),
+    Target(one(EPOC), "warned_while_open", 4 / 28),
     Target(one(SLEEP), DEEP, least=70 / 74),
     Target(one(SLEEP), "stage1_warned", least=14 / 30),
     Target(one("forehead-sleep"), "sensitivity", least=0.49),
@@ -54,7 +54,7 @@ def test_a_low_pass_does_not_pass_for_sleep(data):
 
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = accuracy.Study(data)
-    assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 4.6
+    assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 4.5
     assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.27
 
 
