@@ -6,6 +6,8 @@ The names in `__all__` are the public API. Every submodule is internal and may c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from drowsymon.version import VERSION
+
 if TYPE_CHECKING:
     from drowsymon.acquire.source import Source, SourceError
     from drowsymon.config import Config
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from drowsymon.study.analysis import analyze
     from drowsymon.wire.subscriber import Subscriber
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "Config",
     "DrowsymonError",

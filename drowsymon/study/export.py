@@ -7,7 +7,6 @@ from pathlib import Path
 
 import msgspec
 
-from drowsymon import __version__
 from drowsymon.config import Config
 from drowsymon.detectors.model import load_model, shipped_path
 from drowsymon.files.bids import RESULTS_MARK
@@ -16,6 +15,7 @@ from drowsymon.files.recording import Annotation, ReadOptions
 from drowsymon.study.cache import file_digest
 from drowsymon.study.summary import Summary
 from drowsymon.study.tables import MEANINGS, Row, Tables
+from drowsymon.version import VERSION
 from drowsymon.wire.messages import Message
 
 RESULTS_VERSION = 1
@@ -41,7 +41,7 @@ def provenance(config: Config) -> Row:
     """What a result depends on, besides the recording."""
     model = Path(config.model) if config.model else shipped_path()
     return {
-        "drowsymon": __version__,
+        "drowsymon": VERSION,
         "model": {
             "name": model.name,
             "format": load_model(config.model).card.version,
