@@ -17,6 +17,7 @@ from drowsymon.dsp.resample import DELAY, RATE, TICK, TICK_SAMPLES, TICKS_PER_SE
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, Welch, band_matrix
 from drowsymon.dsp.ssa import LiveSsa
 from drowsymon.eyes.events import Tracker
+from drowsymon.eyes.field import Witnesses, balanced
 from drowsymon.stream import Floats
 
 WARM_UP_TICKS = 2 * TICKS_PER_SECOND + 1
@@ -89,6 +90,7 @@ class FrameMaker:
         choice = self._choice
         part = slice(first * TICK_SAMPLES, (first + len(qualities)) * TICK_SAMPLES + HISTORY)
         eeg = eog = None
+        others: list[Witnesses] = []
         spectra: list[Eeg] = []
         if choice.eeg:
             views = choice.eeg, choice.second, choice.front
@@ -99,9 +101,9 @@ class FrameMaker:
                 rows[0] = tick_windows(self._cleaned)
             eeg, spectra = rows[0], self._spectra(np.stack(rows, axis=1), choice.eeg)
         if choice.eog:
-            eog = tick_windows(choice.eog.of(batch.wide[:, part]))
+            eog, others = _eye_windows(batch.wide[:, part], choice.eog, choice.eeg)
         first_tick = batch.ticks[first]
-        return Run(choice, first_tick, eeg, eog, self._frames(first_tick, qualities, spectra, eog))
+        return Run(choice, first_tick, eeg, eog, self._frames(first_tick, qualities, spectra, eog, others))
 
     def _spectra(self, windows: Floats, site: Derivation) -> list[Eeg]:
         """`windows` is by tick and view."""
@@ -126,7 +128,12 @@ class FrameMaker:
         ]  # fmt: skip
 
     def _frames(
-        self, first_tick: int, qualities: list[Quality], spectra: list[Eeg], eog: Floats | None
+        self,
+        first_tick: int,
+        qualities: list[Quality],
+        spectra: list[Eeg],
+        eog: Floats | None,
+        others: list[Witnesses],
     ) -> Iterator[tuple[Frame, Quality]]:
         choice = self._choice
         for index, quality in enumerate(qualities):
@@ -147,8 +154,21 @@ class FrameMaker:
                 ):
                     self._eyes.interrupt()
                 else:
-                    eyes = self._eyes.update(eog[index], tick * TICK - DELAY, choice.eog)
+                    eyes = self._eyes.update(
+                        eog[index], tick * TICK - DELAY, choice.eog, others[index] if others else None
+                    )
             yield Frame(tick, eeg, eyes), quality
+
+
+def _eye_windows(wide: Floats, eog: Derivation, eeg: Derivation | None) -> tuple[Floats, list[Witnesses]]:
+    sides = list(eog.channels) if len(eog.channels) > 1 and min(eog.weights) > 0 else []
+    # A pair of electrodes has no reference that it could share with the back of the head.
+    back = [eeg.channels[0]] if eeg and eeg.posterior and not eeg.frontal and min(eog.weights) > 0 else []
+    if not sides + back:
+        return tick_windows(eog.of(wide)), []
+    rows = np.stack([tick_windows(np.ascontiguousarray(wide[i])) for i in sides + back], axis=1)
+    windows = balanced(rows[:, : len(sides)]) if sides else tick_windows(eog.of(wide))
+    return windows, [Witnesses(own, bool(back)) for own in rows]
 
 
 def _touches(derivation: Derivation | None, channels: dict[int, str]) -> bool:

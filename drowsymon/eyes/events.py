@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 
 from drowsymon.dsp.channels import Derivation
 from drowsymon.dsp.resample import RATE
+from drowsymon.eyes.field import Witnesses
 from drowsymon.eyes.shape import around, leak_after, measure
 from drowsymon.stream import Floats
 
@@ -42,7 +43,7 @@ class Eyes:
 class Tracker(Protocol):
     support: float  # set after each tick: log odds, from the EEG, that the eyes are shut
 
-    def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
+    def update(self, window: Floats, now: float, source: Derivation, others: Witnesses | None = None) -> Eyes:
         """`window` is the 3 s of the eye channel that end at `now`, a tick later than the last."""
 
     def interrupt(self) -> None:

@@ -28,6 +28,9 @@ INPUT_SHAPES = {
 }
 Memory = tuple[NDArray[np.float32], NDArray[np.float32]]
 _USUAL_BLINK_UV = 100.0
+# It is trained on 20 s at a time. Over minutes of the same movement, its memory would grow to sizes that it
+# has never met. Of the limits tried on the unsealed recordings, this found the most closures.
+_LARGEST_CELL = np.float32(3.0)
 
 
 def context(size: float, leaky: bool) -> list[float]:
@@ -61,7 +64,8 @@ class LidNetwork:
         """For each row and each step of the newest tick, the shares of OPEN, BLINK and SHUT."""
         newest = views[:, STEP - PATCH - TICK_SAMPLES :].astype(np.float32) * self._signs
         feed = {"views": newest, "context": known, "hidden": self._hidden, "cell": self._cell}
-        shares, self._hidden, self._cell = self._session.run(None, feed)
+        shares, self._hidden, cell = self._session.run(None, feed)
+        self._cell = np.minimum(np.maximum(cell, -_LARGEST_CELL), _LARGEST_CELL)
         rows: list[list[list[float]]] = shares.tolist()
         return rows
 

@@ -4,6 +4,7 @@ from drowsymon.dsp.channels import Derivation
 from drowsymon.dsp.resample import RATE, TICK_SAMPLES
 from drowsymon.eyes import peaks
 from drowsymon.eyes.events import Eyes, Gauge
+from drowsymon.eyes.field import Witnesses
 from drowsymon.stream import Floats
 
 _AFTER = round(peaks.SEPARATION * RATE) + 1  # a peak is judged once what follows it is known
@@ -25,7 +26,7 @@ class PeakTracker:
     def use(self, learned: dict[str, list[float]]) -> None:
         """The method takes its size and polarity from the last seconds alone."""
 
-    def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
+    def update(self, window: Floats, now: float, source: Derivation, others: Witnesses | None = None) -> Eyes:
         band = peaks.band_pass(window)
         due = range(len(band) - _AFTER - TICK_SAMPLES, len(band) - _AFTER)
         for sign, amplitude in self._amplitudes.items():

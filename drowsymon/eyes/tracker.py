@@ -10,6 +10,7 @@ import numpy as np
 from drowsymon.dsp.channels import Derivation
 from drowsymon.dsp.resample import RATE, TICK_SAMPLES
 from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes, Gauge
+from drowsymon.eyes.field import Field, Witnesses
 from drowsymon.eyes.lids import BLINK, BLINK_VIEW, LAG, OPEN, SHUT, STEP, LidNetwork, Memory, Views, context
 from drowsymon.stream import Floats
 
@@ -34,6 +35,7 @@ _LONGEST_CLOSURE = 60.0  # by now the opening has probably been missed; the EEG 
 # Each blink is a vote for its polarity, and so is a device's usual wiring, or else custom.
 _WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
 _UNSURE_POLARITY_ODDS = -4.0
+_HUGE_UV = 700.0  # hardly a blink is this large, so a tugged lead must not outvote real ones
 _CLEAR_BLINK, _SIZE_BLINKS = 0.8, 24  # only blinks with this share teach the driver's size
 
 
@@ -52,6 +54,7 @@ class _Movement:
     likely: bool = False
     memory: Memory | None = None  # the network's, early in the closure
     rewound: float = 0.0
+    field_odds: float | None = None  # what other electrodes say of it
 
     @property
     def seconds(self) -> float:
@@ -69,12 +72,16 @@ class _Movement:
         return down >= _UP and (self.seconds < patience or self.is_closure)
 
 
+def _sample(t: float, window: Floats, now: float) -> int:
+    return len(window) + round((t - now) * RATE)
+
+
 class EyeTracker:
     """Follows both polarities at once, so that nothing is lost when blinks settle which one is right."""
 
     def __init__(self, session: Any) -> None:
         self._session = session
-        self._gauge = Gauge()
+        self._gauge, self._field = Gauge(), Field()
         self._sizes = (deque[float](maxlen=_SIZE_BLINKS), deque[float](maxlen=_SIZE_BLINKS))
         self._votes: float | None = None
         self._usual = [0.0, 0.0]
@@ -109,7 +116,7 @@ class EyeTracker:
         self._usual = [sorted(own)[(len(own) - 1) * 3 // 4] if len(own) > 1 else 0.0 for own in self._sizes]
         self._context = np.array([context(size, source.leak > 0) for size in self._usual], np.float32)
 
-    def update(self, window: Floats, now: float, source: Derivation) -> Eyes:
+    def update(self, window: Floats, now: float, source: Derivation, others: Witnesses | None = None) -> Eyes:
         self._network = self._network or self._start(source)
         self._views.add(window[-TICK_SAMPLES:] - window[-TICK_SAMPLES - 1 : -1])
         rows = self._network.update(self._views.recent, self._context)
@@ -117,19 +124,24 @@ class EyeTracker:
         assert self._votes is not None
         for row, movement in ended:
             if not movement.is_closure:
-                votes = self._votes + _SIGNS[row] * movement.blink**4
+                votes = self._votes + _SIGNS[row] * movement.blink**4 / (1 + (movement.size / _HUGE_UV) ** 4)
                 self._votes = min(max(votes, -_MOST_VOTES), _MOST_VOTES)
                 if movement.blink >= _CLEAR_BLINK and movement.size > 0:
                     self._sizes[row].append(movement.size)
                     self._brief(source)
+                    if others and row == int(self._votes < 0):
+                        self._field.add_blink(window, others, _sample(movement.onset, window, now))
         chosen = int(self._votes < 0)
         sign, sure = _SIGNS[chosen], abs(self._votes) >= _SURE_VOTES
         self._gauge.follow(window, now, sign)
         events = [self._event(found, row, window, now, source) for row, found in ended if row == chosen]
         eyes = Eyes([event for event in events if event], polarity_known=sure)
         if under_way := self._movements[chosen]:
+            if others and under_way.field_odds is None and under_way.seconds >= CLOSURE_SECONDS:
+                under_way.field_odds = self._field.odds(window, others, _sample(under_way.onset, window, now))
             eyes.shut_for = under_way.seconds
-            eyes.shut_odds = under_way.odds + (0.0 if sure else _UNSURE_POLARITY_ODDS)
+            eyes.shut_odds = under_way.odds + (under_way.field_odds or 0.0)
+            eyes.shut_odds += 0.0 if sure else _UNSURE_POLARITY_ODDS
             if under_way.likely and under_way.seconds >= under_way.rewound + _REWIND_SECONDS:
                 self._keep_waiting(self._network, chosen, under_way)
             if eyes.shut_for > _LONGEST_CLOSURE:
@@ -161,7 +173,7 @@ class EyeTracker:
             start = (index * STEP - TICK_SAMPLES - LAG) + RATE  # in the views
             movement = movement or _Movement(now + (start - RATE) / RATE)
             movement.end = now + (start + STEP - RATE) / RATE
-            movement.down += down * STEP / RATE
+            movement.down += max(down, seen) * STEP / RATE
             if shares[BLINK] > movement.blink:
                 movement.blink, movement.blink_at = shares[BLINK], movement.end
             newest = _SIGNS[row] * self._views.recent[BLINK_VIEW, start - STEP : start + STEP]
@@ -184,7 +196,7 @@ class EyeTracker:
         self, movement: _Movement, row: int, window: Floats, now: float, source: Derivation
     ) -> EyeEvent | None:
         if movement.is_closure:
-            firmness = (movement.down / movement.seconds) ** 4
+            firmness = (movement.down / movement.seconds) ** 4 * math.exp(movement.field_odds or 0.0)
             return EyeEvent(
                 "closure", movement.onset, movement.seconds, {"amplitude": movement.size}, firmness
             )
@@ -195,7 +207,7 @@ class EyeTracker:
             max(movement.onset, movement.blink_at - _HALF_BLINK),
             min(movement.end, movement.blink_at + _HALF_BLINK),
         )
-        first, last = (len(window) + round((t - now) * RATE) for t in times)
+        first, last = (_sample(t, window, now) for t in times)
         blink = self._gauge.blink(_SIGNS[row] * window, now, first, last, source) if first > 0 else None
         part = min(max(movement.size, 0.0) / self._usual[row], 1.0) if self._usual[row] else 1.0
         return blink and replace(blink, firmness=movement.blink**6 * part**2)

@@ -1,0 +1,92 @@
+"""What further electrodes tell of the eye channel.
+
+Lids reach both sides of the forehead alike, and hardly the back of the head. What shows on one side only
+comes from that electrode, and what shows everywhere comes from the reference.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from drowsymon.dsp.resample import RATE
+from drowsymon.stream import Floats
+
+_BLOCK, _BLOCKS = RATE // 10, 20  # samples, averaged to take out rhythms; and how many of those are looked at
+_CALM_UV = 8.0  # from block to block. EEG alone moves about this much, and should not tip the balance
+_BRISK = 2.0  # a stroke of the lids has at most about this much power in its speed, over that in its changes
+_STROKE_BLOCK, _STROKE_REACH = 5, 40  # samples: averaged, and looked at on each side of half shut
+
+# Shares of the eye channel's stroke, at which doubt begins and is whole. On the unsealed recordings, nearly
+# all real closures stayed clear of the first.
+_SIDE, _BACK = (0.65, 0.35), (0.25, 0.55)
+_BLIND_SIDE = 0.5  # an electrode that shows less than this of the driver's blinks is no witness
+_DOUBT_ODDS = -4.0
+_KEPT_BLINKS, _LEAST_BLINKS = 9, 3
+
+
+@dataclass(frozen=True, slots=True)
+class Witnesses:
+    """The last 3 s of the electrodes that make up the eye channel, if several do, and then of one at the
+    back of the head, if `has_back`."""
+
+    rows: Floats
+    has_back: bool
+
+
+def balanced(sides: Floats) -> Floats:
+    """The mean of the electrodes, given by tick, electrode and sample; but one that swells counts for less.
+    Brisk strokes must cost it nothing, or an electrode that is blind to the eyes would be preferred."""
+    blocks = sides[..., -_BLOCK * _BLOCKS :].reshape(*sides.shape[:2], _BLOCKS, _BLOCK).sum(axis=3)
+    speeds = blocks[..., 1:] - blocks[..., :-1]
+    speeds -= np.sort(speeds)[..., _BLOCKS // 2 - 1, None]  # a steady drift does no harm
+    changes = speeds[..., 1:] - speeds[..., :-1]
+    swell = np.maximum(np.vecdot(speeds, speeds) - _BRISK * np.vecdot(changes, changes), 0)
+    weights = 1 / (_BLOCKS * (_BLOCK * _CALM_UV) ** 2 + swell[:, None])
+    mean: Floats = (weights @ sides)[:, 0] / weights.sum(axis=2)
+    return mean
+
+
+def _shares(window: Floats, witnesses: Witnesses, at: int) -> list[float]:
+    """How much each witness shows of the stroke around this sample. A steady drift does not count."""
+    last = min(at + _STROKE_REACH, len(window))
+    part = slice(max(last - 2 * _STROKE_REACH, 0), max(last, 2 * _STROKE_REACH))
+    rows = np.vstack([window[part], witnesses.rows[:, part]])
+    blocks = rows.reshape(len(rows), -1, _STROKE_BLOCK).sum(axis=2)
+    speeds = blocks[:, 1:] - blocks[:, :-1]
+    products = speeds @ (speeds[0] - speeds[0].mean())
+    shares: list[float] = (products[1:] / (products[0] + 1e-9)).tolist()
+    return shares
+
+
+def _between(value: float, ends: tuple[float, float]) -> float:
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+
+
+class Field:
+    """Compares the way a closure spreads over the head with the way this driver's blinks do."""
+
+    def __init__(self) -> None:
+        self._blinks: deque[list[float]] = deque(maxlen=_KEPT_BLINKS)
+        self._layout = 0, False
+
+    def _use(self, witnesses: Witnesses) -> None:
+        if (layout := (len(witnesses.rows), witnesses.has_back)) != self._layout:
+            self._layout = layout
+            self._blinks.clear()
+
+    def add_blink(self, window: Floats, witnesses: Witnesses, at: int) -> None:
+        self._use(witnesses)
+        self._blinks.append(_shares(window, witnesses, at))
+
+    def odds(self, window: Floats, witnesses: Witnesses, at: int) -> float:
+        """To add to the log odds of a closure that began at this sample: 0, or less."""
+        self._use(witnesses)
+        shares, sides = _shares(window, witnesses, at), len(witnesses.rows) - witnesses.has_back
+        usual = [1.0] * sides + [0.0] * witnesses.has_back
+        if len(self._blinks) >= _LEAST_BLINKS:
+            usual = np.median(self._blinks, axis=0).tolist()
+        doubts = [_between(shares[i] / usual[i], _SIDE) for i in range(sides) if usual[i] >= _BLIND_SIDE]
+        if witnesses.has_back:
+            doubts.append(_between(shares[-1] - max(usual[-1], 0.0), _BACK))
+        return _DOUBT_ODDS * max(doubts, default=0.0)
