@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from drowsymon.engine import Engine
     from drowsymon.errors import DrowsymonError
     from drowsymon.files.reader import open_recording
+    from drowsymon.lab.analysis import analyze
     from drowsymon.monitor import Monitor
     from drowsymon.stream import StreamInfo
-    from drowsymon.study.analysis import analyze
     from drowsymon.wire.subscriber import Subscriber
 
 __version__ = VERSION
@@ -43,7 +43,7 @@ _HOMES = {
     "SourceError": "acquire.source",
     "StreamInfo": "stream",
     "Subscriber": "wire.subscriber",
-    "analyze": "study.analysis",
+    "analyze": "lab.analysis",
     "open_recording": "files.reader",
 }
 

@@ -4,21 +4,16 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal
 
 import msgspec
 from msgspec import Meta
 
+from drowsymon.catalogue import DEFAULT_DETECTORS, DETECTORS
 from drowsymon.errors import DrowsymonError
 
 CONFIG_VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5566"
-DetectorName = Literal[
-    "bands", "blinks", "oss", "cnn", "md-fourier", "md-wavelet", "mahalanobis",
-    "mterm", "alpha-eyes", "sd-reject", "blink-peaks",
-]  # fmt: skip
-DETECTORS: tuple[DetectorName, ...] = get_args(DetectorName)
-DEFAULT_DETECTORS: tuple[DetectorName, ...] = ("cnn", "mahalanobis", "bands", "blinks")
 _PATH_KEYS = ("model", "profile", "key", "allow")
 
 
@@ -31,7 +26,7 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     calibration: Annotated[float, Meta(ge=5, le=3600)] = 180.0
     sensitivity: Literal["low", "normal", "high"] = "normal"
     window: Annotated[float, Meta(ge=1, le=3)] = 2.0
-    detectors: Annotated[tuple[DetectorName, ...], Meta(min_length=1)] = DEFAULT_DETECTORS
+    detectors: Annotated[tuple[str, ...], Meta(min_length=1)] = DEFAULT_DETECTORS
     individual_bands: bool = False
     local_ssa: bool = False
     model: str | None = None
@@ -76,15 +71,20 @@ def _checked(settings: dict[str, Any], where: str) -> Config:
         raise DrowsymonError(f"{where} {key!r} is unknown. {hint}")
     if isinstance(settings.get("sensitivity"), str):
         settings["sensitivity"] = settings["sensitivity"].strip().lower()
+
+    def refusal(key: str, problem: str = "") -> DrowsymonError:
+        choices = {"sensitivity": "low, normal or high", "detectors": ", ".join(DETECTORS)}.get(key)
+        advice = f"use {choices}" if choices else problem
+        return DrowsymonError(f"{where} {key!r} cannot be {settings.get(key)!r}: {advice}.")
+
     try:
-        return msgspec.convert(settings, Config)
+        config = msgspec.convert(settings, Config)
     except msgspec.ValidationError as error:
         problem, _, location = str(error).partition(" - at `$.")
-        key = re.split(r"\W", location)[0]
-        choices = {"sensitivity": "low, normal or high", "detectors": ", ".join(DETECTORS)}.get(key)
-        raise DrowsymonError(
-            f"{where} {key!r} cannot be {settings.get(key)!r}: {f'use {choices}' if choices else problem}."
-        ) from error
+        raise refusal(re.split(r"\W", location)[0], problem) from error
+    if not set(config.detectors) <= set(DETECTORS):
+        raise refusal("detectors")
+    return config
 
 
 def decode_text(raw: bytes) -> str:

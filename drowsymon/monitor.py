@@ -11,18 +11,18 @@ from typing import Self
 import numpy as np
 import zmq
 
-from drowsymon.acquire.factory import make_source
 from drowsymon.acquire.lsl_markers import WithMarkers
 from drowsymon.acquire.pump import Pump
 from drowsymon.acquire.source import Cueable, Source
 from drowsymon.config import Config
-from drowsymon.detectors.model import load_model
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.archive import Archive
 from drowsymon.files.profile import Profile
-from drowsymon.files.recording import ReadOptions
+from drowsymon.model import load_model
+from drowsymon.sources import make_source
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
+from drowsymon.stream.options import ReadOptions
 from drowsymon.wire.messages import (
     CUE_SECONDS,
     WAVEFORM,

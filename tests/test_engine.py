@@ -11,7 +11,7 @@ from support import RATE, ROOT, content, driver, events, first, judge, one_chann
 
 from drowsymon import Config, DrowsymonError, Engine, StreamInfo
 from drowsymon.acquire.sim import ASLEEP, SIM_INFO, WAKES
-from drowsymon.config import DEFAULT_DETECTORS, DETECTORS
+from drowsymon.catalogue import DEFAULT_DETECTORS, DETECTORS
 from drowsymon.detectors.cnn import Cnn
 from drowsymon.wire.messages import schema
 
@@ -129,7 +129,7 @@ def test_an_eye_channel_alone_calibrates_with_no_failure():
 
 
 def test_a_detector_that_throws_is_reported_and_the_others_go_on(monkeypatch):
-    monkeypatch.setattr(Cnn, "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(Cnn, "read", lambda *_: 1 / 0)
     messages = judge(driver(80, alert=30))
     assert [e["t"] for e in events(messages, "detector_failed")] == [2.25]
     assert seen(messages, 3, field="signal") == {"degraded"}
@@ -139,7 +139,7 @@ def test_a_detector_that_throws_is_reported_and_the_others_go_on(monkeypatch):
 
 
 def test_with_every_detector_dead_it_cannot_tell(monkeypatch):
-    monkeypatch.setattr(Cnn, "update", lambda *_: 1 / 0)
+    monkeypatch.setattr(Cnn, "read", lambda *_: 1 / 0)
     assert seen(judge(driver(40), detectors=("cnn",)), 3) == {"no_signal"}
 
 

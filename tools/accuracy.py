@@ -9,16 +9,16 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from drowsymon import Config, Engine, open_recording
+from drowsymon.catalogue import DETECTORS
 from drowsymon.cli.learning import shown
-from drowsymon.config import DETECTORS
-from drowsymon.study import curve
-from drowsymon.study.amplifiers import SIMULATED
-from drowsymon.study.cache import Cache
-from drowsymon.study.evaluate import Result, Trial, cued, models_for, pooled, run
-from drowsymon.study.fitted import fitted_tally
-from drowsymon.study.labels import find_labelled
-from drowsymon.study.scoring import Tally
-from drowsymon.study.splits import sealed
+from drowsymon.learn import curve
+from drowsymon.learn.amplifiers import SIMULATED
+from drowsymon.learn.cache import Cache
+from drowsymon.learn.evaluate import Result, Trial, cued, models_for, pooled, run
+from drowsymon.learn.fitted import fitted_tally
+from drowsymon.learn.labels import find_labelled
+from drowsymon.learn.scoring import Tally
+from drowsymon.learn.splits import sealed
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("muse-task", "forehead-task", "occipital-task")

@@ -27,8 +27,8 @@ from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.outlet import open_outlet
 from drowsymon.acquire.sim import SIM_INFO, simulate
 from drowsymon.dsp.spectrum import Welch, band_matrix
-from drowsymon.files.boards import board_shim
 from drowsymon.files.edf_writer import EdfWriter, Grid
+from drowsymon.stream.boards import board_shim
 
 COMMAND = [sys.executable, "-m", "drowsymon"]
 ANY_PORT = "tcp://127.0.0.1:*"

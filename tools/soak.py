@@ -18,9 +18,9 @@ import numpy as np
 import psutil
 
 from drowsymon import Config, Monitor, Subscriber
-from drowsymon.acquire.factory import make_source
 from drowsymon.acquire.faults import KINDS, FaultySource, Injection
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.sources import make_source
 from drowsymon.wire.messages import TOPICS
 
 ANNOUNCE_SECONDS = 3

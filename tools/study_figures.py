@@ -13,10 +13,10 @@ from scipy.signal.windows import tukey
 
 from drowsymon import open_recording
 from drowsymon.dsp.ssa import local_ssa
-from drowsymon.study import compare, sounds
-from drowsymon.study.clean import HIGH_PASS_HZ
-from drowsymon.study.ica import ica
-from drowsymon.study.offline import zero_phase
+from drowsymon.lab import compare, sounds
+from drowsymon.lab.clean import HIGH_PASS_HZ
+from drowsymon.lab.ica import ica
+from drowsymon.lab.zero_phase import zero_phase
 
 RATE = 160
 AROUND = round(0.5 * RATE)

@@ -2,7 +2,7 @@
 
 import json
 
-from drowsymon.files.boards import BOARDS_FILE, described_natively
+from drowsymon.stream.boards import BOARDS_FILE, described_natively
 
 if __name__ == "__main__":
     rows = (f" {json.dumps(name)}: {json.dumps(about)}" for name, about in described_natively().items())

@@ -9,9 +9,9 @@ from typing import Any
 
 from drowsymon.acquire.isolated import Isolated
 from drowsymon.acquire.source import READ_SECONDS, Source, SourceError
-from drowsymon.dsp.continuity import Continuity
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import (
+from drowsymon.stream import Item, StreamInfo
+from drowsymon.stream.boards import (
     RELAYS,
     board_ids,
     board_name,
@@ -20,8 +20,8 @@ from drowsymon.files.boards import (
     learn_installed_boards,
     without_start_rows,
 )
-from drowsymon.files.recording import ReadOptions
-from drowsymon.stream import Item, StreamInfo
+from drowsymon.stream.continuity import Continuity
+from drowsymon.stream.options import ReadOptions
 
 _BUFFER_SECONDS = 60
 _POLL_SECONDS = 0.004  # BrainFlow cannot wake a reader

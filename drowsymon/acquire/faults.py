@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drowsymon.acquire.source import Cueable, Source, SourceError
-from drowsymon.dsp.channels import require
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, Gap, Item, StreamInfo
+from drowsymon.stream.channels import require
 
 # Each takes the samples, their times as a column, and a random generator.
 _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats | float]] = {

@@ -10,11 +10,7 @@ import numpy as np
 
 from drowsymon.acquire.lsl_streams import Finder
 from drowsymon.acquire.source import READ_SECONDS, SourceError
-from drowsymon.dsp.continuity import Continuity
-from drowsymon.dsp.labels import is_spectrum, region
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import UNICORN_COLUMNS, is_unicorn
-from drowsymon.files.recording import ReadOptions
 from drowsymon.stream import (
     MAX_CHANNELS,
     Floats,
@@ -24,6 +20,10 @@ from drowsymon.stream import (
     guess_unit,
     microvolts_per,
 )
+from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
+from drowsymon.stream.continuity import Continuity
+from drowsymon.stream.labels import is_spectrum, region
+from drowsymon.stream.options import ReadOptions
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_loopback.cfg")
 _PROBE_SECONDS, _PROBE_ROWS = 0.5, 50  # what a stream holds is judged by its first samples

@@ -11,9 +11,9 @@ import numpy as np
 from drowsymon.acquire.pace import Pace
 from drowsymon.acquire.ring import STALE_SECONDS, RingBuffer
 from drowsymon.acquire.source import Source, SourceError
-from drowsymon.dsp.resample import TICK
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Gap, Item, Notice, StreamInfo
+from drowsymon.stream.ticks import TICK
 
 _REOPEN_SECONDS = 3.0  # of silence: headsets stop without any error
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 2.0

@@ -1,25 +1,30 @@
 """Gathers frames of the alert driver, for the detectors to learn from."""
 
-from dataclasses import replace
+import math
 from typing import Literal
 
+from drowsymon.alert.fusion import Verdict
+from drowsymon.alert.policy import RAISE, Level
 from drowsymon.detectors.base import Frame
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 Seems = Literal["awake", "dozing", "asleep"]
 
+# These were chosen on the unsealed people.
+_DOZING = 0.85  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
 _DOZING_PACE = 1 / 3  # some people look sleepy without a baseline, and need one all the more
 _LEAST_SHARE = 1 / 3  # of the calibration time must have given usable frames
 _LEAD_IN = 20 * TICKS_PER_SECOND  # sleep has lasted about this long by the time it is recognised
 
 
-def kept(frame: Frame) -> Frame:
-    """With copies of its arrays, which would otherwise keep their whole batch alive."""
-    if eeg := frame.eeg:
-        posterior = eeg.posterior[:1].copy()
-        eeg = replace(eeg, window=posterior[0], posterior=posterior, density=eeg.density.copy())
-        eeg.described = eeg.described.copy()
-    return replace(frame, eeg=eeg)
+def seems(verdict: Verdict | None, level: Level) -> Seems:
+    """Sleep must not be learned as normal. Someone who blinks is awake, whatever the EEG is like."""
+    if verdict and verdict.blinking and not verdict.shut:
+        return "awake"
+    signs = verdict.signs if verdict else {}
+    if level == "critical" or signs.get("sleep_pattern", 0.0) >= RAISE:
+        return "asleep"
+    return "dozing" if signs.get("sleep_onset", 0.0) >= _DOZING else "awake"
 
 
 class Calibration:
@@ -33,6 +38,11 @@ class Calibration:
     def progress(self) -> float:
         return min(self._ticks / self._needed, len(self._frames) / (_LEAST_SHARE * self._needed), 1.0)
 
+    @property
+    def least_ticks_left(self) -> int:
+        left = max(self._needed - self._ticks, _LEAST_SHARE * self._needed - len(self._frames))
+        return max(math.floor(left), 1)
+
     def add(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
         """Sleep stops the clock, and signs of it slow it. A tick that cannot be judged passes as None."""
         asleep = seems == "asleep"
@@ -44,7 +54,7 @@ class Calibration:
             return
         self._ticks += _DOZING_PACE if seems == "dozing" else 1
         if frame:
-            self._frames.append((kept(frame), warned))
+            self._frames.append((frame.kept(), warned))
 
     def frames(self) -> list[Frame]:
         """Those without a warning. If nearly all had one, strong alpha is normal for this driver."""

@@ -3,9 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from drowsymon.alert.calibration import kept
 from drowsymon.detectors.base import Frame
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import CUE_SECONDS
 
 SETTLE_TICKS = 10  # the driver's reaction, and then a window that lies wholly within the cue
@@ -45,7 +44,7 @@ class Cues:
             self._source, self.takes = source, defaultdict(list, {self.name: [Take()]})
         takes = self.takes[self.name]
         if sum(len(take.frames) for take in takes) < _MOST_TICKS:
-            takes[-1].frames.append(kept(frame))
+            takes[-1].frames.append(frame.kept())
 
     def frames(self, name: str) -> list[Frame]:
         return [frame for take in self.takes.get(name, ()) for frame in take.frames]

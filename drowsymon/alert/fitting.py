@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from drowsymon.alert.cues import SETTLE_TICKS, Cues
 from drowsymon.alert.fusion import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, Verdict
-from drowsymon.detectors.base import Baseline, Frame
-from drowsymon.detectors.inputs import described_logs
+from drowsymon.baselines import Baseline
+from drowsymon.detectors.base import Frame
 from drowsymon.detectors.response import Response, learn_response
-from drowsymon.dsp.resample import TICK
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK
 
 ASKED_BLINKS = 5
+# The following were chosen on the unsealed people with open and shut eyes, and on the simulated driver.
 _LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
 _FIRM = 0.6  # a blink like this cannot have happened under shut lids
 _CLEAR_RESPONSE = 3.0  # of alpha, in the driver's own spreads: hardly reached with open eyes
@@ -55,7 +56,7 @@ def _closure_odds(frames: Iterable[Frame]) -> list[float]:
 
 
 def _logs(frames: Sequence[Frame]) -> Floats:
-    return described_logs(np.array([frame.eeg.described for frame in frames if frame.eeg]))
+    return np.array([frame.eeg.fine for frame in frames if frame.eeg])
 
 
 def _response(usual: Sequence[Frame], shut: Sequence[Frame]) -> Baseline:
@@ -130,8 +131,3 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     )
     fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
     return fit
-
-
-def without_events(frame: Frame) -> Frame:
-    """Blinks and closures on cue say nothing of the driver's habits."""
-    return replace(frame, eyes=replace(frame.eyes, events=[])) if frame.eyes and frame.eyes.events else frame

@@ -9,39 +9,27 @@ Any detector may be absent.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from itertools import repeat
 
-import numpy as np
-from numpy.typing import NDArray
+from drowsymon.alert.answers import CLOSURE, Answers
+from drowsymon.detectors.base import Detector, Lids, Readings, Sign
+from drowsymon.detectors.evidence import sigmoid
+from drowsymon.model import Model
+from drowsymon.stream.ticks import TICK
 
-from drowsymon.alert.linear_heads import LinearHeads
-from drowsymon.detectors.base import Detector, Lids, Reading, sigmoid
-from drowsymon.detectors.inputs import ALPHA_PURITY, PLACES, WEIGHED, WIDTH
-from drowsymon.detectors.model import QUESTIONS, Model
-from drowsymon.dsp.resample import TICK
-from drowsymon.stream import Floats
-
-REASONS = ("alpha_rise", "sleep_onset", "sleep_pattern")  # for the first three of QUESTIONS
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
+# The usual least length of a microsleep; and of a closure in which a car on a motorway covers 100 m.
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
-# These were chosen on the unsealed people, by models that had not seen them or their amplifier.
-_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, -0.2])  # of the network's logits
+# All the following were chosen on the unsealed people, by models that had not seen them or their amplifier.
 MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
 # Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
 _ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
-_UNCALIBRATED_SLEEP = -1.0  # added without a baseline, when a slow but wakeful EEG cannot be ruled out
-# Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
-_PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
-# Added at first, and fading over these seconds: an empty memory is no sign of sleep.
-_FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
-# Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.
-_PURITY_SECONDS, _PUREST_ALPHA, _LINE_PENALTY = 2.0, 1.5, 6.0
-_UNKNOWN_BLINKER = -1.6  # added to onset without a baseline: some people hardly blink while awake
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
-_EYES, _SLEEP, _CLOSURE, _FITTED = map(QUESTIONS.index, ("eyes", "sleep", "closure", "fitted"))
-_NO_LIDS = Lids()
+# No alert person went over 105 s without a blink, which is longer than the network remembers. So lids that
+# stay still count towards sleep onset: from the first of these seconds, and fully from the second.
+_STILL_FROM, _STILL_WHOLE, _STILL_LOGITS = 90.0, 210.0, 2.0
 
 
 @dataclass(slots=True)
@@ -59,92 +47,69 @@ class Verdict:
     dozing: float = 0.0  # the sign of sleep onset, however briefly it has lasted
 
 
-class _Network:
-    def __init__(self, session: Any, questions: tuple[str, ...]) -> None:
-        self._session = session
-        self.columns = [column for column, question in enumerate(QUESTIONS) if question in questions]
-        self._memory = np.zeros(session.get_inputs()[1].shape, np.float32)
-        self._age = 0.0
-
-    def forget(self) -> None:
-        self._memory, self._age = np.zeros_like(self._memory), 0.0
-
-    def logits(self, inputs: NDArray[np.float32]) -> Floats:
-        """Row 0 has every detector, and each further row one of WEIGHED alone."""
-        rows, self._memory = self._session.run(None, {"inputs": inputs, "memory": self._memory})
-        logits: Floats = rows - _THRESHOLDS
-        if self._age < _FRESH_SECONDS:
-            logits += _FRESH * (1 - self._age / _FRESH_SECONDS)
-            self._age += TICK
-        return logits
-
-
 class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
-        self._network, *self._own = (_Network(*fusion) for fusion in model.fusions)
-        self._heads = LinearHeads(model.card.fusion, detectors) if model.card.fusion else None
+        self.answers = Answers(model, detectors)
         self._shift, self._dozing_for = shift, 0.0
-        self._purity = 0.0
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
     def forget(self) -> None:
         self._dozing_for = 0.0
-        for network in (self._network, *self._own):
-            network.forget()
+        self.answers.forget()
 
-    def _logits(self, readings: Mapping[str, Reading], baseline: bool) -> list[list[float]]:
-        """A model's own answers replace those that it borrows from the shipped one."""
-        inputs = np.zeros(WIDTH, np.float32)
-        for name, place in PLACES.items():
-            if name in readings:
-                inputs[place] = readings[name].inputs
-        logits = self._network.logits(inputs)
-        for own in self._own:
-            logits[:, own.columns] = own.logits(inputs)[:, own.columns]
-        if "response" in readings:
-            logits[0, _EYES] = logits[0, _FITTED]
-        self._purity += TICK / _PURITY_SECONDS * (float(inputs[ALPHA_PURITY]) - self._purity)
-        if self._purity > _PUREST_ALPHA:
-            logits[:, [_EYES, _CLOSURE]] -= _LINE_PENALTY * (self._purity - _PUREST_ALPHA)
-        logits[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
-        if not baseline:
-            logits[:, _SLEEP] += _UNCALIBRATED_SLEEP
-            logits[:, QUESTIONS.index("onset")] += _UNKNOWN_BLINKER * ("blinks" in readings)
-        if self._heads:
-            parts = readings, *({name: readings[name]} if name in readings else {} for name in WEIGHED)
-            logits[:, :_CLOSURE] = [self._heads.logits(p, baseline) for p in parts]
-        rows: list[list[float]] = logits.tolist()
-        return rows
+    def supports(self, readings: Mapping[str, Readings], count: int, baseline: bool) -> list[float]:
+        """Each verdict's `support`, ahead of `weigh`. It needs no readings of the eyes."""
+        if readings.keys().isdisjoint(self.answers.alone):
+            return [0.0] * count
+        supports: list[float] = self.answers.logits(readings, count, baseline, False)[:, 0, CLOSURE].tolist()
+        return supports
 
-    def weigh(self, readings: Mapping[str, Reading], baseline: bool) -> Verdict:
-        shift, verdict = self._shift, Verdict(0.0, 0.0, {}, {})
-        signs, evidence = verdict.signs, verdict.evidence
-        lids = next((reading.lids for reading in readings.values() if reading.lids), _NO_LIDS)
-        if not readings.keys().isdisjoint(WEIGHED):
-            logits, *alone = self._logits(readings, baseline or "mahalanobis" in readings)
-            logits[_EYES] -= self.margins[0]
-            if lids.blinking:
-                logits[_SLEEP] = min(logits[_SLEEP], _BLINKING_SLEEP)
-            for reason, logit in zip(REASONS, logits, strict=False):
-                signs[reason] = sigmoid(logit + shift)
-            verdict.dozing = signs["sleep_onset"]
-            self._dozing_for = self._dozing_for + TICK if verdict.dozing >= 0.5 else 0.0
-            if self._dozing_for < _ONSET_SECONDS and not self._heads:
-                signs["sleep_onset"] = min(verdict.dozing, _UNPROVEN)
-            for name, own in zip(WEIGHED, alone, strict=True):
-                if name in readings:
-                    evidence[name] = sigmoid(max(own[:_CLOSURE]) + shift)
-            verdict.asleep, verdict.support = signs[REASONS[_SLEEP]], logits[_CLOSURE]
-        for name, reading in readings.items():
-            if (share := reading.evidence) is not None:
-                evidence[name] = share
-                odds = share * math.exp(shift)
-                signs[reading.reason] = max(signs.get(reading.reason, 0.0), odds / (odds + 1 - share))
-        if lids.shut_for >= MICROSLEEP_SECONDS:
-            self._weigh_closure(lids, verdict)
-        verdict.score = max(signs.values(), default=0.0)
-        verdict.blinking = None if lids is _NO_LIDS else lids.blinking
+    def weigh(self, readings: Mapping[str, Readings], count: int, baseline: bool) -> list[Verdict | None]:
+        """For each tick; None where no detector has anything to say."""
+        judges = [(row, name) for row, name in enumerate(self.answers.alone) if name in readings]
+        fused: list[list[float]] = [[]] * count
+        alone = fused
+        if judges:
+            logits = self.answers.logits(readings, count, baseline, True)
+            fused, alone = logits[:, 0].tolist(), logits[:, 1:, :CLOSURE].max(axis=2).tolist()
+        names = [name for name, reading in readings.items() if reading.signs]
+        signs = zip(*[readings[name].signs for name in names], strict=True) if names else repeat((), count)
+        verdicts: list[Verdict | None] = []
+        for together, each, own in zip(fused, alone, signs, strict=True):
+            evidence = {name: sigmoid(each[row] + self._shift) for row, name in judges}
+            found = {name: sign for name, sign in zip(names, own, strict=True) if sign} if own else {}
+            verdicts.append(self._verdict(together, evidence, found) if together or found else None)
+        return verdicts
+
+    def _verdict(self, logits: list[float], evidence: dict[str, float], own: Mapping[str, Sign]) -> Verdict:
+        verdict = Verdict(0.0, 0.0, {}, evidence)
+        lids = next((sign.lids for sign in own.values() if sign.lids), None) if own else None
+        if logits:
+            self._weigh_eeg(logits, lids, verdict)
+        for name, (share, reason, _) in own.items():
+            evidence[name], odds = share, share * math.exp(self._shift)
+            verdict.signs[reason] = max(verdict.signs.get(reason, 0.0), odds / (odds + 1 - share))
+        if lids:
+            verdict.blinking = lids.blinking
+            if lids.shut_for >= MICROSLEEP_SECONDS:
+                self._weigh_closure(lids, verdict)
+        verdict.score = max(verdict.signs.values())
         return verdict
+
+    def _weigh_eeg(self, logits: list[float], lids: Lids | None, verdict: Verdict) -> None:
+        eyes, onset, sleep, verdict.support, _ = logits
+        if lids and lids.blinking:
+            sleep = min(sleep, _BLINKING_SLEEP)
+        if lids and lids.still_for > _STILL_FROM and not self.answers.is_format_1:
+            onset += _STILL_LOGITS * min((lids.still_for - _STILL_FROM) / (_STILL_WHOLE - _STILL_FROM), 1.0)
+        verdict.dozing, verdict.asleep = sigmoid(onset + self._shift), sigmoid(sleep + self._shift)
+        self._dozing_for = self._dozing_for + TICK if verdict.dozing >= 0.5 else 0.0
+        proven = self._dozing_for >= _ONSET_SECONDS or self.answers.is_format_1
+        verdict.signs = {
+            "alpha_rise": sigmoid(eyes - self.margins[0] + self._shift),
+            "sleep_onset": verdict.dozing if proven else min(verdict.dozing, _UNPROVEN),
+            "sleep_pattern": verdict.asleep,
+        }
 
     def _weigh_closure(self, lids: Lids, verdict: Verdict) -> None:
         odds, brief = lids.shut_odds + self._shift - self.margins[1], lids.shut_for < SHUT_SECONDS

@@ -1,40 +1,49 @@
 """Whether the signal can be judged just now, and if not, why."""
 
+from typing import NamedTuple
+
 from drowsymon.alert.panel import Panel
-from drowsymon.detectors.base import Frame
-from drowsymon.detectors.frames import WARM_UP_TICKS, Choice
-from drowsymon.dsp.quality import ADVICE, Quality
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.frontend.pieces import WARM_UP_TICKS, Choice, Piece
+from drowsymon.frontend.quality import ADVICE
 from drowsymon.stream import StreamInfo
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import Fault
 
-_PATIENCE_TICKS = 3 * TICKS_PER_SECOND  # the last verdict stands this long while the signal is in doubt
+# The last verdict stands this long while the signal is in doubt: a pop and the window that it spoils.
+_PATIENCE_TICKS = 3 * TICKS_PER_SECOND
+
+
+class Condition(NamedTuple):
+    whole: bool  # this tick has all that a verdict needs
+    lost: bool
+    faults: list[Fault]
 
 
 class Health:
-    def __init__(self, info: StreamInfo, panel: Panel, needs_eeg: bool) -> None:
-        self._channels, self._panel, self.needs_eeg = info.channels, panel, needs_eeg
+    def __init__(self, info: StreamInfo, panel: Panel, preferred: Choice) -> None:
+        self._channels, self._panel = info.channels, panel
+        self.needs_eeg = bool(preferred.eeg) and any(d.role == "eeg" for d in panel.detectors.values())
         self._unjudged = -WARM_UP_TICKS
         self.lost_until = 0.0  # stream time
 
-    def check(self, frame: Frame, choice: Choice) -> tuple[bool, bool]:
-        """Whether this tick has all that a verdict needs, and whether the signal is lost."""
-        panel = self._panel
+    def check(self, piece: Piece, t: float) -> Condition:
+        """For one of its ticks."""
+        failed, choice = self._panel.failed, piece.choice
         role, channel, present = (
-            ("eeg", choice.eeg, frame.eeg) if self.needs_eeg else ("eog", choice.eog, frame.eyes)
+            ("eeg", choice.eeg, piece.eeg) if self.needs_eeg else ("eog", choice.eog, piece.eog)
         )
-        alive = not panel.failed or any(
-            detector.role == role and name not in panel.failed for name, detector in panel.detectors.items()
+        alive = not failed or any(
+            d.role == role and n not in failed for n, d in self._panel.detectors.items()
         )
         whole = bool(present and alive)
         self._unjudged = 0 if whole else self._unjudged + 1
-        lost = not (alive and channel) or self._unjudged > _PATIENCE_TICKS or frame.t <= self.lost_until
+        lost = not (alive and channel) or self._unjudged > _PATIENCE_TICKS or t <= self.lost_until
         if lost:
             self._unjudged = _PATIENCE_TICKS
-        return whole, lost
+        channels = piece.quality.suspect if lost else piece.quality.faults
+        return Condition(whole, lost, self._faults(channels, t, lost) if lost or channels or failed else [])
 
-    def faults(self, quality: Quality, t: float, lost: bool) -> list[Fault]:
-        channels = quality.suspect if lost else quality.faults
+    def _faults(self, channels: dict[int, str], t: float, lost: bool) -> list[Fault]:
         faults = [
             Fault(channel=self._channels[i], cause=cause, advice=ADVICE[cause])
             for i, cause in channels.items()

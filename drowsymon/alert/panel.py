@@ -1,20 +1,29 @@
 """The detectors together: their baselines, and keeping one's failure from the others."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+
+import numpy as np
 
 from drowsymon.alert.calibration import Calibration, Seems
-from drowsymon.detectors.base import Baseline, Detector, Frame, Reading
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.baselines import EYES, Baselines
+from drowsymon.detectors.base import Detector, Frame, Readings, Run, Usual
 from drowsymon.errors import DrowsymonError
-from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 
-# By derivation, then by detector. A baseline holds only for the channels it was learned on.
-Baselines = dict[str, dict[str, Baseline]]
-
-EYES = "eyes"  # stands for the derivation where detectors of the `eog` role are concerned
 _RETRY_TICKS = 10 * TICKS_PER_SECOND
 _OPEN_CALIBRATIONS = 3
+
+
+def _checked(readings: Readings, detector: Detector, run: Run) -> Readings:
+    total = sum([sign.evidence for sign in readings.signs if sign])
+    if detector.width:
+        if readings.inputs is None or readings.inputs.shape != (len(run.ticks), detector.width):
+            raise ValueError(f"it must give {detector.width} inputs for each tick")
+        total += np.vdot(readings.inputs, readings.inputs)
+    if not math.isfinite(total):
+        raise ArithmeticError("its result is not a number")
+    return readings
 
 
 class Panel:
@@ -24,13 +33,10 @@ class Panel:
         self.detectors = detectors
         self._seconds, self._report = seconds, report
         self.baselines: Baselines = {}
-        self.readings: dict[str, Reading] = {}
         self.failed: dict[str, int] = {}  # with the tick from which each is tried again
         self._calibrations: dict[str, Calibration] = {}
         self._source = EYES
         self._tick = 0
-        self._preview: tuple[Floats, int] | None = None
-        self._previewed: set[str] = set()
         self.calibrated = False
 
     @property
@@ -42,6 +48,14 @@ class Panel:
     @property
     def learning(self) -> bool:
         return not self.calibrated or self._source in self._calibrations
+
+    def steady_ticks(self, first: int) -> float:
+        """How many ticks from this one on are sure to pass before a baseline is learned, or a failed detector
+        is tried again."""
+        ticks = math.inf
+        if self.learning:
+            ticks = (self._calibrations.get(self._source) or Calibration(self._seconds)).least_ticks_left
+        return min([ticks, *[retry - first for retry in self.failed.values() if retry > first]])
 
     def restore(self, baselines: Baselines, source: str) -> None:
         """Start from these baselines, or afresh if there are none."""
@@ -61,12 +75,11 @@ class Panel:
                 "The stored baseline is damaged. Delete the profile and calibrate again."
             ) from error
 
-    def begin(self, source: str, windows: Floats | None, first_tick: int) -> None:
-        """The coming ticks use this derivation."""
+    def use(self, source: str) -> None:
+        """The coming ticks are of this derivation."""
         if source != self._source:
             self._source = source
             self._apply()
-        self._preview, self._previewed = None if windows is None else (windows, first_tick), set()
 
     def _key(self, detector: Detector) -> str:
         return EYES if detector.role == "eog" else self._source
@@ -78,41 +91,25 @@ class Panel:
         needed = (name for name, detector in self.detectors.items() if self._key(detector) == self._source)
         self.calibrated = known is not None and all(name in known for name in needed)
 
-    def update(self, frame: Frame) -> None:
-        self._tick = frame.tick
-        readings = {}
-        for name, detector in self.detectors.items():
-            if (
-                not (frame.eyes if detector.role == "eog" else frame.eeg)
-                or self.failed.get(name, 0) > frame.tick
-            ):
+    def read(self, run: Run, names: Iterable[str]) -> dict[str, Readings]:
+        self._tick = run.ticks[0]
+        found = {}
+        for name in names:
+            detector = self.detectors[name]
+            if not (run.eyes if detector.role == "eog" else run.eeg) or self.failed.get(name, 0) > self._tick:
                 continue
             try:
-                if self._preview and name not in self._previewed:
-                    detector.preview(*self._preview)
-                    self._previewed.add(name)
-                if reading := detector.update(frame):
-                    if not math.isfinite(sum(reading.cues, reading.evidence or 0.0)):
-                        raise ArithmeticError("its result is not a number")
-                    readings[name] = reading
+                if readings := detector.read(run):
+                    found[name] = _checked(readings, detector, run)
                 self.failed.pop(name, None)
             except Exception as error:
                 self._fail(name, error)
-        self.readings = readings
+        return found
 
     def _fail(self, name: str, error: Exception) -> None:
         if name not in self.failed:
             self._report("detector_failed", f"The {name} detector failed ({error!r}); the others go on.")
         self.failed[name] = self._tick + _RETRY_TICKS
-
-    def values(self) -> dict[str, dict[str, float]]:
-        values = {}
-        for name in self.readings:
-            try:
-                values[name] = self.detectors[name].values()
-            except Exception as error:
-                self._fail(name, error)
-        return values
 
     def calibrate(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
         if self._source not in self._calibrations:
@@ -137,12 +134,13 @@ class Panel:
     def _learn(self, frames: list[Frame], afresh: bool) -> None:
         learned = {source: dict(known) for source, known in self.baselines.items()}
         learned.setdefault(self._source, {})
+        usual = Usual.of(frames)
         for name, detector in self.detectors.items():
             known = learned.setdefault(self._key(detector), {})
-            seen = any(frame.eyes if detector.role == "eog" else frame.eeg for frame in frames)
+            seen = usual.eyes if detector.role == "eog" else usual.eeg
             try:
                 if afresh or not known.get(name):
-                    known[name] = detector.learn(frames) if seen else {}
+                    known[name] = detector.learn(usual) if seen else {}
             except Exception as error:
                 known[name] = {}
                 self._fail(name, error)

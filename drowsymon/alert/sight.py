@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from drowsymon.alert.fitting import ASKED_BLINKS
-from drowsymon.detectors.base import Baseline, Frame
-from drowsymon.detectors.inputs import FINE_EDGES, described_logs
-from drowsymon.dsp.channels import Derivation
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.baselines import Baseline
+from drowsymon.detectors.base import Run
+from drowsymon.frontend.spectra import FINE_EDGES
 from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import Sight
 
 _PROOF_BLINKS = 3
@@ -17,6 +18,7 @@ _NO_BLINK_TICKS = 120 * TICKS_PER_SECOND  # hardly anyone awake goes longer with
 _CHECKED_TICKS = 30 * TICKS_PER_SECOND
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
+# Both are guesses, tried on the simulated driver only.
 _MOVED, _RESHAPED = 0.9, 1.5
 REFIT = "The saved profile no longer matches the signal. Check the electrodes, and run a new fitting."
 
@@ -29,24 +31,24 @@ class Watch:
         self._calm = 0
         self.refit = False
 
-    def expect(self, fine_logs: list[float] | None) -> None:
-        """Compare the coming signal with this stored spectrum. None forgets any doubt about it."""
-        self._stored = np.array(fine_logs)[_COMPARED] if fine_logs else None
+    def expect(self, spectrum: list[float]) -> None:
+        """Compare the coming signal with this stored spectrum. An empty one forgets any doubt about it."""
+        self._stored = np.array(spectrum)[_COMPARED] if spectrum else None
         self._recent, self._calm, self.refit = [], 0, False
 
     def skip_check(self) -> None:
         """The EEG has moved to a channel that the stored spectrum is not of."""
         self._stored = None
 
-    def add(self, frame: Frame, warned: bool) -> bool:
-        """True if `describe` has news."""
+    def add(self, run: Run, index: int, warned: bool) -> bool:
+        """One tick of the run. True if `describe` has news."""
         news = False
-        if frame.eyes and self._blinks < _PROOF_BLINKS:
-            self._blinks += sum(event.kind == "blink" for event in frame.eyes.events)
+        if run.eyes and self._blinks < _PROOF_BLINKS:
+            self._blinks += sum(event.kind == "blink" for event in run.eyes[index].events)
             self._ticks += 1
             news = self._blinks >= _PROOF_BLINKS or self._ticks == _NO_BLINK_TICKS
-        if self._stored is not None and frame.eeg and frame.eeg.clean:
-            self._recent.append(described_logs(frame.eeg.described[None])[0, 0, _COMPARED] - self._stored)
+        if self._stored is not None and run.eeg and (eeg := run.eeg[index]).clean:
+            self._recent.append(eeg.fine[0, _COMPARED] - self._stored)
             self._calm += not warned
             if len(self._recent) == _CHECKED_TICKS:
                 rises, self._stored = np.median(self._recent, axis=0), None

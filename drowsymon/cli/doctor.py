@@ -28,13 +28,13 @@ def _libraries() -> str:
 
 
 def _model(path: str | None) -> str:
-    from drowsymon.detectors.model import load_model
+    from drowsymon.model import load_model
 
     return f"format {load_model(path).card.version}"
 
 
 def _brainflow() -> str:
-    from drowsymon.files.boards import board_shim
+    from drowsymon.stream.boards import board_shim
 
     return f"version {board_shim().BoardShim.get_version()}"
 

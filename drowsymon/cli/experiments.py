@@ -24,7 +24,7 @@ def clean(
     channel: Annotated[list[str] | None, Option(help="For Local SSA. Default: the forehead's.")] = None,
 ) -> None:
     """Remove artifacts, and annotate what is still bad."""
-    from drowsymon.study.clean import before_and_after, clean, write_cleaned
+    from drowsymon.lab.clean import before_and_after, clean, write_cleaned
 
     check_output(output, ".edf", ".bdf")
     if directions not in ("mdl", *map(str, range(11))):
@@ -49,9 +49,9 @@ def compare(
     ] = None,
 ) -> None:
     """Compare the spectra of two recordings, spans or groups."""
-    from drowsymon.study.compare import compare, load_condition
-    from drowsymon.study.compare_page import COLUMNS, band_rows, comparison_page, overview
-    from drowsymon.study.export import write_csv
+    from drowsymon.lab.compare import compare, load_condition
+    from drowsymon.lab.compare_page import COLUMNS, band_rows, comparison_page, overview
+    from drowsymon.lab.export import write_csv
 
     if not spans and len(paths) != 2:
         raise DrowsymonError("Give two recordings, two folders, or --spans with two labels.")
@@ -90,7 +90,7 @@ def sounds(
 ) -> None:
     """Test whether the EEG responds to sounds."""
     from drowsymon.dsp.change import METRICS
-    from drowsymon.study import sounds as study
+    from drowsymon.lab import sounds as study
 
     if metric not in METRICS:
         raise DrowsymonError(f"--metric takes one of {', '.join(METRICS)}.")

@@ -105,11 +105,11 @@ def evaluate(
     --model may name a folder of models: each recording then gets one that has not seen it.
     """
     from drowsymon.alert.fusion import SENSITIVITY
-    from drowsymon.study import evaluate as evaluation
-    from drowsymon.study.amplifiers import SIMULATED
-    from drowsymon.study.cache import Cache
-    from drowsymon.study.labels import find_labelled
-    from drowsymon.study.splits import sealed
+    from drowsymon.learn import evaluate as evaluation
+    from drowsymon.learn.amplifiers import SIMULATED
+    from drowsymon.learn.cache import Cache
+    from drowsymon.learn.labels import find_labelled
+    from drowsymon.learn.splits import sealed
 
     for path, suffix in ((output, ".json"), (plot, ".png")):
         if path:
@@ -147,7 +147,7 @@ def evaluate(
         for group, figures in result["groups"].items():
             _print_group(group, figures)
     if plot:
-        from drowsymon.study import curve
+        from drowsymon.learn import curve
 
         curve.plot(
             {"all recordings": curve.curve(results, results, "episodes_caught")},
@@ -181,11 +181,11 @@ def train(
     ] = False,
 ) -> None:
     """Train the CNN, the lid network and the fusion, and export ONNX."""
-    from drowsymon.detectors.model import QUESTIONS, load_model
     from drowsymon.dsp.wavelets import BRANCHES, RAW
-    from drowsymon.study.cache import Cache
-    from drowsymon.study.training import train as training
-    from drowsymon.study.training.corpus import load_corpus
+    from drowsymon.learn.cache import Cache
+    from drowsymon.learn.training import train as training
+    from drowsymon.learn.training.corpus import load_corpus
+    from drowsymon.model import QUESTIONS, load_model
 
     if not (find_spec("torch") and find_spec("onnx")):
         raise DrowsymonError("Training needs torch and onnx. In the checkout, run: pip install '.[train]'")

@@ -34,11 +34,11 @@ def run(
     jsonl: Jsonl = False,
 ) -> None:
     """Monitor a driver, and publish the state."""
-    from drowsymon.acquire.factory import make_source
     from drowsymon.acquire.faults import FaultySource, Injection
     from drowsymon.acquire.lsl_markers import WithMarkers
     from drowsymon.cli.status import Printer
     from drowsymon.monitor import Monitor
+    from drowsymon.sources import make_source
 
     opened = make_source(source, settings, speed, reading, connection)
     if markers:
@@ -131,10 +131,10 @@ def stream(
     lsl_network: LslNetwork = False,
 ) -> None:
     """Play a recording as an LSL outlet: a fake headset."""
-    from drowsymon.acquire.factory import make_source
     from drowsymon.acquire.lsl import load_pylsl
     from drowsymon.acquire.outlet import play
     from drowsymon.config import Config
+    from drowsymon.sources import make_source
 
     source = make_source(recording, Config(), speed, reading)
     if source.live or not name:
@@ -146,7 +146,7 @@ def stream(
 def devices(lsl_network: LslNetwork = False) -> None:
     """List BrainFlow's boards, and the LSL streams in sight."""
     from drowsymon.acquire.lsl import load_pylsl
-    from drowsymon.files.boards import RELAYS, eeg_boards, learn_installed_boards
+    from drowsymon.stream.boards import RELAYS, eeg_boards, learn_installed_boards
 
     try:
         learn_installed_boards()

@@ -12,7 +12,7 @@ from drowsymon.errors import DrowsymonError
 
 if TYPE_CHECKING:
     from drowsymon.config import Config
-    from drowsymon.files.recording import ReadOptions
+    from drowsymon.stream.options import ReadOptions
     from drowsymon.wire.subscriber import Subscriber
 else:
     Config = ReadOptions = Subscriber = object  # only annotations, and slow to import
@@ -68,7 +68,8 @@ def _judging(
     profile: Annotated[str | None, _text("Reuse this driver's baseline, or save it here.", "FILE")] = None,
     config: Annotated[Path | None, _text("Settings in TOML. Options override them.", "FILE")] = None,
 ) -> Config:
-    from drowsymon.config import DEFAULT_DETECTORS, Config
+    from drowsymon.catalogue import DEFAULT_DETECTORS
+    from drowsymon.config import Config
 
     return (Config.load(config) if config else Config()).updated(
         eeg=eeg,
@@ -126,9 +127,9 @@ def _reading(
         str | None, _text("New names, in order: for all columns, or for the EEG ones.", "A,B,...")
     ] = None,
 ) -> ReadOptions:
-    from drowsymon.files.recording import ReadOptions
+    from drowsymon.stream.options import ReadOptions
 
-    return ReadOptions(rate, units, board, names(channels))
+    return ReadOptions.of(rate, units, board, channels or ())
 
 
 def _connection(

@@ -14,7 +14,7 @@ from drowsymon.wire.wording import in_words, printable
 
 if TYPE_CHECKING:
     from drowsymon.files.recording import Recording
-    from drowsymon.study.summary import Summary
+    from drowsymon.lab.summary import Summary
 
 File = Annotated[
     Path,
@@ -45,8 +45,8 @@ def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
     """Show what is read from a recording."""
     from collections import Counter
 
-    from drowsymon.dsp.channels import Roles
-    from drowsymon.study.summary import clock
+    from drowsymon.lab.summary import clock
+    from drowsymon.stream.channels import Roles
 
     found = opened(recording, reading)
     stream = found.info
@@ -97,9 +97,9 @@ def analyze(
     """
     import msgspec
 
-    from drowsymon.study.analysis import judged, summary_row
-    from drowsymon.study.export import Export, write_overview
-    from drowsymon.study.summary import Summary
+    from drowsymon.lab.analysis import judged, summary_row
+    from drowsymon.lab.export import Export, write_overview
+    from drowsymon.lab.summary import Summary
 
     reading = reading.wanting(settings.eeg, settings.eog)
     if len(paths) > 1 or paths[0].is_dir():
@@ -123,11 +123,11 @@ def analyze(
 
 def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: Path | None) -> int:
     """Returns the exit status."""
-    from drowsymon.detectors.model import load_model
     from drowsymon.files.bids import find_recordings
-    from drowsymon.study.analysis import analyze_all
-    from drowsymon.study.export import write_overview
-    from drowsymon.study.summary import clock
+    from drowsymon.lab.analysis import analyze_all
+    from drowsymon.lab.export import write_overview
+    from drowsymon.lab.summary import clock
+    from drowsymon.model import load_model
 
     files, rows = find_recordings(paths), []
     load_model(settings.model)  # a bad model is one mistake, not one a file
@@ -162,7 +162,7 @@ def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: 
 
 
 def _print_summary(summary: "Summary") -> None:
-    from drowsymon.study.summary import clock
+    from drowsymon.lab.summary import clock
 
     for text in list(summary.notes)[:6]:
         print(printable(text))
@@ -186,9 +186,9 @@ def report(
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("drive.html"),
 ) -> None:
     """Write a self-contained HTML report of a drive."""
-    from drowsymon.study.analysis import engine_for
-    from drowsymon.study.export import provenance
-    from drowsymon.study.report import drive_report
+    from drowsymon.lab.analysis import engine_for
+    from drowsymon.lab.export import provenance
+    from drowsymon.lab.report import drive_report
 
     check_output(output, ".html", ".htm")
     found = opened(recording, reading.wanting(settings.eeg, settings.eog))

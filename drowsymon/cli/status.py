@@ -10,7 +10,7 @@ from collections.abc import Callable
 import msgspec
 
 from drowsymon.cli.terminal import coloured, note
-from drowsymon.study.summary import clock
+from drowsymon.lab.summary import clock
 from drowsymon.wire.messages import Message
 from drowsymon.wire.wording import in_words, printable
 

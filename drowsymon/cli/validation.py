@@ -38,8 +38,8 @@ def validate(
 
     With no marker named, it takes the commonest ones.
     """
-    from drowsymon.study import validation
-    from drowsymon.study.validation_page import COLUMNS, result_rows, validation_page
+    from drowsymon.lab import validation
+    from drowsymon.lab.validation_page import COLUMNS, result_rows, validation_page
 
     drives, about = validation.load_results(results)
     check_output(output := output or results / "validation.html", ".html", ".htm")

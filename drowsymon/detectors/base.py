@@ -1,90 +1,109 @@
-"""The protocol that all detectors share: frames in, readings out."""
+"""The protocol that all detectors share: a run of ticks in, readings out.
 
-import math
+A detector is of one of two kinds. A `Weighed` one gives numbers for the fusion network to weigh. A
+`TickByTick` one comes to a sign of its own, from 0 to 1.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple
 
-from drowsymon.dsp.resample import TICK
-from drowsymon.eyes.events import Eyes
+from drowsymon.baselines import Baseline
+from drowsymon.config import Config
+from drowsymon.eyes.events import Eyes, Tracker
+from drowsymon.frontend.spectra import Spectra, stacked
+from drowsymon.model import Model
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
-# What a detector learned about one driver. It goes into the profile, so it is plain JSON.
-Baseline = dict[str, list[float]]
-
-DELTA, THETA, ALPHA, BETA, GAMMA, PEAK = range(6)  # the entries of `Eeg.logs`
-FAST, SLOW = 6.0, 12.0  # seconds of smoothing: for shut eyes, and for sleep
-LARGEST_Z = 6.0
+Values = dict[str, float]
 
 
-@dataclass(slots=True)
-class Eeg:
-    """The `eeg` role at one tick."""
-
-    window: Floats  # the last 3 s at 100 Hz
-    posterior: Floats  # that, and in a second row the second posterior channel if there is one
-    density: Floats  # at 0, 1 .. 45 Hz
-    logs: list[float]  # natural logarithms of the band powers, and of the strongest 2 Hz of alpha
-    second: list[float] | None  # the same for a second posterior channel
-    clean: bool  # no blink or jolt stands out of it
-    frontal: bool
-    described: Floats  # for the fusion: see `inputs.describe`
-    front: bool  # the eye channel adds a view of the EEG
-
-    @property
-    def views(self) -> tuple[bool, bool, bool]:
-        """Which of `inputs.VIEWS` are there."""
-        return True, self.second is not None, self.front
-
-
-@dataclass(slots=True)
-class Frame:
+class Frame(NamedTuple):
     """One tick. A role that is missing, or cannot be trusted just now, is None."""
 
     tick: int
-    eeg: Eeg | None
+    eeg: Spectra | None
     eyes: Eyes | None
 
     @property
     def t(self) -> float:
         return self.tick * TICK
 
+    def kept(self) -> "Frame":
+        return Frame(self.tick, self.eeg and self.eeg.kept(), self.eyes)
+
+
+class Run(NamedTuple):
+    """Consecutive ticks, which all have the same roles and views."""
+
+    ticks: range
+    eeg: Spectra | None
+    eyes: Sequence[Eyes]
+
+    def frame(self, index: int) -> Frame:
+        return Frame(self.ticks[index], self.eeg and self.eeg[index], self.eyes[index] if self.eyes else None)
+
+    @property
+    def seconds(self) -> range:
+        """The indices of the ticks at which a `features` message is due."""
+        return range(-self.ticks[0] % TICKS_PER_SECOND, len(self.ticks), TICKS_PER_SECOND)
+
+
+class Usual(NamedTuple):
+    """What was seen of the alert driver, to learn a baseline from."""
+
+    eeg: Spectra | None
+    eyes: Sequence[Eyes] = ()
+
+    @classmethod
+    def of(cls, frames: Sequence[Frame]) -> "Usual":
+        eeg = [frame.eeg for frame in frames if frame.eeg]
+        return cls(stacked(eeg) if eeg else None, [frame.eyes for frame in frames if frame.eyes])
+
 
 class Lids(NamedTuple):
     shut_for: float = 0.0  # seconds of the closure under way
     shut_odds: float = 0.0  # log odds that it is one
     blinking: bool = False
+    still_for: float = 0.0  # seconds without a blink, in someone whose blinks can be seen
 
 
-class Reading(NamedTuple):
-    """Either `inputs`, which the fusion weighs, or the detector's own `evidence` from 0 to 1.
-
-    Evidence of 0.5 is the method's own threshold. `cues` are smoothed signs of drowsiness, for the
-    `features` message and for models of format 1.
-    """
-
-    inputs: Sequence[float] | Floats = ()
-    cues: Sequence[float] = ()
-    evidence: float | None = None
-    reason: str = ""
+class Sign(NamedTuple):
+    evidence: float  # from 0 to 1, where 0.5 is the method's own threshold
+    reason: str
     lids: Lids | None = None
 
 
+@dataclass(slots=True)
+class Readings:
+    """What a detector made of a run. Each sequence is empty, or has an entry for each tick."""
+
+    inputs: Floats | None = None  # for the fusion
+    signs: Sequence[Sign | None] = ()
+    cues: Sequence[Sequence[float]] = ()  # smoothed signs of drowsiness, which models of format 1 weigh
+    doubts: Sequence[float] = ()  # logits against shut eyes
+    # For the `features` message, by the indices of `Run.seconds`: its raw values, and its own section.
+    values: dict[int, Values] = field(default_factory=dict)
+    sections: dict[int, Values] = field(default_factory=dict)
+
+
 class Detector:
-    """`update` is called only while the detector's role is there. Override what you need."""
+    """`read` is called only while the detector's role is there. Override what you need."""
 
     role: ClassVar[Literal["eeg", "eog"]] = "eeg"
+    width: ClassVar[int] = 0  # how many inputs it gives the fusion
     cue_names: ClassVar[tuple[str, ...]] = ()
+    section: ClassVar[str] = ""  # the field of the `features` message that it fills
 
-    def preview(self, windows: Floats, first_tick: int) -> None:
-        """The `eeg` windows of the ticks about to come, for work that is cheaper in one batch."""
+    def __init__(self, config: Config, model: Model) -> None:
+        self.use({})
 
-    def update(self, frame: Frame) -> Reading | None:
+    def read(self, run: Run) -> Readings | None:
         """None while the detector has nothing to say."""
         raise NotImplementedError
 
-    def learn(self, frames: Sequence[Frame]) -> Baseline:
-        """A baseline from frames of the alert driver."""
+    def learn(self, usual: Usual) -> Baseline:
         return {}
 
     def accepts(self, baseline: Baseline) -> bool:
@@ -94,46 +113,34 @@ class Detector:
     def use(self, baseline: Baseline) -> None:
         """Judge against this baseline from now on. An empty one means that there is none."""
 
-    def values(self) -> dict[str, float]:
-        """Raw values for the `features` message."""
+    def tracker(self) -> Tracker | None:
+        """The eye tracker that it wants. There is one for all, so the first detector's wish counts."""
+        return None
+
+
+class Weighed(Detector):
+    """It reads the EEG alone. Training calls `learn`, `use` and `inputs` just as the engine does."""
+
+    def inputs(self, eeg: Spectra) -> Floats | None:
+        """A row of `width` numbers for each tick, mostly between -2 and 2. None while it has none."""
+        raise NotImplementedError
+
+    def read(self, run: Run) -> Readings | None:
+        inputs = self.inputs(run.eeg) if run.eeg else None
+        return None if inputs is None else Readings(inputs)
+
+
+class TickByTick(Detector):
+    def update(self, frame: Frame) -> Sign | None:
+        raise NotImplementedError
+
+    def values(self) -> Values:
         return {}
 
-
-class Smoother:
-    """Exponential means that start at neutral values, so that no first window can raise a warning."""
-
-    def __init__(self, seconds: Sequence[float], neutral: Sequence[float]) -> None:
-        self._gains = [TICK / span for span in seconds]
-        self.values = list(neutral)
-
-    def add(self, *values: float) -> list[float]:
-        self.values = [
-            old + gain * (new - old) for old, gain, new in zip(self.values, self._gains, values, strict=True)
-        ]
-        return self.values
-
-
-def clean_eeg(frames: Sequence[Frame]) -> list[Eeg]:
-    """The clean windows; but all of them for a driver who blinks through nearly every one."""
-    windows = [frame.eeg for frame in frames if frame.eeg]
-    clean = [eeg for eeg in windows if eeg.clean]
-    return clean if len(clean) >= len(windows) / 5 else windows
-
-
-def is_muscle(logs: Sequence[float], usual: Sequence[float]) -> bool:
-    """Muscle lifts the whole spectrum, gamma most. The alpha that comes with it is not drowsiness."""
-    rise = logs[GAMMA] - usual[GAMMA]
-    return rise > 0.7 and rise > 0.8 * (logs[ALPHA] - usual[ALPHA])
-
-
-def bounded(value: float, limit: float) -> float:
-    return limit if value > limit else -limit if value < -limit else value
-
-
-def sigmoid(logit: float) -> float:
-    return 0.5 + 0.5 * math.tanh(logit / 2)  # which, unlike exp, cannot overflow
-
-
-def against(value: float, threshold: float) -> float:
-    """Evidence from a positive value that is 0.5 at the threshold."""
-    return value * value / (value * value + threshold * threshold)
+    def read(self, run: Run) -> Readings | None:
+        signs, values, seconds = [], {}, run.seconds
+        for index in range(len(run.ticks)):
+            signs.append(sign := self.update(run.frame(index)))
+            if sign and index in seconds:
+                values[index] = self.values()
+        return Readings(signs=signs, values=values) if any(signs) else None

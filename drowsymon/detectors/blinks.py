@@ -1,20 +1,27 @@
 """`blinks`: blinks that slow down, time with the eyes shut, and the closure under way.
 
-No public recording pairs labelled drowsiness with blinks, so these thresholds are published values and
-not fitted ones.
+No public recording pairs labelled drowsiness with blinks, so the ratios and the share are published
+values. The other constants were chosen on the unsealed people.
 """
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable
 from itertools import islice, product
 from statistics import median
 
-from drowsymon.detectors.base import Baseline, Detector, Frame, Lids, Reading, against, sigmoid
-from drowsymon.detectors.inputs import blink_inputs
-from drowsymon.dsp.resample import TICK, TICKS_PER_SECOND
-from drowsymon.eyes.events import CLOSURE_SECONDS
+import numpy as np
+
+from drowsymon.baselines import Baseline
+from drowsymon.config import Config
+from drowsymon.detectors.base import Detector, Lids, Readings, Run, Sign, Usual, Values
+from drowsymon.detectors.evidence import against, sigmoid
+from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Tracker
 from drowsymon.eyes.statistics import SPANS, Span
+from drowsymon.eyes.tracker import EyeTracker
+from drowsymon.model import Model
+from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
 # Closing time over the driver's own, as published: when drowsy, and in the half minute before sleep.
 # Alert people reach the first now and then, so only the second warns.
@@ -26,44 +33,72 @@ _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
 _FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
 # Someone is blinking if there were this many in 30 s, the last in these seconds. One may be a slow wave.
 _BLINKING_COUNT, _BLINKING_SECONDS = 3, 10.0
+_PROOF = 1.5  # firmness, summed: two good blinks show that these electrodes can see blinks at all
+
+
+def blink_inputs(firmnesses: Iterable[float], usual_rate: float | None) -> Floats:
+    """For each tick, from the firmness of a blink that ended in the last second, or else 0; and from the
+    driver's blinks a minute."""
+    known, rate = (0.0, 0.0) if usual_rate is None else (1.0, math.log((usual_rate + 3) / 15))
+    return np.array([(2.0 * (firmness > 0), 4.0 * firmness, known, rate) for firmness in firmnesses])
 
 
 class Blinks(Detector):
-    role = "eog"
-    cue_names = ("no_blink",)
+    """It has a sign of its own, and the fusion weighs it too."""
 
-    def __init__(self) -> None:
+    role, width, cue_names, section = "eog", 4, ("no_blink",), "blinks"
+
+    def __init__(self, config: Config, model: Model) -> None:
+        self._model = model
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
         self._evidence = 0.0, ""
         self._last_blink, self._firmness = -math.inf, 0.0
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
-        self._t = self._no_blink = self._shut_for = 0.0
-        self._usual: dict[str, float] = {}
-        self.use({})
+        self._t = self._still_for = self._proof = 0.0
+        self._usual: Values = {}
+        super().__init__(config, model)
 
-    def update(self, frame: Frame) -> Reading:
-        eyes, self._t = frame.eyes, frame.t
-        assert eyes
-        if eyes.events:
-            for span, event in product(self._spans.values(), eyes.events):
-                span.add(event)
-            if eyes.events[-1].kind == "blink":
-                self._pauses.append(frame.t - self._last_blink)
-                self._last_blink, self._firmness = frame.t, eyes.events[-1].firmness
-                if len(self._pauses) >= 4:
-                    self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
-        if eyes.events or frame.tick % TICKS_PER_SECOND == 0:
-            self._take_stock(eyes.polarity_known)
-        pause = frame.t - self._last_blink
-        overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
-        self._no_blink = -1.0 if pause < _OPEN_SECONDS else overdue
-        self._shut_for = eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0
-        blinking = pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT
-        lids = Lids(self._shut_for, eyes.shut_odds, blinking)
-        inputs = blink_inputs(self._firmness * (pause < 1), self._usual_rate)
-        return Reading(inputs, (self._no_blink,), *self._evidence, lids)
+    def tracker(self) -> Tracker:
+        return EyeTracker(self._model.lids)
+
+    def read(self, run: Run) -> Readings:
+        signs, cues, firmnesses, values, sections = [], [], [], {}, {}
+        for index, (tick, eyes) in enumerate(zip(run.ticks, run.eyes, strict=True)):
+            self._t, due = tick * TICK, tick % TICKS_PER_SECOND == 0
+            self._still_for += TICK
+            if eyes.events:
+                self._add(eyes.events)
+            if eyes.events or due:
+                self._take_stock(eyes.polarity_known)
+            pause = self._t - self._last_blink
+            overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
+            lids = Lids(
+                eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
+                eyes.shut_odds,
+                pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
+                self._still_for if self._proof >= _PROOF else 0.0,
+            )
+            signs.append(Sign(*self._evidence, lids))
+            cues.append((no_blink := -1.0 if pause < _OPEN_SECONDS else overdue,))
+            firmnesses.append(self._firmness * (pause < 1))
+            if due:
+                values[index] = {"no_blink": no_blink, "slowness": self._slowness}
+                values[index] |= {"closure_share": self._shut, "shut_for": lids.shut_for}
+                sections[index] = self._section()
+        return Readings(blink_inputs(firmnesses, self._usual_rate), signs, cues, (), values, sections)
+
+    def _add(self, events: list[EyeEvent]) -> None:
+        for span, event in product(self._spans.values(), events):
+            span.add(event)
+        if events[-1].kind == "blink":
+            self._pauses.append(self._t - self._last_blink)
+            self._last_blink, self._firmness = self._t, events[-1].firmness
+            self._still_for *= 1 - self._firmness
+            self._proof += self._firmness
+            if len(self._pauses) >= 4:
+                self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
 
     def _take_stock(self, polarity_known: bool) -> None:
         for span in self._spans.values():
@@ -88,13 +123,12 @@ class Blinks(Detector):
         slow, shut = sigmoid(12 * math.log(self._slowness / _WARNING_RATIO)), against(self._shut, _SHUT_SHARE)
         self._evidence = (slow, "slow_blinks") if slow > shut else (shut, "eyes_often_shut")
 
-    def learn(self, frames: Sequence[Frame]) -> Baseline:
-        seen = [frame.eyes for frame in frames if frame.eyes]
-        seconds = len(seen) * TICK
-        span = Span(seconds, (event for eyes in seen for event in eyes.events))
-        usual = {"rate": 60 * len(span.blinks) / seconds} if seen else {}
-        usual |= _usual_blinks(span, seconds)
-        return {"seconds": [seconds], **{name: [value] for name, value in usual.items()}}
+    def learn(self, usual: Usual) -> Baseline:
+        seconds = len(usual.eyes) * TICK
+        span = Span(seconds, (event for eyes in usual.eyes for event in eyes.events))
+        found = {"rate": 60 * len(span.blinks) / seconds} if seconds else {}
+        found |= _usual_blinks(span, seconds)
+        return {"seconds": [seconds], **{name: [value] for name, value in found.items()}}
 
     def use(self, baseline: Baseline) -> None:
         self._calibrated = bool(baseline)
@@ -102,15 +136,7 @@ class Blinks(Detector):
         self._usual = usual if usual.get("fwhm_closing") and usual.get("fwhm_total") else {}
         self._usual_rate = usual.get("rate")
 
-    def values(self) -> dict[str, float]:
-        return {
-            "no_blink": self._no_blink,
-            "slowness": self._slowness,
-            "closure_share": self._shut,
-            "shut_for": self._shut_for,
-        }
-
-    def report(self) -> dict[str, float]:
+    def _section(self) -> Values:
         report: dict[str, float] = {}
         for span in self._spans.values():
             report |= span.report(self._t, self._usual)

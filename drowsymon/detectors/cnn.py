@@ -1,59 +1,45 @@
 """`cnn`: the multi-branch network, on its own and centred on the driver."""
 
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
-from drowsymon.detectors.base import (
-    FAST,
-    LARGEST_Z,
-    SLOW,
-    Baseline,
-    Detector,
-    Frame,
-    Reading,
-    Smoother,
-    bounded,
-)
-from drowsymon.detectors.inputs import cnn_inputs
-from drowsymon.detectors.model import Model
-from drowsymon.dsp.resample import TICKS_PER_SECOND
+from drowsymon.baselines import Baseline
+from drowsymon.config import Config
+from drowsymon.detectors.base import Readings, Run, Usual, Weighed
+from drowsymon.detectors.smoothing import FAST, LARGEST_Z, SLOW, Smoother, bounded
+from drowsymon.model import Model
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 _LARGEST_LOGIT = 4.0  # one window, however sure, must not outweigh the seconds around it
 _LARGEST_SLEEP_RISE = 1.0
+_LAST_SECOND = ("eyes_1s", "sleep_1s", "eyes_rise_1s")
 
 
-class Cnn(Detector):
-    cue_names = ("eyes", "sleep", "eyes_rise", "sleep_rise")
+def cnn_inputs(logits: Sequence[Sequence[float]], usual: Sequence[float]) -> Floats:
+    """From the two logits of each tick, and the driver's own two if they are known."""
+    if not usual:
+        return np.array([(eyes / 2, sleep / 2, 0.0, 0.0, 0.0) for eyes, sleep in logits])
+    return np.array([
+        (eyes / 2, sleep / 2, 1.0, (eyes - usual[0]) / 2, (sleep - usual[1]) / 2) for eyes, sleep in logits
+    ])  # fmt: skip
 
-    def __init__(self, model: Model) -> None:
+
+class Cnn(Weighed):
+    """It needs the waveform, so training runs it beforehand and calls `cnn_inputs` itself."""
+
+    width, cue_names = 5, ("eyes", "sleep", "eyes_rise", "sleep_rise")
+
+    def __init__(self, config: Config, model: Model) -> None:
         self._model = model
-        self._smoother = Smoother((FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
-        self._first_tick = 0
-        self._logits: list[tuple[float, float]] = []
-        self._second: deque[tuple[float, ...]] = deque(maxlen=TICKS_PER_SECOND)
-        self.use({})
+        self._smoother = Smoother(self.cue_names, (FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
+        self._recent: list[tuple[float, ...]] = []
+        super().__init__(config, model)
 
-    def preview(self, windows: Floats, first_tick: int) -> None:
-        self._first_tick, self._logits = first_tick, self._model.logits(windows)
-
-    def update(self, frame: Frame) -> Reading:
-        logits = self._logits[frame.tick - self._first_tick]
-        eyes, sleep = bounded(logits[0], _LARGEST_LOGIT), bounded(logits[1], _LARGEST_LOGIT)
-        eyes_rise = sleep_rise = 0.0
-        if self._usual:
-            usual_eyes, usual_sleep, spread = self._usual
-            eyes_rise = bounded((logits[0] - usual_eyes) / spread, LARGEST_Z)
-            sleep_rise = bounded(sleep - usual_sleep, _LARGEST_SLEEP_RISE)
-        self._second.append((*logits, eyes_rise))
-        cues = self._smoother.add(eyes, sleep, eyes_rise, sleep_rise)
-        has_eyes, has_sleep = self._model.has
-        return Reading(cnn_inputs(has_eyes * logits[0], has_sleep * logits[1], self._usual_inputs), cues)
-
-    def learn(self, frames: Sequence[Frame]) -> Baseline:
-        logits = np.array(self._model.logits(np.array([frame.eeg.window for frame in frames if frame.eeg])))
+    def learn(self, usual: Usual) -> Baseline:
+        assert usual.eeg
+        logits = np.array(self._model.logits(usual.eeg.window))
         return {
             "logits": np.median(logits, axis=0).tolist(),
             "spread": [float(logits[:, 0].std()) + 0.1],
@@ -67,10 +53,32 @@ class Cnn(Detector):
         self._usual: list[float] = []
         if baseline:
             (eyes, sleep), (spread,) = baseline["logits"], baseline["spread"]
-            self._usual = [eyes, sleep, max(spread, 0.1)]
-        self._usual_inputs = [has * usual for has, usual in zip(self._model.has, self._usual, strict=False)]
+            self._usual, self._spread = [float(eyes), float(sleep)], max(spread, 0.1)
 
-    def values(self) -> dict[str, float]:
-        values = dict(zip(self.cue_names, self._smoother.values, strict=True))
-        eyes, sleep, rise = (sum(column) / len(column) for column in zip(*self._second, strict=True))
-        return values | {"eyes_1s": eyes, "sleep_1s": sleep, "eyes_rise_1s": rise}
+    def read(self, run: Run) -> Readings:
+        assert run.eeg
+        logits, (has_eyes, has_sleep) = self._model.logits(run.eeg.window), self._model.has
+        inputs, cues = cnn_inputs(logits, self._usual), [self._cues(*tick) for tick in logits]
+        if not (has_eyes and has_sleep):
+            inputs *= (has_eyes, has_sleep, 1.0, has_eyes, has_sleep)
+        readings = self._smoother.readings(run, inputs, cues)
+        before = len(self._recent)
+        self._recent += [(*tick, own[2]) for tick, own in zip(logits, cues, strict=True)]
+        for index, values in readings.values.items():
+            second = self._recent[max(before + index + 1 - TICKS_PER_SECOND, 0) : before + index + 1]
+            means = [sum(column) / len(second) for column in zip(*second, strict=True)]
+            values.update(zip(_LAST_SECOND, means, strict=True))
+        del self._recent[:-TICKS_PER_SECOND]
+        return readings
+
+    def _cues(self, eyes: float, sleep: float) -> tuple[float, float, float, float]:
+        sleep = bounded(sleep, _LARGEST_LOGIT)
+        if not self._usual:
+            return bounded(eyes, _LARGEST_LOGIT), sleep, 0.0, 0.0
+        eyes_rise = bounded((eyes - self._usual[0]) / self._spread, LARGEST_Z)
+        return (
+            bounded(eyes, _LARGEST_LOGIT),
+            sleep,
+            eyes_rise,
+            bounded(sleep - self._usual[1], _LARGEST_SLEEP_RISE),
+        )

@@ -4,31 +4,21 @@ A plain distance also grows with chewing or a slipping electrode. Measured along
 units of the driver's own spread, one threshold serves different people.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from drowsymon.detectors.base import (
-    FAST,
-    LARGEST_Z,
-    PEAK,
-    SLOW,
-    Baseline,
-    Detector,
-    Frame,
-    Reading,
-    Smoother,
-    bounded,
-    clean_eeg,
-    is_muscle,
-)  # fmt: skip
-from drowsymon.detectors.inputs import distance_inputs
+from drowsymon.baselines import Baseline
+from drowsymon.config import Config
+from drowsymon.detectors.base import Readings, Run, Usual, Weighed
+from drowsymon.detectors.smoothing import FAST, LARGEST_Z, SLOW, Smoother, bounded, is_muscle
+from drowsymon.frontend.spectra import PEAK, Spectra
+from drowsymon.model import Model
 from drowsymon.stream import Floats
 
 # Shut eyes: the alpha peak, which stands in for alpha, and a little beta rise against the delta and
 # gamma of movement.
 _EYES_DIRECTION = (-0.2, 0.0, np.nan, 0.2, -0.1, 1.0)
 _SIZE = PEAK + 1
+# A minute of overlapping windows shows the variances well enough, but hardly how the bands vary together.
 _SHRINKAGE = 0.6
 _LEAST_VARIANCE = 0.01
 # Muscle that relaxes moves a long way in the direction of sleep, so more than this proves nothing.
@@ -46,57 +36,54 @@ def projection(covariance: Floats, direction: Floats) -> Floats:
     return weights
 
 
-def spread_of(logs: Floats) -> Baseline:
-    """From a row of log band powers for each clean window, of one channel or two."""
-    return {"centre": np.median(logs, axis=0).tolist(), "covariance": np.cov(logs.T).ravel().tolist()}
+class Mahalanobis(Weighed):
+    """A second posterior channel counts if the baseline has one too."""
 
+    width, cue_names = 2, ("eyes", "onset")
 
-class Axes:
-    """The two directions, towards shut eyes and towards sleep, as one driver's baseline scales them."""
+    def __init__(self, config: Config, model: Model) -> None:
+        self._onset_direction = np.array(model.direction)
+        super().__init__(config, model)
 
-    def __init__(self, baseline: Baseline, onset_direction: Sequence[float]) -> None:
-        self.centre = np.array(baseline["centre"])
-        covariance = np.reshape(baseline["covariance"], (len(self.centre),) * 2)
-        self._weights = {}
-        for size in {_SIZE, len(self.centre)}:
-            weights = self._weights[size] = np.zeros((size, 2))
-            weights[:, 0] = projection(covariance, np.array(_EYES_DIRECTION * (size // _SIZE)))
-            weights[: len(onset_direction), 1] = projection(covariance, np.array(onset_direction))
-
-    def distances(self, logs: Floats) -> Floats:
-        """For one window or rows of them. A second channel counts if the baseline has one too."""
-        size = min(logs.shape[-1], len(self.centre))
-        along: Floats = (logs[..., :size] - self.centre[:size]) @ self._weights[size]
-        return along
-
-
-class Mahalanobis(Detector):
-    cue_names = ("eyes", "onset")
-
-    def __init__(self, onset_direction: Sequence[float]) -> None:
-        self._onset_direction = onset_direction
-        self.use({})
-
-    def update(self, frame: Frame) -> Reading | None:
-        eeg = frame.eeg
-        if not (eeg and self._axes):
-            return None
-        eyes = onset = 0.0
-        if eeg.clean:
-            eyes, onset = self._axes.distances(np.array(eeg.logs + (eeg.second or []))).tolist()
-        calm = min(eyes, 0.0) if is_muscle(eeg.logs, self._usual) else eyes
-        cues = self._smoother.add(bounded(calm, LARGEST_Z), bounded(onset, _LARGEST_ONSET))
-        return Reading(distance_inputs(eyes, onset), cues)
-
-    def learn(self, frames: Sequence[Frame]) -> Baseline:
-        windows = clean_eeg(frames)
-        pairs = [eeg.logs + eeg.second for eeg in windows if eeg.second]
-        return spread_of(np.array(pairs if len(pairs) > len(windows) / 2 else [eeg.logs for eeg in windows]))
+    def learn(self, usual: Usual) -> Baseline:
+        assert usual.eeg
+        calm = usual.eeg.calm()
+        pairs = calm.views[:, 1]
+        logs = calm.logs[pairs, :2].reshape(-1, 2 * _SIZE) if pairs.mean() > 0.5 else calm.logs[:, 0]
+        return {"centre": np.median(logs, axis=0).tolist(), "covariance": np.cov(logs.T).ravel().tolist()}
 
     def use(self, baseline: Baseline) -> None:
         self._usual = baseline.get("centre", [])
-        self._axes = Axes(baseline, self._onset_direction) if self._usual else None
-        self._smoother = Smoother((FAST, SLOW), (0.0, 0.0))
+        self._smoother = Smoother(self.cue_names, (FAST, SLOW), (0.0, 0.0))
+        self._axes: dict[int, tuple[Floats, Floats]] = {}  # for one view and for two: centre and weights
+        for size in {_SIZE, len(self._usual)} if self._usual else ():
+            covariance, weights = (
+                np.reshape(baseline["covariance"], (len(self._usual),) * 2),
+                np.zeros((size, 2)),
+            )
+            weights[:, 0] = projection(covariance, np.array(_EYES_DIRECTION * (size // _SIZE)))
+            weights[: len(self._onset_direction), 1] = projection(covariance, self._onset_direction)
+            self._axes[size // _SIZE] = np.array(self._usual[:size]), weights / 2
 
-    def values(self) -> dict[str, float]:
-        return dict(zip(self.cue_names, self._smoother.values, strict=True))
+    def inputs(self, eeg: Spectra) -> Floats | None:
+        """Half the distances towards shut eyes and towards sleep; or 0, in a window that is not clean."""
+        if not self._axes:
+            return None
+        views = len(self._axes) if eeg.views[0, 1] else 1
+        centre, weights = self._axes[views]
+        inputs: Floats = (
+            (eeg.logs[:, :views].reshape(-1, len(centre)) - centre) @ weights * eeg.clean[:, None]
+        )
+        return inputs
+
+    def read(self, run: Run) -> Readings | None:
+        if not run.eeg or (inputs := self.inputs(run.eeg)) is None:
+            return None
+        cues = [
+            (
+                0.0 if eyes > 0 and is_muscle(logs, self._usual) else bounded(2 * eyes, LARGEST_Z),
+                bounded(2 * onset, _LARGEST_ONSET),
+            )
+            for (eyes, onset), logs in zip(inputs.tolist(), run.eeg.logs[:, 0].tolist(), strict=True)
+        ]
+        return self._smoother.readings(run, inputs, cues)

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from drowsymon.detectors.base import Baseline
-from drowsymon.detectors.inputs import FINE, FINE_EDGES, VIEWS
+from drowsymon.baselines import Baseline
 from drowsymon.detectors.mahalanobis import projection
+from drowsymon.frontend.spectra import FINE, FINE_EDGES, VIEWS
 from drowsymon.stream import Floats
 
+RESPONSE = "response"  # its name among the fusion's inputs, and in a profile
 # Alpha alone is safe from muscle and eye movements; some people answer in the other bands only.
 _RANGES_HZ = ((6, 15), (2, 28))
 _LOWS = np.tile(FINE_EDGES[:-1], len(VIEWS))
@@ -27,6 +29,8 @@ def learn_response(usual: Floats, shut: Floats, views: Sequence[bool]) -> Baseli
 
 
 class Response:
+    width = 6
+
     def __init__(self, learned: Baseline) -> None:
         self._centre, self._change = (np.reshape(learned[key], len(_LOWS)) for key in ("centre", "change"))
         self._weights = np.reshape(learned["weights"], (len(_RANGES_HZ), len(_LOWS))).T
@@ -36,10 +40,10 @@ class Response:
         """Of the cued change, in each range and in the driver's own spreads."""
         return [float(size) for size in self._change @ self._weights]
 
-    def inputs(self, logs: Floats, views: Sequence[bool]) -> Floats:
-        """For the fusion, a row a window: 1, and for each range the distance gone in the driver's own
+    def inputs(self, logs: Floats, views: ArrayLike) -> Floats:
+        """For the fusion, a row a window. For each range the distance gone in the driver's own
         spreads, that as a share of the cue's, and the cue's. A view that is not there counts in none."""
         weights = self._weights * np.repeat(views, FINE)[:, None]
         gone, whole = (logs.reshape(len(logs), -1) - self._centre) @ weights, self._change @ weights
-        ones = np.ones((len(logs), 1))
-        return np.hstack([ones, gone / 2, 2 * gone / np.maximum(whole, 1), ones * np.arcsinh(whole)])
+        cued = np.broadcast_to(np.arcsinh(whole), gone.shape)
+        return np.concatenate([gone / 2, 2 * gone / np.maximum(whole, 1), cued], axis=1)

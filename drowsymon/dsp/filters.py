@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from drowsymon.dsp.resample import RATE, TICK_SAMPLES
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 
 HIGH_PASS_HZ = 1.0
 

@@ -11,11 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from drowsymon.stream import Floats
-
-RATE = 100
-TICKS_PER_SECOND = 4
-TICK = 1 / TICKS_PER_SECOND
-TICK_SAMPLES = RATE // TICKS_PER_SECOND
+from drowsymon.stream.ticks import RATE, TICK, TICK_SAMPLES
 
 # A Kaiser-windowed sinc, flat to 36 Hz and 60 dB down from 49.5 Hz: it removes both kinds of mains too.
 DELAY = 0.14
@@ -43,8 +39,14 @@ class Resampler:
     def apply(self, spans: Floats, ticks: range) -> tuple[Floats, Floats]:
         """From each tick's last `span` samples (tick, channel, sample): its output, and the mains power."""
         phases = [round((self.samples_for(k) - k * self._per_tick) * self._phases) for k in ticks]
-        matrices = self._matrices[phases[0]] if len(set(phases)) == 1 else self._matrices[phases]
-        product = spans @ matrices
+        if len(kinds := set(phases)) == 1:
+            product = spans @ self._matrices[phases[0]]
+        else:
+            product, of_tick = np.empty((*spans.shape[:2], self._matrices.shape[2])), np.array(phases)
+            for phase in kinds:
+                own = spans[of_tick == phase]
+                rows = own.reshape(-1, self.span) @ self._matrices[phase]
+                product[of_tick == phase] = rows.reshape(*own.shape[:2], -1)
         mains = product[..., TICK_SAMPLES:]
         return product[..., :TICK_SAMPLES], np.vecdot(mains, mains)
 

@@ -2,15 +2,16 @@
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal, Protocol
 
-from drowsymon.dsp.channels import Derivation
-from drowsymon.dsp.resample import RATE
-from drowsymon.eyes.field import Witnesses
+from drowsymon.eyes.field import EyeChannel
 from drowsymon.eyes.shape import around, leak_after, measure
 from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation
+from drowsymon.stream.ticks import RATE
 
 CLOSURE_SECONDS = 0.5
 _LEAST_LEAK = 1.2  # below this the estimate is noise
@@ -41,10 +42,8 @@ class Eyes:
 
 
 class Tracker(Protocol):
-    support: float  # set after each tick: log odds, from the EEG, that the eyes are shut
-
-    def update(self, window: Floats, now: float, source: Derivation, others: Witnesses | None = None) -> Eyes:
-        """`window` is the 3 s of the eye channel that end at `now`, a tick later than the last."""
+    def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
+        """`supports` are the log odds, from the EEG before each tick, that the eyes are shut."""
 
     def interrupt(self) -> None:
         """The signal broke off, so a closure under way can no longer be followed."""
@@ -76,7 +75,7 @@ class Gauge:
         self._recovering = EyeEvent("blink", onset, shape.measures["fwhm_total"], shape.measures)
         return self._recovering
 
-    def follow(self, window: Floats, now: float, polarity: int) -> None:
+    def watch_recovery(self, window: Floats, now: float, polarity: int) -> None:
         if (blink := self._recovering) is None:
             return
         sizes = blink.measures

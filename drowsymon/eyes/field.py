@@ -9,10 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from drowsymon.dsp.resample import RATE
 from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation
+from drowsymon.stream.ticks import RATE
 
 _BLOCK, _BLOCKS = RATE // 10, 20  # samples, averaged to take out rhythms; and how many of those are looked at
+_SPEEDS = np.diff(np.eye(_BLOCKS)).repeat(_BLOCK, axis=0)
 _CALM_UV = 8.0  # from block to block. EEG alone moves about this much, and should not tip the balance
 _BRISK = 2.0  # a stroke of the lids has at most about this much power in its speed, over that in its changes
 _STROKE_BLOCK, _STROKE_REACH = 5, 40  # samples: averaged, and looked at on each side of half shut
@@ -21,24 +23,29 @@ _STROKE_BLOCK, _STROKE_REACH = 5, 40  # samples: averaged, and looked at on each
 # all real closures stayed clear of the first.
 _SIDE, _BACK = (0.65, 0.35), (0.25, 0.55)
 _BLIND_SIDE = 0.5  # an electrode that shows less than this of the driver's blinks is no witness
-_DOUBT_ODDS = -4.0
+_DOUBT_ODDS = -4.0  # enough to silence the surest lids, unless the EEG bears them out
 _KEPT_BLINKS, _LEAST_BLINKS = 9, 3
 
 
-@dataclass(frozen=True, slots=True)
-class Witnesses:
-    """The last 3 s of the electrodes that make up the eye channel, if several do, and then of one at the
-    back of the head, if `has_back`."""
+@dataclass(slots=True)
+class EyeChannel:
+    """The last 3 s at each tick. `others` are by tick and electrode: those that make up the channel, if
+    several do, and then one at the back of the head, if `has_back`."""
 
-    rows: Floats
-    has_back: bool
+    source: Derivation
+    windows: Floats
+    others: Floats | None = None
+    has_back: bool = False
+
+    def __getitem__(self, ticks: slice) -> "EyeChannel":
+        others = None if self.others is None else self.others[ticks]
+        return EyeChannel(self.source, self.windows[ticks], others, self.has_back)
 
 
 def balanced(sides: Floats) -> Floats:
     """The mean of the electrodes, given by tick, electrode and sample; but one that swells counts for less.
     Brisk strokes must cost it nothing, or an electrode that is blind to the eyes would be preferred."""
-    blocks = sides[..., -_BLOCK * _BLOCKS :].reshape(*sides.shape[:2], _BLOCKS, _BLOCK).sum(axis=3)
-    speeds = blocks[..., 1:] - blocks[..., :-1]
+    speeds = sides[..., -len(_SPEEDS) :] @ _SPEEDS
     speeds -= np.sort(speeds)[..., _BLOCKS // 2 - 1, None]  # a steady drift does no harm
     changes = speeds[..., 1:] - speeds[..., :-1]
     swell = np.maximum(np.vecdot(speeds, speeds) - _BRISK * np.vecdot(changes, changes), 0)
@@ -47,11 +54,11 @@ def balanced(sides: Floats) -> Floats:
     return mean
 
 
-def _shares(window: Floats, witnesses: Witnesses, at: int) -> list[float]:
-    """How much each witness shows of the stroke around this sample. A steady drift does not count."""
+def _shares(window: Floats, others: Floats, at: int) -> list[float]:
+    """How much each other electrode shows of the stroke around this sample. A steady drift does not count."""
     last = min(at + _STROKE_REACH, len(window))
     part = slice(max(last - 2 * _STROKE_REACH, 0), max(last, 2 * _STROKE_REACH))
-    rows = np.vstack([window[part], witnesses.rows[:, part]])
+    rows = np.vstack([window[part], others[:, part]])
     blocks = rows.reshape(len(rows), -1, _STROKE_BLOCK).sum(axis=2)
     speeds = blocks[:, 1:] - blocks[:, :-1]
     products = speeds @ (speeds[0] - speeds[0].mean())
@@ -68,25 +75,27 @@ class Field:
 
     def __init__(self) -> None:
         self._blinks: deque[list[float]] = deque(maxlen=_KEPT_BLINKS)
-        self._layout = 0, False
+        self._layout: tuple[object, ...] = ()
 
-    def _use(self, witnesses: Witnesses) -> None:
-        if (layout := (len(witnesses.rows), witnesses.has_back)) != self._layout:
+    def _shares(self, channel: EyeChannel, tick: int, at: int) -> list[float]:
+        if (layout := (channel.source, channel.has_back)) != self._layout:
             self._layout = layout
             self._blinks.clear()
+        return [] if channel.others is None else _shares(channel.windows[tick], channel.others[tick], at)
 
-    def add_blink(self, window: Floats, witnesses: Witnesses, at: int) -> None:
-        self._use(witnesses)
-        self._blinks.append(_shares(window, witnesses, at))
+    def add_blink(self, channel: EyeChannel, tick: int, at: int) -> None:
+        """It began at this sample of this tick's window."""
+        self._blinks.append(self._shares(channel, tick, at))
 
-    def odds(self, window: Floats, witnesses: Witnesses, at: int) -> float:
-        """To add to the log odds of a closure that began at this sample: 0, or less."""
-        self._use(witnesses)
-        shares, sides = _shares(window, witnesses, at), len(witnesses.rows) - witnesses.has_back
-        usual = [1.0] * sides + [0.0] * witnesses.has_back
+    def odds(self, channel: EyeChannel, tick: int, at: int) -> float:
+        """To add to the log odds of a closure that began there: 0, or less."""
+        if not (shares := self._shares(channel, tick, at)):
+            return 0.0
+        sides = len(shares) - channel.has_back
+        usual = [1.0] * sides + [0.0] * channel.has_back
         if len(self._blinks) >= _LEAST_BLINKS:
             usual = np.median(self._blinks, axis=0).tolist()
         doubts = [_between(shares[i] / usual[i], _SIDE) for i in range(sides) if usual[i] >= _BLIND_SIDE]
-        if witnesses.has_back:
+        if channel.has_back:
             doubts.append(_between(shares[-1] - max(usual[-1], 0.0), _BACK))
         return _DOUBT_ODDS * max(doubts, default=0.0)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.dsp.resample import RATE, TICK_SAMPLES
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 
 OPEN, BLINK, SHUT = range(3)
 STEP = 5  # samples for each answer
@@ -26,6 +26,7 @@ INPUT_SHAPES = {
     "hidden": [1, 2, MEMORY],
     "cell": [1, 2, MEMORY],
 }
+OUTPUT_NAMES = ("shares", "next_hidden", "next_cell")
 Memory = tuple[NDArray[np.float32], NDArray[np.float32]]
 _USUAL_BLINK_UV = 100.0
 # It is trained on 20 s at a time. Over minutes of the same movement, its memory would grow to sizes that it
@@ -38,18 +39,14 @@ def context(size: float, leaky: bool) -> list[float]:
     return [float(size > 0), math.log(size / _USUAL_BLINK_UV) if size > 0 else 0.0, float(leaky)]
 
 
-class Views:
-    def __init__(self) -> None:
-        lags = np.arange(TICK_SAMPLES) - np.arange(-1, TICK_SAMPLES)[:, None]
-        self._matrices = np.array([np.where(lags >= 0, decay ** np.abs(lags), 0.0) for decay in DECAYS])
-        self._work = np.zeros((len(DECAYS), 1, 1 + TICK_SAMPLES))
-        self.recent = np.zeros((len(DECAYS), RATE))
+def _view_matrices() -> Floats:
+    """For each view: from its last value and a tick's steps to that tick's values."""
+    lags = np.arange(TICK_SAMPLES) - np.arange(-1, TICK_SAMPLES)[:, None]
+    return np.array([np.where(lags >= 0, decay ** np.abs(lags), 0.0) for decay in DECAYS])
 
-    def add(self, steps: Floats) -> None:
-        """One tick's differences from sample to sample."""
-        self._work[:, 0, 0], self._work[:, 0, 1:] = self.recent[:, -1], steps
-        new = (self._work @ self._matrices)[:, 0]
-        self.recent = np.concatenate([self.recent[:, TICK_SAMPLES:], new], axis=1)
+
+_VIEW_MATRICES = _view_matrices()
+_SIGNS = np.array([1, -1], np.float32)[:, None, None]
 
 
 class LidNetwork:
@@ -57,14 +54,20 @@ class LidNetwork:
 
     def __init__(self, session: Any) -> None:
         self._session = session
-        self._signs = np.array([1, -1], np.float32)[:, None, None]
         self._hidden = self._cell = np.zeros((1, 2, MEMORY), np.float32)
+        self._work = np.zeros((len(DECAYS), 1, 1 + TICK_SAMPLES))
+        self.views = np.zeros((len(DECAYS), RATE))  # the last second
 
-    def update(self, views: Floats, known: NDArray[np.float32]) -> list[list[list[float]]]:
-        """For each row and each step of the newest tick, the shares of OPEN, BLINK and SHUT."""
-        newest = views[:, STEP - PATCH - TICK_SAMPLES :].astype(np.float32) * self._signs
+    def update(self, steps: Floats, known: NDArray[np.float32]) -> list[list[list[float]]]:
+        """From one tick's differences from sample to sample: for each row and each STEP, the shares of
+        OPEN, BLINK and SHUT."""
+        self._work[:, 0, 0], self._work[:, 0, 1:] = self.views[:, -1], steps
+        self.views = np.concatenate(
+            [self.views[:, TICK_SAMPLES:], (self._work @ _VIEW_MATRICES)[:, 0]], axis=1
+        )
+        newest = self.views[:, STEP - PATCH - TICK_SAMPLES :].astype(np.float32) * _SIGNS
         feed = {"views": newest, "context": known, "hidden": self._hidden, "cell": self._cell}
-        shares, self._hidden, cell = self._session.run(None, feed)
+        shares, self._hidden, cell = self._session.run(OUTPUT_NAMES, feed)
         self._cell = np.minimum(np.maximum(cell, -_LARGEST_CELL), _LARGEST_CELL)
         rows: list[list[list[float]]] = shares.tolist()
         return rows

@@ -1,11 +1,14 @@
 """The published blink method as a live tracker. It knows blinks only, and no closures."""
 
-from drowsymon.dsp.channels import Derivation
-from drowsymon.dsp.resample import RATE, TICK_SAMPLES
+from collections.abc import Sequence
+
+from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes import peaks
 from drowsymon.eyes.events import Eyes, Gauge
-from drowsymon.eyes.field import Witnesses
+from drowsymon.eyes.field import EyeChannel
 from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation
+from drowsymon.stream.ticks import RATE, TICK, TICK_SAMPLES
 
 _AFTER = round(peaks.SEPARATION * RATE) + 1  # a peak is judged once what follows it is known
 _LEAST_UV = 20.0  # until the first blink, the maxima are those of the EEG
@@ -15,7 +18,6 @@ class PeakTracker:
     def __init__(self) -> None:
         self._amplitudes = {1: peaks.Amplitude(), -1: peaks.Amplitude()}
         self._gauge = Gauge()
-        self.support = 0.0
 
     def interrupt(self) -> None:
         """Nothing is carried from tick to tick that a break could spoil."""
@@ -26,7 +28,11 @@ class PeakTracker:
     def use(self, learned: dict[str, list[float]]) -> None:
         """The method takes its size and polarity from the last seconds alone."""
 
-    def update(self, window: Floats, now: float, source: Derivation, others: Witnesses | None = None) -> Eyes:
+    def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
+        windows = zip(channel.windows, ticks, strict=True)
+        return [self._tick(window, tick * TICK - DELAY, channel.source) for window, tick in windows]
+
+    def _tick(self, window: Floats, now: float, source: Derivation) -> Eyes:
         band = peaks.band_pass(window)
         due = range(len(band) - _AFTER - TICK_SAMPLES, len(band) - _AFTER)
         for sign, amplitude in self._amplitudes.items():
@@ -34,7 +40,7 @@ class PeakTracker:
                 amplitude.add(now, top)
         sign = max(self._amplitudes, key=lambda sign: self._amplitudes[sign].size)
         band, size = sign * band, self._amplitudes[sign].size
-        self._gauge.follow(window, now, sign)
+        self._gauge.watch_recovery(window, now, sign)
         eyes = Eyes()
         for peak in peaks.peaks(band, max(peaks.threshold(size), _LEAST_UV)):
             if peak in due and band[peak] <= peaks.NOISE_RATIO * size:

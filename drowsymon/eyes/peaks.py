@@ -5,8 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
-from drowsymon.dsp.resample import RATE
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import RATE
 
 SEPARATION = 0.156  # seconds between two blinks, at least
 MAXIMA_SECONDS = 15.0

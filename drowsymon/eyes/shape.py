@@ -6,8 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from drowsymon.dsp.resample import RATE
 from drowsymon.stream import Floats
+from drowsymon.stream.ticks import RATE
 
 MEASURES = (
     "amplitude", "closed",

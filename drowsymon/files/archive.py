@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from drowsymon.alert.panel import Baselines
+from drowsymon.baselines import Baselines
 from drowsymon.files.clips import Clips
 from drowsymon.files.profile import Profile
 from drowsymon.files.recorder import Recorder

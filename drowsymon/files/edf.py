@@ -11,11 +11,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.dsp.labels import region
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_header import Header, Signal, read_header
-from drowsymon.files.recording import Annotation, ReadOptions, Recording, interleave, rows_per_block
+from drowsymon.files.recording import Annotation, Recording, interleave, rows_per_block
 from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_per
+from drowsymon.stream.labels import region
+from drowsymon.stream.options import ReadOptions
 
 # Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
 OWN_FORMAT = "drowsymon-recording-"
@@ -144,8 +145,7 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     rate = round(count / header.record_seconds, 6)
     device = re.search(r"device=(\S+)", header.identification) if own else None
     info = StreamInfo(names, rate, device[1] if device else "").once_called(s.label for s in signals)
-    if options.rate not in (None, rate):
-        notes.append(f"--rate is not used: the file states its own, {rate:g} Hz.")
+    notes += options.unused_rate(rate)
     first = next(_records(path, header))
     scales = [options.scale(s.unit, _physical(first, s, header.width, own), notes) for s in signals]
     annotations, record_gaps = _annotations(path, header)

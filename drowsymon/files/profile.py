@@ -5,12 +5,12 @@ from typing import Literal
 
 import msgspec
 
-from drowsymon.alert.panel import Baselines
+from drowsymon.baselines import Baselines
 from drowsymon.config import decode_text
-from drowsymon.dsp.labels import plain_name
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo
+from drowsymon.stream.labels import plain_name
 
 PROFILE_VERSION = 1
 

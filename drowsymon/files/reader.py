@@ -8,10 +8,11 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files import bids
 from drowsymon.files.edf import read_edf
 from drowsymon.files.edf_header import BDF_MAGIC, EDF_MAGIC
-from drowsymon.files.recording import ReadOptions, Recording
+from drowsymon.files.recording import Recording
 from drowsymon.files.text import read_text
 from drowsymon.files.through_mne import header_for_mne, read_through_mne
 from drowsymon.files.xdf import XDF_MAGIC, read_xdf
+from drowsymon.stream.options import ReadOptions
 
 _PACKED = {
     b"PK\x03\x04": "a zip archive or a workbook",

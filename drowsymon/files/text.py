@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from drowsymon.dsp.labels import plain_name, region, signal_columns
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import (
+from drowsymon.files.recording import Annotation, Recording, in_memory
+from drowsymon.files.table import Table, read_table
+from drowsymon.stream import MIN_RATE, Floats, StreamInfo
+from drowsymon.stream.boards import (
     UNICORN_COLUMNS,
     UNICORN_RATE,
     Board,
@@ -16,9 +18,8 @@ from drowsymon.files.boards import (
     find_board,
     without_start_rows,
 )
-from drowsymon.files.recording import Annotation, ReadOptions, Recording, in_memory
-from drowsymon.files.table import Table, read_table
-from drowsymon.stream import MIN_RATE, Floats, StreamInfo
+from drowsymon.stream.labels import plain_name, region, signal_columns
+from drowsymon.stream.options import ReadOptions
 
 _TIME = re.compile(r"time|^(t|secs?|seconds|ms|date)\b", re.I)
 _NO_SIGNAL = re.compile(

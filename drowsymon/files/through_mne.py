@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.recording import Annotation, ReadOptions, Recording, rows_per_block
+from drowsymon.files.recording import Annotation, Recording, rows_per_block
 from drowsymon.stream import Item, StreamInfo, microvolts_per
+from drowsymon.stream.options import ReadOptions
 
 KINDS = {".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF", ".fif.gz": "FIF", ".gdf": "GDF"}
 _HEADER_OF = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
@@ -61,9 +62,7 @@ def from_raw(raw: Any, options: ReadOptions, path: Path = Path("raw"), kind: str
         for a in raw.annotations
         if (text := str(a["description"])) != "New Segment/"
     ]
-    notes = [f"--rate is not used: the file states its own, {rate:g} Hz."] * (
-        options.rate not in (None, rate)
-    )
+    notes = options.unused_rate(rate)
     info = StreamInfo(tuple(columns.values()), rate).once_called(labels[i] for i in columns)
     ignored = [label for i, label in enumerate(labels) if i not in columns]
     return Recording(path, kind, info, int(raw.n_times), items, 0.0, annotations, ignored, notes)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.boards import UNICORN_COLUMNS, is_unicorn
-from drowsymon.files.recording import Annotation, ReadOptions, Recording, in_memory
+from drowsymon.files.recording import Annotation, Recording, in_memory
 from drowsymon.stream import MAX_CHANNELS, MIN_RATE, StreamInfo
+from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
+from drowsymon.stream.options import ReadOptions
 
 XDF_MAGIC = b"XDF:"
 

@@ -6,7 +6,7 @@ from support import ANY_PORT, RATE, driver, events, monitoring, states
 
 from drowsymon.acquire.brainflow import BrainFlowSource
 from drowsymon.acquire.faults import FaultySource, Injection
-from drowsymon.files.recording import ReadOptions
+from drowsymon.stream.options import ReadOptions
 
 
 def playback(path, seconds, lost=()):

@@ -14,8 +14,8 @@ from support import ANY_PORT, RATE, driver, events, lines, monitoring, seen, sta
 from drowsymon import DrowsymonError, SourceError
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG, LslSource, load_pylsl
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.files.boards import UNICORN_COLUMNS
-from drowsymon.files.recording import ReadOptions
+from drowsymon.stream.boards import UNICORN_COLUMNS
+from drowsymon.stream.options import ReadOptions
 
 pylsl = load_pylsl()
 ALERT = driver(120)

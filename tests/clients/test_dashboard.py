@@ -12,7 +12,7 @@ from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.clients.drive import Drive
-from drowsymon.study.labels import find_labelled
+from drowsymon.learn.labels import find_labelled
 
 OFFLINE = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 from support import driver, judge, seen, states
 
-from drowsymon.config import DETECTORS
-from drowsymon.detectors.distances import _chi_square_tail, mardia
-from drowsymon.detectors.mterm import kept_shares
-from drowsymon.detectors.oss import level
+from drowsymon.catalogue import DETECTORS
+from drowsymon.detectors.published.distances import _chi_square_tail, mardia
+from drowsymon.detectors.published.mterm import kept_shares
+from drowsymon.detectors.published.oss import level
 from drowsymon.dsp.change import METRICS, band_metrics
 
 RNG = np.random.default_rng(0)

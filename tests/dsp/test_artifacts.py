@@ -4,7 +4,7 @@ from support import driver
 
 from drowsymon.dsp.reject import outliers, rejected_segments
 from drowsymon.dsp.ssa import LiveSsa, local_ssa, mdl_order
-from drowsymon.study.offline import zero_phase
+from drowsymon.lab.zero_phase import zero_phase
 
 T = np.arange(6000) / 100
 NOISE = np.random.default_rng(0).normal(0, 8, len(T))

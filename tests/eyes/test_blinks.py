@@ -113,3 +113,36 @@ def test_slower_blinks_warn_and_show_in_all_four_spans():
         == blinks["fwhm_closing_120_ratio"]
         < blinks["fwhm_closing_30_ratio"]
     )
+
+
+def with_three_electrodes(left, right, back=0.0, blinks=(1, 1)):
+    noise = np.random.default_rng(1).normal(0, 4, (len(T), 3))
+    blinking = sum(lid(start) for start in BLINKS)
+    samples = np.c_[blinks[0] * blinking + left, blinks[1] * blinking + right, 0 * T + back] + noise
+    return judge(samples, StreamInfo(("Fp1", "Fp2", "O1"), RATE), detectors=("blinks",))
+
+
+@pytest.mark.parametrize(
+    ("shares", "warned"), [((1, 1, 0.1), True), ((1.8, 0.2, 0), False), ((1, 1, 0.9), False)], ids=str
+)
+def test_a_step_on_one_side_or_all_over_the_head_is_no_closure(shares, warned):
+    messages = with_three_electrodes(*(share * lid(30, 0.2, 6, size=300) for share in shares))
+    assert seen(messages, 35, 36) == {"critical" if warned else "awake"}
+
+
+def test_an_electrode_that_never_shows_the_eyes_does_not_blind_the_other():
+    messages = with_three_electrodes(lid(30, 0.2, 6, size=320), 0, blinks=(1, 0))
+    assert len(events(messages, "blink")) == len(BLINKS) and seen(messages, 36.5, 37) == {"critical"}
+
+
+def test_a_swell_of_one_electrode_does_not_end_a_closure():
+    shut = lid(30, 0.2, 6, size=300)
+    messages = with_three_electrodes(shut, shut - lid(32.5, 0.9, 0, 2.5, size=1500))
+    assert [e["duration"] for e in events(messages, "closure")] == [pytest.approx(6.2, abs=0.2)]
+
+
+def test_a_tugged_lead_does_not_turn_the_polarity():
+    tugs = lid(1, size=-2500) + lid(1.5, size=-2500)
+    samples = tugs + lid(4) + lid(7) + lid(12, 0.2, 5, size=300) + lid(21, 0.2, 5, size=300) + NOISE
+    closures = events(judge(samples, one_channel("Fp1"), detectors=("blinks",)), "closure")
+    assert [round(closure["onset"]) for closure in closures] == [12, 21]

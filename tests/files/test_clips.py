@@ -9,8 +9,8 @@ from support import ANY_PORT, RATE, driver, events, lines, states
 from drowsymon import Config, DrowsymonError, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.files.archive import Archive
+from drowsymon.learn.labels import find_labelled
 from drowsymon.stream import Gap
-from drowsymon.study.labels import find_labelled
 
 SAMPLES = driver(400)
 for start in (114, 294):  # the eyes shut for 5 s

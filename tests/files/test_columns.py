@@ -8,10 +8,10 @@ import pytest
 from support import RATE, driver, events, judge, lines, write_edf
 
 from drowsymon import StreamInfo, open_recording
-from drowsymon.dsp.channels import Roles
-from drowsymon.files.boards import BOARDS_FILE, described_natively
 from drowsymon.files.recorder import Recorder
-from drowsymon.files.recording import ReadOptions
+from drowsymon.stream.boards import BOARDS_FILE, described_natively
+from drowsymon.stream.channels import Roles
+from drowsymon.stream.options import ReadOptions
 
 
 @pytest.mark.parametrize(

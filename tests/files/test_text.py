@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import driver
 
 from drowsymon import DrowsymonError, open_recording
-from drowsymon.files.recording import ReadOptions
+from drowsymon.stream.options import ReadOptions
 
 VALUES = (driver(2)[:, [0, 5]] + [0, 1200]).round(3)
 TABLE = "time,Fp1,Oz\n" + "".join(f"{i / 250:.3f},{a:.3f},{b:.3f}\n" for i, (a, b) in enumerate(VALUES))

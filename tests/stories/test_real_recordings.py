@@ -8,8 +8,8 @@ from support import ANY_PORT, ROOT, first, free_endpoint, judge, lines, one_chan
 
 from drowsymon import open_recording
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG
-from drowsymon.study.evaluate import models_for
-from drowsymon.study.labels import find_labelled
+from drowsymon.learn.evaluate import models_for
+from drowsymon.learn.labels import find_labelled
 
 
 def test_the_alarm_sounds_in_another_process_after_the_person_falls_asleep(data, start, tmp_path):

@@ -8,9 +8,9 @@ from scipy import signal
 from support import RATE, ROOT, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
-from drowsymon.alert import fusion
-from drowsymon.study.amplifiers import SIMULATED
-from drowsymon.study.trace import replay
+from drowsymon.alert.answers import Answers
+from drowsymon.learn.amplifiers import SIMULATED
+from drowsymon.trace import replay
 
 WARNINGS = {"drowsy", "critical"}
 
@@ -36,8 +36,12 @@ def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends(model):
 @pytest.mark.parametrize(("seconds", "warned"), [(17, False), (20, True)])
 def test_signs_of_sleep_onset_count_only_once_they_have_lasted(monkeypatch, seconds, warned):
     onsets = cycle([3.0] * 4 * seconds + [-9.0] * 8)
-    monkeypatch.setattr(fusion._Network, "logits", lambda *_: np.tile([-9, next(onsets), -9, 0, -9], (4, 1)))
-    messages = judge(driver(100), calibration=5)
+
+    def logits(self, readings, count, baseline, remember):
+        return np.array([[[-9, next(onsets), -9, 0, -9]] * 4 for _ in range(count)])
+
+    monkeypatch.setattr(Answers, "logits", logits)
+    messages = judge(driver(100), calibration=5, eog="none")
     assert ("drowsy" in seen(messages)) == (max(seen(messages, 3, field="score")) >= 0.5) == warned
 
 
@@ -126,3 +130,16 @@ def test_a_real_line_on_a_real_alert_eeg_is_not_alpha(data):
             seen(judge(samples + line, one_channel("O1", 128), calibration=60), 100) & WARNINGS
         )
     assert not warned
+
+
+@pytest.mark.parametrize(("blinks_until", "warned"), [(0, False), (30, True), (400, False)])
+def test_lids_that_stay_still_for_minutes_tip_a_faint_sign_of_sleep_if_blinks_were_seen(
+    monkeypatch, blinks_until, warned
+):
+    monkeypatch.setattr(
+        Answers, "logits", lambda _, __, count, *___: np.tile([-9, -1, -9, 0, -9], (count, 4, 1))
+    )
+    samples = driver(260)[:, [0, 6]]
+    samples[blinks_until * RATE :, 0] = samples[blinks_until * RATE :, 1]
+    messages = judge(samples, StreamInfo(("Fp1", "O1"), RATE))
+    assert seen(messages, 21, 180) == {"awake"} and (seen(messages, 220) == {"drowsy"}) == warned

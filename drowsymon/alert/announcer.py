@@ -1,0 +1,89 @@
+"""Words what was found at a tick as messages."""
+
+from drowsymon.alert.fusion import Verdict
+from drowsymon.alert.health import Condition
+from drowsymon.alert.judge import Judge, Judged
+from drowsymon.alert.policy import RAISE, Policy
+from drowsymon.detectors.base import Values
+from drowsymon.dsp.resample import DELAY
+from drowsymon.eyes.events import EyeEvent
+from drowsymon.frontend.pieces import Choice, Piece
+from drowsymon.stream import Floats, StreamInfo
+from drowsymon.stream.ticks import RATE, TICK_SAMPLES
+from drowsymon.wire.messages import WAVEFORM, Sight, rounded
+from drowsymon.wire.outbox import Outbox
+
+
+class Announcer:
+    def __init__(self, outbox: Outbox, info: StreamInfo, judge: Judge, policy: Policy) -> None:
+        self._outbox, self._info, self._policy = outbox, info, policy
+        self._panel, self._weighs = judge.panel, judge.fusion.answers.weighs
+        self._last: Verdict | None = None
+
+    def introduce(self, choice: Choice) -> None:
+        tell, detectors = self._outbox.tell, self._panel.detectors
+        tell("channels", str(choice))
+        for role, derivation in (("eeg", choice.eeg), ("eog", choice.eog)):
+            idle = ", ".join(name for name, detector in detectors.items() if detector.role == role)
+            if idle and derivation is None:
+                tell("stands_down", f"No {role} channel, so not in use: {idle}. Name one with --{role}.")
+        for name in (n for n, detector in detectors.items() if detector.width and n not in self._weighs):
+            tell("stands_down", f"The model was trained without `{name}`, so that is not weighed.")
+
+    def eye_event(self, event: EyeEvent) -> None:
+        onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
+        self._outbox.event(event.kind, onset=onset, duration=duration, measures=rounded(event.measures))
+
+    def state(self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight) -> None:
+        (whole, lost, faults), policy, level = condition, self._policy, self._policy.level
+        self._last = None if lost else verdict if whole else self._last
+        shown = verdict if verdict and verdict.shut else self._last
+        if cue and not level:  # eyes that are shut on cue are no sign of anything
+            shown = None
+        calm = (
+            "no_signal" if lost else "awake" if self._panel.baselines and shown and not cue else "calibrating"
+        )
+        causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
+        # A warning is held for a while after its cause has passed, and the score with it.
+        score = round(max(shown.score, RAISE) if level else shown.score, 3) if shown else None
+        self._outbox.state({
+            "state": level or calm,
+            "signal": "lost" if lost else "degraded" if faults else "good",
+            "score": score,
+            "reasons": list(policy.reasons or causes),
+            "evidence": rounded(shown.evidence) if shown else {},
+            "calibration": round(self._panel.progress, 3),
+            "acknowledged": policy.acknowledged,
+            "faults": faults,
+            "cue": cue,
+            "sight": sight.copy(),
+        })  # fmt: skip
+
+    def features(self, choice: Choice, judged: Judged, index: int) -> None:
+        sections: dict[str, Values] = {"bands": {}, "blinks": {}}
+        values = {}
+        for name, readings in judged.readings.items():
+            if index in readings.values:
+                values[name] = rounded(readings.values[index])
+            if index in readings.sections:
+                sections[self._panel.detectors[name].section] = readings.sections[index]
+        self._outbox.add("features", {
+            "eeg": choice.eeg.name if choice.eeg else None,
+            "eog": choice.eog.name if choice.eog else None,
+            **sections,
+            "detectors": values,
+        })  # fmt: skip
+
+    def waveform(self, piece: Piece, index: int) -> None:
+        def newest(windows: Floats | None) -> list[float]:
+            return [] if windows is None else windows[index, -TICK_SAMPLES:].round(1).tolist()
+
+        eeg, eog = map(newest, piece.waves)
+        self._outbox.add(WAVEFORM, {
+            "rate": RATE,
+            "delay": DELAY,
+            "eeg": eeg,
+            "eog": eog,
+            "spectrum": piece.eeg.density[index, 0].round(3).tolist() if piece.eeg else [],
+            "channels": list(self._info.channels),
+        })  # fmt: skip

@@ -1,0 +1,78 @@
+"""The fusion network's answers, as logits that are 0 at the threshold for a warning."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from drowsymon.alert.linear_heads import LinearHeads
+from drowsymon.alert.network import Network
+from drowsymon.detectors.base import Detector, Readings
+from drowsymon.detectors.response import RESPONSE
+from drowsymon.model import QUESTIONS, Model
+from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK
+
+SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
+# All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
+_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, -0.2])  # of the network's logits
+# Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
+_PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
+# Added at first, and fading over these seconds: an empty memory is no sign of sleep.
+_FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
+# Added without a baseline: a slow but wakeful EEG cannot be ruled out, and some people hardly blink.
+_UNCALIBRATED_SLEEP, _UNKNOWN_BLINKER = -1.0, -1.6
+_DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
+
+
+class Answers:
+    """Row 0 has every detector, and each further row one of `alone` by itself."""
+
+    def __init__(self, model: Model, detectors: Mapping[str, Detector]) -> None:
+        widths = {name: detector.width for name, detector in detectors.items()}
+        self._networks = [Network(own, widths) for own in model.fusions]
+        self.weighs, self.alone = self._networks[-1].weighs, self._networks[-1].alone
+        self._heads = LinearHeads(model.card.fusion, detectors, self.alone) if model.card.fusion else None
+        self.is_format_1 = self._heads is not None
+        self._offsets: dict[tuple[object, ...], list[Floats]] = {}
+        self._age = 0.0
+
+    def forget(self) -> None:
+        self._age = 0.0
+        for network in self._networks:
+            network.forget()
+
+    def _offsets_for(self, readings: Mapping[str, Readings], baseline: bool) -> list[Floats]:
+        if (key := (baseline, *readings)) not in self._offsets:
+            self._offsets[key] = [network.shifts(readings) - _THRESHOLDS for network in self._networks]
+            for offsets in self._offsets[key]:
+                offsets[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
+                if not baseline:
+                    offsets[:, SLEEP] += _UNCALIBRATED_SLEEP
+                    offsets[:, ONSET] += _UNKNOWN_BLINKER * ("blinks" in readings)
+        return self._offsets[key]
+
+    def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool, remember: bool) -> Floats:
+        """By tick, row and question."""
+        baseline = baseline or "mahalanobis" in readings
+        *borrowed, logits = (
+            network.logits(readings, count, remember) + offsets
+            for network, offsets in zip(self._networks, self._offsets_for(readings, baseline), strict=True)
+        )
+        if borrowed:  # the shipped model answers what this one had no data to learn
+            shipped, own = self._networks
+            rows = [0, *(1 + shipped.alone.index(n) if n in shipped.alone else 0 for n in self.alone)]
+            logits = np.where(np.isin(range(len(QUESTIONS)), own.columns), logits, borrowed[0][:, rows])
+        if self._age < _FRESH_SECONDS:
+            logits += (
+                _FRESH
+                * np.maximum(1 - (self._age + TICK * np.arange(count)) / _FRESH_SECONDS, 0)[:, None, None]
+            )
+            self._age += TICK * count * remember
+        for reading in readings.values():
+            if reading.doubts:
+                logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]
+        if RESPONSE in readings:
+            logits[:, 0, SHUT_EYES] = logits[:, 0, _FITTED]
+        if self._heads and remember:
+            logits[..., :CLOSURE] = self._heads.logits(readings, count, baseline)
+        return logits

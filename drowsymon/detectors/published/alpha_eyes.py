@@ -1,0 +1,38 @@
+"""`alpha-eyes`: eyes open or shut, from sudden changes in alpha."""
+
+from drowsymon.config import Config
+from drowsymon.detectors.base import Frame, Sign, TickByTick
+from drowsymon.detectors.evidence import sigmoid
+from drowsymon.dsp.change import METRICS, ChangeRule, band_metrics
+from drowsymon.model import Model
+from drowsymon.stream.ticks import RATE
+
+_BAND = (8.0, 13.0)
+
+
+class AlphaEyes(TickByTick):
+    """Decides by mean spectral energy, the best of the seven metrics, and reports them all."""
+
+    def __init__(self, config: Config, model: Model) -> None:
+        self._rule = ChangeRule()
+        self._shut = False
+        self._level = 0.0
+        self._metrics: list[float] = []
+
+    def update(self, frame: Frame) -> Sign | None:
+        assert frame.eeg
+        if frame.tick % 2 == 0:
+            self._metrics = band_metrics(frame.eeg.posterior[:, -RATE:], RATE, _BAND).mean(axis=0).tolist()
+            change = self._rule.add(self._metrics[0])
+            self._level += 0.25 * (self._rule.level - self._level)
+            if change:
+                self._shut, self._level = change > 0, self._rule.level
+            # Alpha that fades slowly makes no event, so the level alone can end a closure.
+            self._shut = self._shut and self._level > 0
+        if not self._metrics:
+            return None
+        share = sigmoid(self._level)
+        return Sign((1 + share) / 2 if self._shut else share / 5, "alpha_rise")
+
+    def values(self) -> dict[str, float]:
+        return dict(zip(METRICS, self._metrics, strict=True)) | {"shut": float(self._shut)}

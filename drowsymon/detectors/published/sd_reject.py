@@ -1,0 +1,38 @@
+"""`sd-reject`: the artifact rule as a detector. Its evidence is the share of segments that are large
+without being artifacts, which is what alpha bursts and slow waves are."""
+
+from collections import deque
+
+from drowsymon.baselines import Baseline
+from drowsymon.detectors.base import Frame, Sign, TickByTick, Usual
+from drowsymon.detectors.evidence import against
+from drowsymon.dsp.reject import SEGMENT_SECONDS, clean_sigma, is_brain, outliers
+from drowsymon.stream.ticks import RATE
+
+_LENGTH = round(SEGMENT_SECONDS * RATE)
+# The method marks segments and raises no warning, so these two are guesses: a third of the last 10 s.
+_SEGMENTS, _SHARE = 20, 0.3
+
+
+class DeviationRule(TickByTick):
+    def update(self, frame: Frame) -> Sign | None:
+        assert frame.eeg
+        if not self._sigma:
+            return None
+        if frame.tick % 2 == 0:
+            large = bool(outliers(frame.eeg.window[None, -_LENGTH:], self._sigma)[0])
+            self._verdicts.append(
+                "" if not large else "brain" if is_brain(frame.eeg.window, RATE) else "artifact"
+            )
+        return Sign(against(self._verdicts.count("brain") / _SEGMENTS, _SHARE), "large_waves")
+
+    def learn(self, usual: Usual) -> Baseline:
+        assert usual.eeg
+        return {"sigma": [clean_sigma(usual.eeg.window[::2, -_LENGTH:])]}
+
+    def use(self, baseline: Baseline) -> None:
+        (self._sigma,) = baseline.get("sigma", [0.0])
+        self._verdicts: deque[str] = deque(maxlen=_SEGMENTS)
+
+    def values(self) -> dict[str, float]:
+        return {"sigma": self._sigma, "rejected": self._verdicts.count("artifact") / _SEGMENTS}

@@ -1,0 +1,139 @@
+"""Cuts the signal into pieces within which nothing changes, and gives the channels of each their roles."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from drowsymon.config import Config
+from drowsymon.dsp.spectrum import TOP_HZ, Welch
+from drowsymon.dsp.ssa import LiveSsa
+from drowsymon.eyes.field import EyeChannel, balanced
+from drowsymon.frontend.conditioning import BATCH_TICKS, HISTORY, Conditioner, tick_windows
+from drowsymon.frontend.form import FORMS, form
+from drowsymon.frontend.quality import Quality
+from drowsymon.frontend.spectra import FLUTTER_SECONDS, Spectra, spectra_of
+from drowsymon.stream import Floats, StreamInfo
+from drowsymon.stream.channels import Derivation, Roles
+from drowsymon.stream.ticks import RATE, TICK_SAMPLES, TICKS_PER_SECOND
+
+WARM_UP_TICKS = 2 * TICKS_PER_SECOND + 1  # until a window of 2 s is full
+
+
+@dataclass(frozen=True, slots=True)
+class Choice:
+    eeg: Derivation | None
+    second: Derivation | None
+    eog: Derivation | None
+    front: Derivation | None  # the eye channel, where it adds a view of the EEG
+
+    def __str__(self) -> str:
+        eeg, eog = (derivation.name if derivation else "none" for derivation in (self.eeg, self.eog))
+        return f"EEG: {eeg}. Eyes: {eog}."
+
+
+@dataclass(slots=True)
+class Piece:
+    """Consecutive ticks with the same channels and faults. A role that cannot be trusted is None."""
+
+    ticks: range
+    choice: Choice
+    quality: Quality
+    eeg: Spectra | None
+    eog: EyeChannel | None
+    waves: tuple[Floats | None, Floats | None]  # both roles' windows to look at, trusted or not
+
+    def __getitem__(self, part: slice) -> "Piece":
+        eeg, eog = (None if windows is None else windows[part] for windows in self.waves)
+        roles = self.eeg and self.eeg[part], self.eog and self.eog[part]
+        return Piece(self.ticks[part], self.choice, self.quality, *roles, (eeg, eog))
+
+
+def _touches(derivation: Derivation | None, channels: dict[int, str]) -> bool:
+    return derivation is not None and any(i in channels for i in derivation.channels)
+
+
+class _Plan:
+    """The channels to use while they have this quality, as weights."""
+
+    def __init__(self, roles: Roles, quality: Quality, width: int) -> None:
+        self.quality, faults, suspect = quality, quality.faults, quality.suspect
+        eeg, best = roles.eeg(faults), roles.eeg()
+        # The further views have no stand-ins: the baseline would not know them.
+        second, front = roles.second(best) if best else None, roles.eog()
+        second = None if eeg == second or _touches(second, faults) else second
+        front = None if not eeg or eeg.frontal or _touches(front, faults) else front
+        # The filters remove mains, and a blink is large enough to survive what caused it.
+        eog = roles.eog([i for i, cause in faults.items() if cause != "mains"])
+        self.choice = Choice(eeg, second, eog, front)
+
+        views = eeg, second, front
+        self.eeg_weights = np.array([view.of(np.eye(width)) for view in views if view])
+        self.rows = np.array([0, bool(second), -bool(front)])
+        self.trusted = [view is not None and not _touches(view, suspect) for view in views]
+        self.views = np.tile(self.trusted, (BATCH_TICKS + 1, 1))
+        self.site = np.tile([eeg.frontal, eeg.forehead] if eeg else [0, 0], (BATCH_TICKS + 1, 1)).astype(
+            float
+        )
+
+        # A large blink looks noisy for a moment, so only a confirmed fault of that kind counts.
+        self.sees = not _touches(eog, {i: why for i, why in suspect.items() if why not in ("noisy", "mains")})
+        referenced = eog is not None and min(eog.weights) > 0  # a bipolar pair has neither sides nor back
+        self.sides = list(eog.channels) if eog and referenced and len(eog.channels) > 1 else []
+        self.back = [eeg.channels[0]] if referenced and eeg and eeg.posterior and not eeg.frontal else []
+
+
+class FrontEnd:
+    def __init__(self, info: StreamInfo, config: Config) -> None:
+        self._roles, self._width = Roles(info, config.eeg, config.eog), len(info.channels)
+        self.conditioner = Conditioner(info, self._roles.watched)
+        self._length = round(config.window * RATE)
+        self._welch = Welch(RATE, self._length)
+        self._ssa = LiveSsa(RATE, TICK_SAMPLES) if config.local_ssa else None
+        self._cleaned = np.zeros(HISTORY)
+        self._earlier = np.zeros((FLUTTER_SECONDS * TICKS_PER_SECOND, TOP_HZ + 1))
+        self._plan = _Plan(self._roles, Quality(), self._width)
+        self.preferred = self._plan.choice
+
+    def feed(self, samples: Floats) -> Iterator[Piece]:
+        for batch in self.conditioner.feed(samples):
+            first = 0
+            warm = (tick >= WARM_UP_TICKS for tick in batch.ticks)
+            for (quality, _), group in groupby(zip(batch.quality, warm, strict=True)):
+                last = first + len(list(group))
+                if quality != self._plan.quality:
+                    self._plan = _Plan(self._roles, quality, self._width)
+                part = slice(first * TICK_SAMPLES, last * TICK_SAMPLES + HISTORY)
+                yield self._piece(batch.ticks[first:last], batch.filtered[:, part], batch.wide[:, part])
+                first = last
+
+    def _piece(self, ticks: range, filtered: Floats, wide: Floats) -> Piece:
+        plan, choice = self._plan, self._plan.choice
+        eeg = self._spectra(filtered, choice.eeg) if choice.eeg else None
+        eog = self._eye_channel(wide, choice.eog) if choice.eog else None
+        waves = eeg.window if eeg else None, eog.windows if eog else None
+        trusted = plan.trusted[0] and ticks[0] >= WARM_UP_TICKS
+        return Piece(ticks, choice, plan.quality, eeg if trusted else None, eog if plan.sees else None, waves)
+
+    def _spectra(self, filtered: Floats, site: Derivation) -> Spectra:
+        plan = self._plan
+        signals = plan.eeg_weights @ filtered
+        if self._ssa and site.frontal:
+            self._cleaned = np.concatenate([self._cleaned[-HISTORY:], self._ssa.apply(signals[0, HISTORY:])])
+            signals[0] = self._cleaned
+        windows = tick_windows(signals)
+        count, rows = len(windows), windows.reshape(-1, HISTORY)
+        density = self._welch.density(rows[:, -self._length :])
+        density = density.reshape(count, -1, TOP_HZ + 1).take(plan.rows, axis=1)
+        forms = form(rows).reshape(count, -1, FORMS).take(plan.rows, axis=1)
+        recent = np.concatenate([self._earlier, density[:, 0]])
+        self._earlier, posterior = recent[count:], windows[:, : 1 + plan.trusted[1]]
+        return spectra_of(posterior, density, recent[:count], forms, plan.views[:count], plan.site[:count])
+
+    def _eye_channel(self, wide: Floats, source: Derivation) -> EyeChannel:
+        sides, back = self._plan.sides, self._plan.back
+        others = tick_windows(wide.take(sides + back, axis=0)) if sides + back else None
+        if sides and others is not None:
+            return EyeChannel(source, balanced(others[:, : len(sides)]), others, bool(back))
+        return EyeChannel(source, tick_windows(source.of(wide)), others, bool(back))

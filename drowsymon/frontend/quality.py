@@ -1,0 +1,119 @@
+"""Per-channel signal quality: which channels cannot be trusted, and why."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK_SAMPLES, TICKS_PER_SECOND
+
+ADVICE = {
+    "missing": "Samples are missing or not numbers. Check the radio link and the driver software.",
+    "railed": "The amplifier is at its limit. Reseat this electrode and the reference.",
+    "flat": "Nothing is moving. Check the lead, and that the channel is switched on.",
+    "too_small": "The values are far too small for microvolts. Give the unit with --units.",
+    "frozen": "The same samples keep repeating. Restart the headset and its software.",
+    "mains": "Mains hum swamps the signal. Improve skin contact and move away from power cables.",
+    "noisy": "The signal is far too large for EEG. Is the headset touching the skin, and is --units right?",
+}
+_CAUSES = ("", *ADVICE)
+
+_MISSING_SHARE = 0.2
+_FLAT_UV = 0.6  # rms: an amplifier's own noise; the quietest EEG has several times as much
+_TINY_UV = 0.05  # peak to peak, yet moving: the unit is wrong
+_RAIL_UV = 150.0  # a value this large that does not move is a rail
+_RAIL_SHARE = 0.2  # of the samples at one limit
+_MAINS_UV = 200.0  # rms. Dry electrodes work with 180; beyond this, contact is too poor to trust
+_NOISY_UV = 350.0  # rms above 1 Hz; the largest slow waves of sleep reach about 150
+_NOISY_STEP_UV = 80.0  # rms from one 100 Hz sample to the next
+_CONFIRM_TICKS = 5  # longer than any blink or pop
+_RECOVER_TICKS = 3 * TICKS_PER_SECOND  # until the fault has left every analysis window
+_SUSPECT_TICKS = 2 * TICKS_PER_SECOND
+REPEAT_SECONDS = 10  # the longest repeating buffer that is noticed
+
+
+@dataclass(frozen=True)
+class Quality:
+    """`faults` are confirmed. A `suspect` channel misbehaved just now, and is not judged meanwhile."""
+
+    faults: dict[int, str] = field(default_factory=dict)
+    suspect: dict[int, str] = field(default_factory=dict)
+
+
+ALL_GOOD = Quality()
+
+
+def symptoms(spans: Floats, filtered: Floats, mains: Floats, missing: Floats | None) -> list[list[int]]:
+    """For each tick and channel, 0 or the number of what looks wrong. Arrays are (tick, channel, ...)."""
+    ranked = np.sort(spans)
+    share = round(_RAIL_SHARE * spans.shape[-1])
+    # How much the lowest values, and the highest, differ among themselves: nothing, at a rail.
+    room = np.minimum(ranked[..., share] - ranked[..., 0], ranked[..., -1] - ranked[..., -1 - share])
+    spread = ranked[..., -1] - ranked[..., 0]
+    steps = filtered[..., 1:] - filtered[..., :-1]
+    power = np.vecdot(filtered, filtered)
+    noise = np.maximum(power / _NOISY_UV**2, np.vecdot(steps, steps) / _NOISY_STEP_UV**2)
+    noisy, humming, at_limit = noise > TICK_SAMPLES, mains > _MAINS_UV**2, room == 0
+    tiny = spread < _TINY_UV
+    flat = tiny | (power < TICK_SAMPLES * _FLAT_UV**2)
+    codes = np.zeros(spread.shape, dtype=int)
+    if missing is not None or np.count_nonzero(noisy | humming | flat | at_limit):
+        large = np.maximum(ranked[..., -1], -ranked[..., 0]) > _RAIL_UV
+        # Later causes overrule earlier ones, which they would explain.
+        for cause, found in (
+            ("flat", flat),
+            ("mains", humming),
+            ("noisy", noisy),
+            ("too_small", tiny),
+            ("flat", at_limit),
+            ("railed", at_limit & large),
+            ("missing", missing is not None and missing > _MISSING_SHARE),
+        ):
+            codes[found] = _CAUSES.index(cause)
+    result: list[list[int]] = codes.tolist()
+    return result
+
+
+def _repeats(samples: Floats, pattern: int) -> bool:
+    """Did the newest `pattern` samples occur before, to the bit? Real EEG never does that."""
+    history = samples.tobytes()
+    size = pattern * samples.itemsize
+    return history.rfind(history[-size:], 0, -1) >= 0 and len(set(samples[-pattern:].tolist())) > 1
+
+
+class QualityTracker:
+    """Turns each tick's symptoms into faults, slow to accuse and slow to forgive."""
+
+    def __init__(self, watched: Sequence[int], rate: float) -> None:
+        self._watched = list(watched)
+        self._pattern = round(rate / TICKS_PER_SECOND)
+        self._frozen: list[int] = []
+        self._strikes: dict[int, int] = {}
+        self._last_seen: dict[int, tuple[int, str]] = {}
+        self._faults: set[int] = set()
+
+    def update(self, tick: int, codes: list[int], history: Floats) -> Quality:
+        """`history` is the raw signal up to the end of this tick, one row a channel."""
+        # The search is dear, so channels take turns: each is probed once a second until one repeats.
+        probes = self._watched[tick % TICKS_PER_SECOND :: TICKS_PER_SECOND]
+        if self._frozen or any(_repeats(history[i], self._pattern) for i in probes):
+            self._frozen = [i for i in self._watched if _repeats(history[i], self._pattern)]
+        if not (self._last_seen or self._frozen or any(codes)):
+            return ALL_GOOD
+        for channel in self._watched:
+            cause = _CAUSES[codes[channel]] or ("frozen" if channel in self._frozen else "")
+            if cause:
+                self._last_seen[channel] = (tick, cause)
+                self._strikes[channel] = self._strikes.get(channel, 0) + 4
+                if self._strikes[channel] >= 4 * _CONFIRM_TICKS:
+                    self._faults.add(channel)
+            elif channel in self._last_seen:
+                # Strikes fade slowly, so that a fault which comes and goes is confirmed too.
+                self._strikes[channel] = max(self._strikes[channel] - 1, 0)
+                patience = _RECOVER_TICKS if channel in self._faults else _SUSPECT_TICKS
+                if tick - self._last_seen[channel][0] >= patience:
+                    del self._last_seen[channel], self._strikes[channel]
+                    self._faults.discard(channel)
+        suspect = {channel: cause for channel, (_, cause) in self._last_seen.items()}
+        return Quality({channel: suspect[channel] for channel in sorted(self._faults)}, suspect)

@@ -1,0 +1,1 @@
+"""Internal: tables, reports and statistics from whole recordings."""

@@ -1,0 +1,113 @@
+"""A validation as table rows, and as an HTML page."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from drowsymon.lab.page import BLUE, ORANGE, Html, key, made_with, page, paragraph, plot, section, table
+from drowsymon.lab.tables import Row
+from drowsymon.lab.validation import ALERT_KSS, KSS_SECONDS, SLEEPY_KSS
+
+COLUMNS = ("Marker", "Figure", "Value", "95% over people", "p", "People", "Markers")
+_KSS = {
+    "warned_when_sleepy": f"warned before ratings of {SLEEPY_KSS} or more",
+    "warned_when_alert": f"warned before ratings of {ALERT_KSS} or less",
+}
+
+
+def _cells(
+    value: float | None, bounds: list[float] | None, form: str, p: float | None
+) -> tuple[str, str, str]:
+    return (
+        "-" if value is None else format(value, form),
+        " to ".join(format(bound, form) for bound in bounds) if bounds else "-",
+        "-" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}",
+    )
+
+
+def result_rows(result: Row) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = []
+    for kind, figure, title in (
+        ("numeric", "rho", "correlation with the score"),
+        ("events", "difference", "score before, over shuffled times"),
+    ):
+        for own in result[kind]:
+            cells = _cells(own[figure], own["ci95"], "+.2f", own["p"])
+            rows.append((own["marker"], title, *cells, len(own["people"]), own["markers"]))
+    for name, title in _KSS.items() if (kss := result["kss"]) else ():
+        cells = _cells(kss[name]["value"], kss[name]["ci95"], ".0%", None)
+        people = sum(bool(own[name][1]) for own in kss["people"].values())
+        rows.append((kss["marker"], title, *cells, people, kss[name]["of"]))
+    return rows
+
+
+def _draw_pairs(found: Row, axes: Axes) -> None:
+    for own in found["people"].values():
+        (dots,) = axes.plot(own["values"], own["scores"], ".", alpha=0.5)
+        ends = [min(own["values"]), max(own["values"])]
+        axes.plot(ends, np.polyval(np.polyfit(own["values"], own["scores"], 1), ends), color=dots.get_color())
+    axes.set(ylim=(-0.03, 1.03), ylabel="score")
+
+
+def _draw_course(found: Row, axes: Axes) -> None:
+    seconds, scores = (
+        np.array([point[name] for point in found["course"]], float) for name in ("seconds", "score")
+    )
+    bounds = np.array([point["ci95"] or [np.nan] * 2 for point in found["course"]]).clip(0, 1)
+    axes.fill_between(seconds, bounds[:, 0], bounds[:, 1], color=BLUE, alpha=0.2, linewidth=0)
+    axes.plot(seconds, scores, color=BLUE)
+    axes.axhline(np.mean([own["shuffled"] for own in found["people"].values()]), color=ORANGE, linestyle="--")
+    axes.axvline(0, color="0.7", linewidth=0.8)
+    axes.set(ylim=(0, 1.03), ylabel="score", xlim=seconds[[0, -1]])
+    axes.set_xticks([-60, -30, 0, 30], ["-60 s", "-30 s", "event", "+30 s"])
+
+
+def _kss_section(kss: Row) -> Html:
+    about = (
+        f"Whether a warning stood at any time in the {KSS_SECONDS // 60} minutes before each rating on "
+        "the Karolinska Sleepiness Scale. This follows the idea of EU regulation 2021/1341. It is not that "
+        "regulation's test, and shows no compliance with it."
+    )
+    rows = [
+        (person, *(f"{hits} of {of}" for hits, of in own.values())) for person, own in kss["people"].items()
+    ]
+    return section(
+        "Warnings and sleepiness ratings", paragraph(about), table(("Person", *_KSS.values()), rows)
+    )
+
+
+def validation_page(result: Row) -> str:
+    parts = []
+    for found in (own for own in result["numeric"] if own["people"]):
+        about = (
+            f"Across is the marker's number, and up the mean score of the {found['seconds_before']:g} s "
+            "before it. Each colour is a person, with their own trend."
+        )
+        picture = plot(partial(_draw_pairs, found), 2.6, "Score against the marker")
+        parts.append(section(f"The score against {found['marker']}", paragraph(about), picture))
+    for found in (own for own in result["events"] if own["people"]):
+        keys = paragraph(
+            key(BLUE, "mean over people, with its 95% interval"), key(ORANGE, "at shuffled times")
+        )
+        picture = plot(partial(_draw_course, found), 2.4, "Score around the event")
+        parts.append(section(f"The score around {found['marker']}", keys, picture))
+    failed = result["analysis"]["failed"]
+    return page(
+        "The monitor against behaviour",
+        paragraph(
+            f"{result['recordings']} recordings of {result['people']} people.",
+            f"Left out, as they could not be analysed: {', '.join(failed)}." * bool(failed),
+        ),
+        section(
+            "Results",
+            table(COLUMNS, result_rows(result)),
+            paragraph(
+                "The p values are not corrected for the number of rows. Anything that grows with the "
+                "time at the wheel will correlate with anything else that does."
+            ),
+        ),
+        *parts,
+        *([_kss_section(result["kss"])] if result["kss"] else []),
+        made_with(result["analysis"]),
+    )

@@ -1,0 +1,1 @@
+"""Internal: labelled recordings, and the training and measuring of models on them."""

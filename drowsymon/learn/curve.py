@@ -1,0 +1,52 @@
+"""Catches against false warnings an hour, as the thresholds move. Each point is a whole run of the engine."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from drowsymon.alert.fusion import SENSITIVITY
+from drowsymon.errors import DrowsymonError
+from drowsymon.learn.evaluate import Result
+from drowsymon.learn.scoring import figures
+
+SHIFTS = sorted({*SENSITIVITY.values(), -2.0, 2.0})
+Curve = dict[float, tuple[float, float]]  # by shift: false warnings an hour, and the share caught
+_MARKERS = {"low": "v", "normal": "o", "high": "^"}
+
+
+def curve(
+    alert: Callable[[float], Sequence[Result]], drowsy: Callable[[float], Sequence[Result]], catch: str
+) -> Curve:
+    """The two give the results at a shift, for the false warnings and for the figure named `catch`."""
+    points = {}
+    for shift in SHIFTS:
+        false, caught = (figures([result.tally for result in results(shift)]) for results in (alert, drowsy))
+        if "false_warnings_per_hour" not in false or catch not in caught:
+            raise DrowsymonError(
+                "The plot needs labels of both kinds: alert, and drowsy, asleep or eyes closed."
+            )
+        points[shift] = false["false_warnings_per_hour"], caught[catch]
+    return points
+
+
+def plot(curves: Mapping[str, Curve], caught: str, path: Path) -> None:
+    figure = Figure(figsize=(7, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for title, points in curves.items():
+        (line,) = axes.plot(
+            [x for x, _ in points.values()], [100 * y for _, y in points.values()], ".-", label=title
+        )
+        for level, marker in _MARKERS.items():
+            false, share = points[SENSITIVITY[level]]
+            axes.plot(false, 100 * share, marker, color=line.get_color(), markersize=9, clip_on=False)
+    for level, marker in _MARKERS.items():
+        axes.plot([], [], marker, color="0.4", markersize=8, label=f"sensitivity {level}")
+    axes.set_xscale("symlog", linthresh=1)
+    most = max(2.0, 1.1 * max(false for points in curves.values() for false, _ in points.values()))
+    ticks = [tick for tick in (0, 0.5, 1, 2, 5, 10, 20, 50, 100) if tick <= most]
+    axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    axes.set(xlim=(0, most), ylim=(0, 100), xlabel="False warnings an hour", ylabel=f"{caught} (%)")
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right", fontsize=9)
+    figure.savefig(path, dpi=110)

@@ -1,0 +1,140 @@
+"""Measures the live engine on labelled recordings."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from drowsymon.config import Config
+from drowsymon.engine import Engine
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.reader import open_recording
+from drowsymon.learn.amplifiers import Amplifier
+from drowsymon.learn.cache import Cache, file_digest
+from drowsymon.learn.labels import Labelled, Span
+from drowsymon.learn.metrics import intervals
+from drowsymon.learn.scoring import Tally, figures, score, total
+from drowsymon.model import Card, load_model
+from drowsymon.stream.options import ReadOptions
+from drowsymon.trace import Track, in_parallel, replay, trace_of
+
+RESULT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How the recordings are put to the engine."""
+
+    unseen: Literal["person", "amplifier"] = "person"  # what a model from a folder must not know
+    amplifier: Amplifier | None = None
+    shift: float = 0.0  # logits, beyond the sensitivity's
+    cache: Cache = field(default_factory=Cache)
+
+
+@dataclass(frozen=True)
+class Result:
+    labelled: Labelled
+    tally: Tally
+    seen: bool  # the model was trained on what should be unseen
+
+
+def cued(paths: Sequence[Path], seconds: float) -> list[Labelled]:
+    """Unlabelled recordings of eyes open, then shut, in turn. A file's first closure is not scored, since
+    polarity takes a blink to learn; nor is one whose reopening the file does not hold."""
+    found = []
+    for file in (file for path in paths for file in (sorted(path.iterdir()) if path.is_dir() else [path])):
+        recording = open_recording(file)
+        ends = range(4, int(recording.span / seconds - 0.5) + 1, 2)
+        spans = tuple(Span("cued_closure", (n - 1) * seconds, n * seconds) for n in ends)
+        found.append(Labelled(file, spans, recording.info.channels))
+    return found
+
+
+def _has_seen(card: Card, item: Labelled, unseen: str) -> bool:
+    # Models of format 1 list their people by name alone, and no amplifiers.
+    person = (item.identity if card.amplifiers else item.person) in card.people
+    return person or (unseen == "amplifier" and item.amplifier in card.amplifiers)
+
+
+def models_for(
+    recordings: Sequence[Labelled], model: str | None, unseen: str
+) -> list[tuple[str | None, bool]]:
+    """For each recording its model, and whether that has seen it. Of a folder, one that has not."""
+    files: Sequence[str | None] = [model]
+    if model and Path(model).is_dir() and not (files := sorted(map(str, Path(model).glob("*.onnx")))):
+        raise DrowsymonError(f"{model} holds no .onnx model.")
+    cards = {file: load_model(file).card for file in files}
+    return [
+        min(((file, _has_seen(card, item, unseen)) for file, card in cards.items()), key=lambda pair: pair[1])
+        for item in recordings
+    ]
+
+
+def _tally(labelled: Labelled, config: Config, amplifier: Amplifier | None, shift: float) -> Tally:
+    recording = open_recording(labelled.path, ReadOptions().wanting(config.eeg, config.eog))
+    if amplifier:
+        plain, rate = recording.items, recording.info.rate
+        recording = replace(recording, items=lambda: amplifier.apply(plain(), rate))
+    engine = Engine(recording.info, config, _shift=shift)
+    return score(labelled, trace_of(replay(recording, engine), lambda name: name.endswith("_1s")))
+
+
+def _cached_tally(job: tuple[Labelled, Config, Trial]) -> Tally:
+    labelled, config, trial = job
+    arguments = labelled, config, trial.amplifier, trial.shift
+    key = None
+    if trial.cache.folder:  # the shipped model counts too, since another may borrow from it
+        models = load_model().checksum, config.model and file_digest(config.model)
+        key = file_digest(labelled.path), models, msgspec.json.encode(config), arguments
+    return trial.cache.get(_tally, arguments, key)
+
+
+def run(
+    recordings: Sequence[Labelled], config: Config, trial: Trial, track: Track = lambda items, *_: items
+) -> list[Result]:
+    models = models_for(recordings, config.model, trial.unseen)
+    jobs = [
+        (item, config.updated(model=model), trial)
+        for item, (model, _) in zip(recordings, models, strict=True)
+    ]
+    tallies = track(in_parallel(_cached_tally, jobs), len(jobs), "Evaluating")
+    return [
+        Result(item, tally, seen) for item, tally, (_, seen) in zip(recordings, tallies, models, strict=True)
+    ]
+
+
+def summary(results: Sequence[Result], config: Config) -> dict[str, Any]:
+    groups = defaultdict(list)
+    for result in results:
+        groups[result.labelled.group].append(result)
+    return {
+        "version": RESULT_VERSION,
+        "detectors": list(config.detectors),
+        "seen_in_training": sorted({result.labelled.person for result in results if result.seen}),
+        "groups": {group: {"pooled": pooled(own), "people": _people(own)} for group, own in groups.items()},
+    }
+
+
+def _people(results: Sequence[Result]) -> dict[str, dict[str, float]]:
+    names = dict.fromkeys(result.labelled.person for result in results)
+    return {name: figures([r.tally for r in results if r.labelled.person == name]) for name in names}
+
+
+def pooled(results: Sequence[Result], with_intervals: bool = True) -> dict[str, dict[str, Any]]:
+    people = defaultdict(list)
+    for result in results:
+        people[result.labelled.identity].append(result.tally)
+    tallies = [total(own) for own in people.values()]
+    bounds, counts = intervals(tallies, figures) if with_intervals else {}, total(tallies)
+    return {
+        name: {
+            "value": value,
+            "ci95": bounds.get(name),
+            "hits": counts.hits.get(name),
+            "of": counts.tries.get(name),
+        }
+        for name, value in figures(tallies).items()
+    }

@@ -1,0 +1,53 @@
+"""Measures a fitting on recordings of open and then shut eyes, which were made without cues.
+
+The first seconds of each part stand in for the cues, and the rest of each is then judged.
+"""
+
+import numpy as np
+
+from drowsymon.config import Config
+from drowsymon.engine import Engine
+from drowsymon.files.reader import open_recording
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.scoring import Tally
+from drowsymon.stream import Floats
+from drowsymon.wire.messages import WARNINGS, Message
+
+_OPEN_SECONDS, _SHUT_SECONDS, _DEADLINE = 25.0, 15.0, 15.0
+
+
+def _joined(parts: list[Floats]) -> list[Floats]:
+    """Each is moved to start where the last ended, since a step could pass for lids that shut."""
+    joined = parts[:1]
+    for part in parts[1:]:
+        joined.append(part + np.nan_to_num(joined[-1][-1] - part[0]))
+    return joined
+
+
+def _warned(messages: list[Message]) -> list[bool]:
+    return [message["state"] in WARNINGS for message in messages if message["type"] == "state"]
+
+
+def fitted_tally(labelled: Labelled, config: Config) -> Tally:
+    """A driver who is told to try again stays in the count, as if they had driven off regardless."""
+    recording = open_recording(labelled.path)
+    samples, rate = recording.load(), recording.info.rate
+    calm, shut = (
+        samples[round(span.start * rate) : round(span.end * rate)]
+        for span in (labelled.stretches("open")[0], labelled.stretches("closed")[0])
+    )
+    first, second, end = (round(s * rate) for s in (_OPEN_SECONDS, _SHUT_SECONDS, _SHUT_SECONDS + _DEADLINE))
+    parts = _joined([calm[:first], shut[:second], calm[first:], shut[second:end]])
+    engine, tally = Engine(recording.info, config), Tally()
+    for cue, part in zip(("open", "shut"), parts, strict=False):
+        engine.cue(cue)
+        engine.feed(part)
+    fit = engine.cue("done")[-1]
+    before, after = (_warned(engine.feed(part)) for part in parts[2:])
+    caught = any(now and not then for then, now in zip([before[-1], *after], after, strict=False))
+    tally.count("told_to_try_again", not fit["ok"])
+    tally.count("told_seen", seen := bool(fit["ok"] and fit["sight"]["shut_eyes"]))
+    tally.count("closed_warned_in_15s", caught)
+    tally.count("warned_while_open", any(before))
+    tally.count("warned_in_time_if_told_seen" if seen else "warned_in_time_if_not", caught)
+    return tally

@@ -1,0 +1,70 @@
+"""The recordings to train on, and the parts of them that each model may see."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from drowsymon.errors import DrowsymonError
+from drowsymon.learn.cache import Cache, file_digest
+from drowsymon.learn.labels import ALERT, NOT_ALERT, Labelled, find_labelled
+from drowsymon.learn.splits import deal
+from drowsymon.learn.training.direction import Night, find_nights
+from drowsymon.learn.training.signals import Signals, load_signals
+from drowsymon.learn.training.windows import with_contrast
+from drowsymon.model import OUTPUTS
+from drowsymon.trace import Track
+
+
+@dataclass(frozen=True)
+class Corpus:
+    signals: list[Signals]
+    keys: dict[Path, str]  # what tells each recording from any other, for the cache
+    nights: list[Night]
+    fold_of: dict[str, int]
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        return tuple(output for output in OUTPUTS if with_contrast(self.signals, output))
+
+    @property
+    def people(self) -> set[str]:
+        return {own.labelled.identity for own in self.signals}
+
+    @property
+    def amplifiers(self) -> dict[str, str]:
+        """Each with the name of its first data set."""
+        return {own.labelled.amplifier: own.group for own in reversed(self.signals)}
+
+    @property
+    def key(self) -> list[str]:
+        return [self.keys[own.labelled.path] for own in self.signals]
+
+    def only(self, wanted: Callable[[Signals], object]) -> "Corpus":
+        return replace(self, signals=[own for own in self.signals if wanted(own)])
+
+    def without(self, left_out: Callable[[Labelled], bool]) -> "Corpus":
+        kept = self.only(lambda own: not left_out(own.labelled))
+        gone = self.people - kept.people
+        return replace(kept, nights=[night for night in self.nights if night.person not in gone])
+
+    def without_fold(self, fold: int) -> "Corpus":
+        return self.without(lambda item: self.fold_of[item.identity] == fold)
+
+    def without_amplifier(self, amplifier: str) -> "Corpus":
+        return self.without(lambda item: item.amplifier == amplifier)
+
+
+def load_corpus(paths: Sequence[Path], folds: int, eeg: str | None, cache: Cache, track: Track) -> Corpus:
+    wanted = (*ALERT, *NOT_ALERT, "blink", "closure", "look_alike")
+    labelled = [item for item in find_labelled(paths) if item.has(*wanted)]
+    keys = {item.path: f"{file_digest(item.path)} {item!r} {eeg}" for item in labelled}
+    loaded = (cache.get(load_signals, (item, eeg), keys[item.path]) for item in labelled)
+    signals = [own for own in track(loaded, len(labelled), "Reading") if own]
+    corpus = Corpus(signals, keys, find_nights(paths), {})
+    if not corpus.outputs:
+        raise DrowsymonError(
+            "Training needs a folder with both eyes open and closed, or both wake and sleep."
+        )
+    if not 2 <= folds <= (count := len(corpus.people)):
+        raise DrowsymonError(f"Cannot split {count} people into {folds} folds. Give --folds 2 to {count}.")
+    return replace(corpus, fold_of=deal([own.labelled for own in signals], folds))

@@ -1,0 +1,274 @@
+"""Training examples for the fusion: a baseline, then stretches of one person cut and joined.
+
+Sleep comes from few amplifiers. So some episodes graft a sleeper's stretches, wake ones too, onto an
+alert person from another, lest the fusion take an amplifier for a sign of sleep.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drowsymon.detectors.response import RESPONSE
+from drowsymon.dsp.spectrum import TOP_HZ
+from drowsymon.errors import DrowsymonError
+from drowsymon.learn.labels import ALERT, ASLEEP
+from drowsymon.learn.training.lessons import lessons_of
+from drowsymon.learn.training.stretches import Inputs, Stretch, response_inputs, stretch_of
+from drowsymon.learn.training.tracks import Track
+from drowsymon.model import Model
+from drowsymon.stream import Floats
+
+SECONDS = 180
+_HZ = np.arange(TOP_HZ + 1.0)
+_LOG_HZ = np.log(np.maximum(_HZ, 1) / 10)
+_FITTED = (_HZ >= 3) & (_HZ <= 30)
+_LEAST_SECONDS, _LONGEST_CLOSED = 10, 45
+
+_SLEEP_SHARES = {"wake": 0.35, "stage1": 0.3, "light": 0.2, "deep": 0.3}
+_LIGHTENED = 0.5  # of the stretches of deep sleep
+_DEEP_TO_LIGHT = (1, 3, 5, 8, 13, 17), (-2.2, -1.6, -0.9, -0.4, -0.2, 0.5)  # Hz, and log power
+_SHUT_TO_DOZING = (1, 5, 10, 20, 35), (0.3, 0.3, -0.1, -0.5, -0.8)
+_SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
+_KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
+
+
+class Episodes:
+    """The shares in here are rough guesses, which were not tuned one by one."""
+
+    def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int) -> None:
+        self._rng, self.inputs = np.random.default_rng(seed), Inputs(model)
+        self._in_bed = {own[0].origin.group for own in tracks if own[0].origin.sleeps}
+        tracks = [own for own in tracks if any(len(self._usable(own[0], 0, label)) for label in ALERT)]
+        if not tracks:
+            raise DrowsymonError(
+                f"The fusion needs recordings with {_LEAST_SECONDS} s or more of usable wake."
+            )
+        awake = [own for own in tracks if own[0].origin.group not in self._in_bed]
+        self._pools = {
+            "eyes": [own for own in awake if "closed" in own[0].seconds],
+            "alert": awake,
+            "sleep": [own for own in tracks if own[0].origin.group in self._in_bed],
+            "blinks": [own for own in awake if own[0].blinked is not None],
+        }
+        self._pools["graft"] = awake if self._pools["sleep"] else []
+        self._shares = {kind: self._weights(pool) for kind, pool in self._pools.items() if pool}
+
+    @staticmethod
+    def _weights(pool: Sequence[Sequence[Track]]) -> Floats:
+        """A set weighs by the root of its people, and the few with stage 1 count three times."""
+        sizes = Counter(own[0].origin.group for own in pool)
+        weights = [
+            sizes[own[0].origin.group] ** -0.5 * (1 + 2 * ("stage1" in own[0].seconds)) for own in pool
+        ]
+        return np.cumsum(np.array(weights) / sum(weights))
+
+    def _chance(self, share: float) -> bool:
+        return self._rng.random() < share
+
+    def _choose(self, shares: dict[str, float]) -> str:
+        ends = np.cumsum(list(shares.values()))
+        return list(shares)[int(np.searchsorted(ends, self._rng.random() * ends[-1]))]
+
+    def _pick(self, kind: str) -> tuple[Track, int]:
+        copies = self._pools[kind][int(np.searchsorted(self._shares[kind], self._rng.random()))]
+        track = copies[0 if self._chance(0.3) else int(self._rng.integers(len(copies)))]
+        site = 0 if self._chance(0.35) else int(self._rng.integers(len(track.origin.sites)))
+        usable = any(len(self._usable(track, site, label)) for label in ALERT)
+        return (track, site) if usable else (copies[0], 0)
+
+    @staticmethod
+    def _usable(track: Track, site: int, label: str) -> NDArray[np.intp]:
+        seconds = track.seconds.get(label, np.zeros(0, dtype=np.intp))
+        usable: NDArray[np.intp] = seconds[track.usable[site, seconds]]
+        return usable if len(usable) >= _LEAST_SECONDS else usable[:0]
+
+    def _awake(self, track: Track, site: int) -> NDArray[np.intp]:
+        return np.concatenate([self._usable(track, site, label) for label in ALERT])
+
+    def _some(self, seconds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+        """In order from a random start, going back and forth if there are too few."""
+        places = (self._rng.integers(max(len(seconds) - count, len(seconds) // 2, 1)) + np.arange(count)) % (
+            2 * len(seconds)
+        )
+        return np.asarray(seconds[np.minimum(places, 2 * len(seconds) - 1 - places)])
+
+    def _split(self, seconds: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+        """The seconds for a baseline, and the others."""
+        count = min(round(np.exp(self._rng.uniform(np.log(20), np.log(180)))), len(seconds) // 2)
+        first = int(
+            self._rng.choice([0, 0, len(seconds) - count, int(self._rng.integers(len(seconds) - count))])
+        )
+        return seconds[first : first + count], np.delete(seconds, slice(first, first + count))
+
+    def _blinks(self, length: int) -> Floats:
+        """Somebody's real blinks."""
+        if "blinks" not in self._shares:
+            return np.asarray(self._rng.random(length) < self._rng.uniform(0.05, 0.4), float)
+        track, site = self._pick("blinks")
+        return stretch_of(track, site, self._some(self._awake(track, site), length)).blinked
+
+    def _sleeper(self, track: Track, site: int, rest: NDArray[np.intp], length: int) -> tuple[str, Stretch]:
+        found = {label: self._usable(track, site, label) for label in ASLEEP} | {"wake": rest}
+        label = self._choose(
+            {label: _SLEEP_SHARES[label] for label, seconds in found.items() if len(seconds)}
+        )
+        stretch = stretch_of(track, site, self._some(found[label], length))
+        if label == "deep" and self._chance(_LIGHTENED):
+            label, stretch = "light", self._lightened(stretch)
+        if (label == "wake" and self._chance(0.5)) or self._chance(0.08):
+            blinked = self._blinks(length)
+            if label == "wake" or blinked.mean() > 0.1:
+                return "bed" if label == "wake" else "blinking", replace(stretch, blinked=blinked)
+        # A tracker takes the odd slow wave for a blink.
+        stray = self._rng.random(length) < self._rng.choice([0, 0, 0.02, 0.05])
+        stray = stray * self._rng.random(length) ** 3
+        return "bed" if label == "wake" else label, replace(stretch, blinked=stray)
+
+    def _lightened(self, deep: Stretch) -> Stretch:
+        """Few people have light sleep on record. Deep sleep with smaller slow waves stands in for it."""
+        share = self._rng.uniform(0.5, 1.2)
+        densities = deep.densities * np.exp(share * np.interp(_HZ, *_DEEP_TO_LIGHT))
+        return replace(deep, densities=densities, logits=deep.logits - share * np.array([0.5, 1.4]))
+
+    def _with_alpha(self, usual: Stretch) -> Stretch:
+        """As if calibrated with shut eyes. Then sleep begins with a fall of alpha."""
+        size = self._rng.uniform(0.5, 2.0)
+        bump = np.exp(size * np.exp(-0.5 * ((_HZ - self._rng.uniform(8.5, 11.5)) / 1.2) ** 2))
+        return replace(usual, densities=usual.densities * bump, logits=usual.logits + np.array([size, 0]))
+
+    def _dozing(self, shut: Stretch) -> Stretch:
+        """Stage 1 by its definition: the eyes stay shut, alpha goes, and slower waves take its place."""
+        logs = np.log(shut.typical)
+        floor = logs[:, [6]] + (logs[:, [15]] - logs[:, [6]]) * (_HZ - 6) / 9
+        peak = np.maximum(logs - floor, 0) * ((_HZ > 6) & (_HZ < 15))
+        share = self._rng.uniform(0.6, 1.5)
+        gains = np.exp(share * np.interp(_HZ, *_SHUT_TO_DOZING) - self._rng.uniform(0.7, 1.0) * peak)
+        logits = shut.logits + np.array([-0.7 * peak[0].max(), 0.7 * share])
+        return replace(shut, densities=shut.densities * gains, logits=logits)
+
+    def _graft(self, usual: Stretch, guest: Stretch) -> tuple[Floats, Floats]:
+        """Gains that make the guest's wake like the host's, and what stays of the host's noise and muscle."""
+        host, own = usual.typical, guest.typical
+        slope, level = np.polyfit(_LOG_HZ[_FITTED], np.log(host / own)[:, _FITTED].T, 1)[..., None]
+        gains = np.exp(level + self._rng.uniform(-1, 0.3) + slope * self._rng.uniform(0.2, 1) * _LOG_HZ)
+        weaker = np.minimum(host[:, [1]] / host[:, [3]] / (own[:, [1]] / own[:, [3]]), 1.0)  # by a high-pass
+        floor = np.minimum(host, host[:, 20:30].mean(axis=1, keepdims=True)) * self._rng.uniform(0.03, 0.4)
+        return gains * weaker ** np.maximum(1.5 - _HZ / 2, 0), floor
+
+    def _colour(self) -> Floats:
+        """A matrix for the spectrum of another head and amplifier: tilted, rippled, faster or slower."""
+        rng = self._rng
+        tilt = rng.normal(0, 0.25) * _LOG_HZ + rng.normal(0, 0.15) * np.sin(
+            rng.uniform(1, 3) * _LOG_HZ + 7 * rng.random()
+        )
+        weights = np.maximum(1 - np.abs(_HZ[:, None] - np.minimum(_HZ * rng.uniform(0.93, 1.08), TOP_HZ)), 0)
+        colour: Floats = (weights if self._chance(0.5) else np.eye(len(_HZ))) * np.exp(tilt)
+        return colour
+
+    def _blend(self, part: Stretch, gains: Floats, floor: Floats) -> Stretch:
+        noise = floor * self._rng.gamma(3, 1 / 3, part.densities.shape)
+        return replace(part, densities=part.densities * gains + noise)
+
+    def _cue(self, track: Track, site: int, usual: Stretch) -> tuple[Stretch, NDArray[np.intp]]:
+        """Shut eyes for a fitting, and the seconds of shut eyes that are left. Someone with too few
+        borrows another's response."""
+        closed, count = self._usable(track, site, "closed"), int(self._rng.integers(8, 15))
+        if len(closed) >= count + 2 * _LEAST_SECONDS:
+            last = self._chance(0.3)
+            cue, rest = (
+                (closed[-count:], closed[: -count - 2]) if last else (closed[:count], closed[count + 2 :])
+            )
+            return stretch_of(track, site, cue), rest
+        guest = self._pick("eyes")
+        shut, calm = self._usable(*guest, "closed"), self._awake(*guest)
+        gains = (
+            stretch_of(*guest, shut[:count]).typical / stretch_of(*guest, calm).typical if len(shut) else 1
+        )
+        return replace(usual, densities=usual.densities * gains), closed[:0]
+
+    def _story(
+        self, kind: str, track: Track, site: int
+    ) -> tuple[Stretch, Stretch | None, list[tuple[str, Stretch]]]:
+        """The baseline, the shut eyes of a fitting if there was one, and what follows."""
+        rng = self._rng
+        calm, rest = self._split(self._awake(track, site))
+        usual, closed = stretch_of(track, site, calm), self._usable(track, site, "closed")
+        cue = None
+        if kind in ("eyes", "alert") and "eyes" in self._shares and self._chance(_FITTED_SHARE):
+            cue, closed = self._cue(track, site, usual)
+        if kind == "graft":
+            if len(closed) and self._chance(_SHUT_BASELINE):
+                usual = stretch_of(track, site, closed)
+            guest = self._pick("sleep")
+            guest_wake = self._awake(*guest)
+            graft = self._graft(usual, stretch_of(*guest, guest_wake[:: len(guest_wake) // 200 + 1]))
+        elif kind == "sleep" and self._chance(0.15):  # calibrated too late
+            usual = self._sleeper(track, site, rest, len(calm))[1]
+        elif kind == "sleep" and self._chance(0.7):
+            usual = replace(usual, blinked=self._blinks(len(calm)))
+        if kind == "sleep" and self._chance(_SHUT_BASELINE):
+            usual = self._with_alpha(usual)
+
+        story: list[tuple[str, Stretch]] = []
+        label = ""
+        while (left := SECONDS - sum(len(part) for _, part in story)) > 0:
+            length = min(
+                int(rng.integers(12, _LONGEST_CLOSED) if kind == "eyes" else rng.integers(30, 120)), left
+            )
+            if kind == "sleep":
+                label, part = self._sleeper(track, site, rest, length)
+            elif kind == "graft" and len(closed) and self._chance(_DOZED):
+                label, part = "stage1", self._dozing(stretch_of(track, site, self._some(closed, length)))
+            elif kind == "graft" and self._chance(0.6):
+                label, part = self._sleeper(*guest, guest_wake, length)
+                part = self._blend(part, *graft)
+            elif (
+                kind != "alert" and len(closed) and label != "closed" and self._chance(0.6 if label else 0.2)
+            ):
+                first = 0 if self._chance(0.3) else int(rng.integers(len(closed) - _LEAST_SECONDS + 1))
+                label, part = (
+                    "closed",
+                    stretch_of(track, site, closed[first : first + min(length, _LONGEST_CLOSED)]),
+                )
+            else:
+                label, part = "alert", stretch_of(track, site, self._some(rest, length))
+            story.append((label, part))
+        return usual, cue, story
+
+    def one(self) -> tuple[Floats, Floats]:
+        """Inputs and lessons, a row a second."""
+        rng, kind = self._rng, self._choose({k: share for k, share in _KINDS.items() if k in self._shares})
+        track, site = self._pick(kind)
+        usual, cue, story = self._story(kind, track, site)
+        labels, parts = zip(*story, strict=True)
+        seen = Stretch(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Stretch)))
+        colour, offset = self._colour(), rng.normal(0, 0.4, 2)
+        seen, usual = (
+            replace(s, densities=s.densities @ colour, logits=s.logits + offset) for s in (seen, usual)
+        )
+
+        # Sleep was recorded on one channel, which here stands in for any montage.
+        bedside, origin = track.origin.group in self._in_bed, track.origin
+        source = origin.sites[site]
+        if bedside and self._chance(0.3):
+            source = replace(source, frontal=True, forehead=self._chance(0.6))
+        frontal = source.frontal
+        second = self._chance(0.4 if bedside else 0.7 * (origin.second not in (None, site))) and not frontal
+        eyes = (bedside or track.blinked is not None) and self._chance(
+            0.92 if frontal else 0.4 if bedside else 0.8
+        )
+        views = True, second, eyes and not frontal and self._chance(0.85)
+        ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
+        found = self.inputs.of(seen, usual, source, views)
+        if ready:
+            found[:ready] = self.inputs.of(seen, None, source, views)[:ready]
+        if not eyes:
+            self.inputs.put(found, "blinks", None)
+        if cue:  # a later closure is never quite like the cued one
+            level = np.exp(rng.normal(0, 0.15, (len(views), 1)) + rng.normal(0, 0.1) * _LOG_HZ)
+            cue = replace(cue, densities=cue.densities @ colour * level)
+            self.inputs.put(found, RESPONSE, response_inputs(seen, usual, cue, views))
+        return found, lessons_of(labels, [len(part) for part in parts], ready, fitted=bool(cue))

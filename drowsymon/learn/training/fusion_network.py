@@ -1,0 +1,212 @@
+"""The fusion network in torch: features of each moment, their fading means, and a logit for each question.
+
+Fading means forget, so no drive is too long for it and no past alarm leaves a trace. They also let it
+learn from one step a second what it then does at every tick. Questions that compete for one small network
+are all answered worse, so each has towers of its own, which are joined into one network at the end.
+"""
+
+from collections.abc import Iterable, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from drowsymon.detectors.response import RESPONSE
+from drowsymon.learn.training.episodes import SECONDS, Episodes
+from drowsymon.learn.training.fusion_graph import fusion_graph
+from drowsymon.learn.training.lessons import DEADLINE
+from drowsymon.learn.training.signals import Signals
+from drowsymon.learn.training.stretches import fusion_inputs
+from drowsymon.learn.training.torch_tools import optimise, start
+from drowsymon.learn.training.tracks import Track, tracks
+from drowsymon.model import QUESTIONS, Model, Question, model_from, places
+
+_SPANS = (2.0, 5.0, 12.0, 30.0, 70.0)  # seconds, of the fading means
+_MOMENT, _FEATURES, _HIDDEN, _BATCH = 48, 24, 32, 48
+_EPISODES_A_STEP = 10
+# The questions of each tower, and what it must not see. Two alike make trainings agree better. The
+# closure's answer is added to that of the lids, so it must not rest on them too.
+_TOWERS = (
+    *[(("eyes",), "response"), (("onset", "sleep"), "response")] * 2,
+    (("closure",), "blinks"),
+    (("fitted",), ""),
+)
+# Against a yes, for each question. For the closure both sides come to weigh the same, so that its logit
+# is the EEG's evidence alone, to be added to that of the lids.
+_NO_WEIGHTS = (2.0, 2.0, 3.0, 0.05, 2.0)
+_BLOCK, _WORST_WEIGHT = 30, 0.5  # seconds, and what the worst of them adds
+_LATE_WEIGHT = 4.0  # of shut eyes that are not noticed by the deadline
+_DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new ones doubles
+_EVEN_EPISODES, _RARE = 2000, 0.995
+_LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
+_ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
+
+
+_PLACES = places(fusion_inputs())
+WIDTH = max(place.stop for place in _PLACES.values())
+_ALONE = sorted(set(_PLACES) - {"blinks", RESPONSE})  # those that can judge without the others
+
+
+def _mask(detectors: Iterable[str]) -> Tensor:
+    mask = torch.zeros(WIDTH)
+    for name in detectors:
+        mask[_PLACES[name]] = 1
+    return mask
+
+
+class _Layer(nn.Module):
+    """A dense layer for each tower."""
+
+    def __init__(self, towers: int, inputs: int, outputs: int) -> None:
+        super().__init__()
+        limit = inputs**-0.5
+        self.weight = nn.Parameter(torch.empty(towers, inputs, outputs).uniform_(-limit, limit))
+        self.bias = nn.Parameter(torch.zeros(towers, 1, outputs))
+
+    def forward(self, rows: Tensor) -> Tensor:
+        return rows @ self.weight + self.bias
+
+
+class Fusion(nn.Module):
+    """Its logits are the sums over its towers."""
+
+    def __init__(self, towers: int = 1) -> None:
+        super().__init__()
+        self.patterns = _Layer(towers, WIDTH, _MOMENT)
+        self.moment = _Layer(towers, _MOMENT, _FEATURES)
+        self.direct = _Layer(towers, WIDTH, _FEATURES)
+        self.hidden = _Layer(towers, len(_SPANS) * _FEATURES, _HIDDEN)
+        self.answer = _Layer(towers, _HIDDEN, len(QUESTIONS))
+        self.rows = nn.Buffer(
+            torch.stack([_mask(names) for names in (_PLACES, *([name] for name in _ALONE))])
+        )
+        self.alone = nn.Buffer(torch.zeros(len(_ALONE), len(QUESTIONS)))  # added for a detector on its own
+        ages = torch.arange(SECONDS)[:, None, None] - torch.arange(SECONDS)
+        kept = torch.exp(-1 / torch.tensor(_SPANS))[:, None]
+        self._means = ((ages >= 0) * (1 - kept) * kept ** ages.clamp(min=0)).reshape(-1, SECONDS)
+
+    def features(self, inputs: Tensor) -> Tensor:
+        inputs = inputs.clamp(-_LARGEST, _LARGEST)[None]
+        features: Tensor = self.moment(self.patterns(inputs).relu()) + self.direct(inputs)
+        return features
+
+    def judge(self, means: Tensor) -> Tensor:
+        logits: Tensor = self.answer(self.hidden(means).relu())
+        return logits.sum(0)
+
+    def episodes(self, inputs: Tensor) -> Tensor:
+        """For (episode, second, input)."""
+        count, spans = len(inputs), len(_SPANS)
+        features = self.features(inputs.transpose(0, 1).flatten(0, 1)).reshape(-1, SECONDS, count, _FEATURES)
+        # Half of them start as if their first seconds had gone on for long, as most of a drive has.
+        before = features[:, :12].mean(1, keepdim=True) * (torch.rand(count, 1) < 0.5)
+        means = self._means @ (features - before).flatten(2) + before.flatten(2)
+        means = means.reshape(-1, SECONDS, spans, count, _FEATURES).transpose(2, 3).flatten(3).flatten(1, 2)
+        return self.judge(means).reshape(SECONDS, count, -1).transpose(0, 1).float()
+
+
+def _joined(towers: Sequence[Fusion], asked: Tensor) -> Fusion:
+    """`asked` is 1 where a tower answers a question. Several answers to one are averaged."""
+    network = Fusion(len(towers))
+    with torch.no_grad():
+        for name, weights in network.named_parameters():
+            weights[:] = torch.cat([tower.get_parameter(name) for tower in towers])
+        for weights in network.answer.parameters():
+            weights.mul_((asked / asked.sum(0).clamp(min=1))[:, None])
+    return network
+
+
+def _masks() -> tuple[Tensor, Tensor]:
+    """Which inputs are there, for each set of detectors, and how often that set is drawn."""
+    alone = [{name} for name in _ALONE]
+    sets = [
+        set(_PLACES),
+        *(set(_PLACES) - one for one in alone),
+        *alone,
+        *(one | {"blinks"} for one in alone),
+    ]
+    masks = torch.stack([_mask(names) for names in sets])[:, None]
+    shares = torch.tensor([0.0] + [_ABSENT / 2] * 2 * len(alone) + [_ABSENT / 4] * len(alone))
+    shares[0] = 1 - shares.sum()
+    return masks, shares
+
+
+def _draw(source: Episodes, count: int) -> tuple[Tensor, Tensor]:
+    inputs = torch.zeros(count, SECONDS, WIDTH, dtype=torch.float16)
+    lessons = torch.zeros(count, SECONDS, len(QUESTIONS) + 1)
+    for index in range(count):
+        inputs[index], lessons[index] = map(torch.from_numpy, source.one())
+    return inputs, lessons
+
+
+def _even_out(network: Fusion, inputs: Tensor, lessons: Tensor) -> None:
+    """One detector is less sure than all of them, and would hardly ever warn. Move its logits halfway
+    between erring as rarely as they do, and catching as much."""
+    with torch.no_grad():
+        parts = torch.split(inputs, _BATCH)
+        logits = torch.stack([torch.cat([network.episodes(p * row) for p in parts]) for row in network.rows])
+    for column in range(len(QUESTIONS)):
+        no, yes = (
+            logits[..., column][:, side] for side in (lessons[..., column] < 0, lessons[..., column] > 0)
+        )
+        if no.numel() and yes.numel():
+            levels = (no.quantile(_RARE, dim=1) + yes.quantile(0.5, dim=1)) / 2
+            network.alone[:, column] = levels[0] - levels[1:]
+
+
+def _tower(inputs: Tensor, lessons: Tensor, asked: Tensor, unseen: str, steps: int) -> Fusion:
+    network, (masks, shares), seen = Fusion(), _masks(), _mask(set(_PLACES) - {unseen})
+    useful = (lessons[..., :-1] * asked).any(dim=(1, 2)).nonzero()[:, 0]
+    masks, timely = masks * seen, asked * torch.tensor([name in ("eyes", "fitted") for name in QUESTIONS])
+
+    def loss() -> Tensor:
+        rows = useful[torch.randint(len(useful), (_BATCH,))]
+        logits = network.episodes(inputs[rows].float() * masks[torch.multinomial(shares, _BATCH, True)])
+        wanted, due = lessons[rows, :, :-1] * asked, lessons[rows, DEADLINE:, -1]
+        weights = torch.where(wanted > 0, wanted, -wanted * torch.tensor(_NO_WEIGHTS))
+        wrongness = nn.functional.softplus(-wanted.sign() * logits) * weights
+        # A false warning costs the same however brief it is, so the worst second of each block counts too.
+        worst = (wrongness * (wanted < 0)).reshape(_BATCH, -1, _BLOCK, len(QUESTIONS)).amax(2)
+        best = nn.functional.max_pool1d((logits * timely).sum(2), DEADLINE + 1, 1)
+        late = nn.functional.softplus(-best) * due
+        return wrongness.mean() + _WORST_WEIGHT * worst.mean() + _LATE_WEIGHT * late.mean()
+
+    optimise(network, loss, steps, rate=6e-3, decay=_DECAY)
+    with torch.no_grad():
+        for layer in (network.patterns, network.direct):
+            layer.weight.mul_(seen[:, None])
+    return network
+
+
+def fit_fusion(
+    copies: Sequence[Sequence[Track]], model: Model, steps: int, seed: int
+) -> tuple[Fusion, tuple[Question, ...]]:
+    """With the questions that the data could teach."""
+    start(seed)
+    inputs, lessons = _draw(Episodes(copies, model, seed), steps * _EPISODES_A_STEP)
+    taught = ((lessons > 0).any(dim=(0, 1)) & (lessons < 0).any(dim=(0, 1)))[:-1]
+    asked = torch.tensor([[float(question in own) for question in QUESTIONS] for own, _ in _TOWERS]) * taught
+    towers = [
+        _tower(inputs, lessons, own, unseen, steps)
+        for own, (_, unseen) in zip(asked, _TOWERS, strict=True)
+        if own.any()
+    ]
+    network = _joined(towers, asked[asked.any(dim=1)])
+    _even_out(network, inputs[:_EVEN_EPISODES].float(), lessons[:_EVEN_EPISODES])
+    return network, tuple(question for question, known in zip(QUESTIONS, taught, strict=True) if known)
+
+
+def export(network: Fusion, questions: tuple[Question, ...]) -> dict[str, object]:
+    """The fields of a model's card."""
+    layers = {name: weights.detach().double().numpy() for name, weights in network.named_parameters()}
+    return {
+        "fusion_network": fusion_graph(layers, network.rows.double().numpy(), _SPANS, _LARGEST),
+        "questions": questions,
+        "inputs": fusion_inputs(),
+        "alone": dict(zip(_ALONE, map(tuple, network.alone.tolist()), strict=True)),
+    }
+
+
+def train_fusion(signals: Sequence[Signals], onnx: bytes, steps: int, seed: int) -> dict[str, object]:
+    """`onnx` is the model so far, with its CNN and its lid network."""
+    model = model_from(onnx)
+    return export(*fit_fusion(tracks(signals, model, seed), model, steps, seed))

@@ -1,0 +1,96 @@
+"""A labelled recording as the live front end gives it, ready to cut training examples from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from drowsymon.dsp.resample import DELAY
+from drowsymon.files.reader import open_recording
+from drowsymon.frontend.conditioning import HISTORY, Conditioner
+from drowsymon.learn.labels import ALERT, ASLEEP, NOT_ALERT, Labelled
+from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation, Roles, derive
+from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.ticks import RATE, TICK, TICK_SAMPLES
+
+LENGTH = 2 * RATE  # of a window: longer than the network's input, as augmentation needs a margin
+# Other places that a headset may offer. T9-Fpz is how a Muse is wired.
+_OTHER_SITES = ("O1", "O2", "Pz", "C3", "T9", "T9-Fpz", "TP10", "AF7", "AF3", "Fp1", "Fpz-Cz")
+_SETTLE = 2.5  # seconds until a window lies wholly within a label
+
+
+@dataclass(frozen=True)
+class Forehead:
+    """The eye channel, as its steps from sample to sample."""
+
+    source: Derivation
+    steps: NDArray[np.float32]
+    usable: NDArray[np.bool_]  # by tick
+
+
+@dataclass(frozen=True)
+class Signals:
+    """One recording at 100 Hz: a row for each derivation, the engine's choice first."""
+
+    labelled: Labelled
+    sites: tuple[Derivation, ...]
+    second: int | None  # the row that the engine takes as its second posterior channel
+    front: int | None  # the row of the eye channel
+    rows: NDArray[np.float32]
+    usable: NDArray[np.bool_]  # by row and tick
+    ends: dict[str, NDArray[np.intp]]  # for each label, where the first row's usable windows end
+    forehead: Forehead | None
+
+    @property
+    def group(self) -> str:
+        return self.labelled.group
+
+    @property
+    def sleeps(self) -> bool:
+        return bool(self.ends.keys() & ASLEEP)
+
+    def windows(self, ends: NDArray[np.intp], rows: NDArray[np.intp] | int = 0) -> Floats:
+        return np.asarray(self.rows[np.reshape(rows, (-1, 1)), ends[:, None] + np.arange(-LENGTH, 0)], float)
+
+    def within(self, *labels: str) -> NDArray[np.bool_]:
+        """By sample."""
+        return self.labelled.within(np.arange(self.rows.shape[1]) / RATE - DELAY, *labels)
+
+
+def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
+    recording = open_recording(labelled.path, ReadOptions().wanting(eeg))
+    roles = Roles(recording.info, eeg)
+    if (choice := roles.eeg()) is None:
+        return None
+    second, eog = roles.second(choice), roles.eog()
+    others = [] if eeg else [derive(recording.info, site) for site in _OTHER_SITES]
+    sites = list({d.channels: d for d in (choice, second, eog, *others) if d}.values())
+    second_row, front_row = (
+        [s.channels for s in sites].index(d.channels) if d else None for d in (second, eog)
+    )
+    parts, wide, suspects = [], [], []
+    for batch in Conditioner(recording.info, roles.watched).feed(recording.load()):
+        parts.append(np.array([d.of(batch.filtered[:, HISTORY:]) for d in sites], dtype=np.float32))
+        wide += [np.diff(eog.of(batch.wide[:, HISTORY - 1 :]))] if eog else []
+        suspects += [quality.suspect for quality in batch.quality]
+    if not parts:
+        return None
+
+    def usable(derivation: Derivation, tolerated: tuple[str, ...] = ()) -> NDArray[np.bool_]:
+        own = derivation.channels
+        return np.array([all(cause in tolerated for i, cause in s.items() if i in own) for s in suspects])
+
+    good, ticks = np.array([usable(site) for site in sites]), np.arange(1, len(suspects) + 1)
+    ends = {
+        label: ticks[labelled.within(np.asarray(ticks * TICK, float), label, settle=_SETTLE) & good[0]]
+        * TICK_SAMPLES
+        for label in (*ALERT, *NOT_ALERT)
+    }
+    ends = {label: found[found >= LENGTH] for label, found in ends.items() if (found >= LENGTH).any()}
+    forehead = (
+        Forehead(eog, np.concatenate(wide).astype(np.float32), usable(eog, ("noisy", "mains")))
+        if eog
+        else None
+    )
+    return Signals(labelled, tuple(sites), second_row, front_row, np.hstack(parts), good, ends, forehead)

@@ -1,0 +1,165 @@
+"""Trains models: the CNN, the lid network, and then the fusion on what those two say."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from drowsymon.dsp.wavelets import BRANCHES
+from drowsymon.errors import DrowsymonError
+from drowsymon.learn.cache import Cache
+from drowsymon.learn.training.corpus import Corpus
+from drowsymon.learn.training.direction import check_direction, fit_direction
+from drowsymon.learn.training.windows import CONTRASTS, with_contrast
+from drowsymon.model import METADATA_KEY, OUTPUTS, Card, model_from
+from drowsymon.stream import Floats
+from drowsymon.stream.ticks import TICK_SAMPLES
+from drowsymon.trace import Track, in_parallel
+
+_BLOCK_TICKS = 40  # 10 s
+LEAST_PEOPLE = 8  # with fewer, a new lid network or fusion would be worse than the shipped one
+
+
+@dataclass(frozen=True)
+class Recipe:
+    branches: tuple[str, ...] = BRANCHES
+    epochs: int = 20
+    windows: int = 24_000  # drawn afresh for each epoch
+    lid_steps: int = 9000
+    fusion_steps: int = 1200
+    seed: int = 0
+    cache: Cache = field(default_factory=Cache)
+
+
+def _cnn(corpus: Corpus, recipe: Recipe) -> bytes:
+    from drowsymon.learn.training.cnn_network import train_cnn
+
+    if not corpus.outputs:
+        raise DrowsymonError("One fold holds every recording of a class. Add people, or change --folds.")
+    settings = corpus.outputs, recipe.branches, recipe.epochs, recipe.windows, recipe.seed
+    return recipe.cache.get(train_cnn, (corpus.signals, *settings), (corpus.key, settings))
+
+
+def _lids(corpus: Corpus, recipe: Recipe) -> bytes:
+    from drowsymon.learn.training.lid_network import train_lids
+
+    if not recipe.lid_steps or len(corpus.only(lambda own: own.forehead).people) < LEAST_PEOPLE:
+        return b""
+    corpus, settings = corpus.only(lambda own: own.forehead or own.sleeps), (recipe.lid_steps, recipe.seed)
+    return recipe.cache.get(train_lids, (corpus.signals, *settings), (corpus.key, settings)) or b""
+
+
+def _packed(cnn: bytes, card: Card) -> bytes:
+    import onnx
+
+    model = onnx.load_from_string(cnn)
+    onnx.helper.set_model_props(model, {METADATA_KEY: msgspec.json.encode(card).decode()})
+    return bytes(model.SerializeToString())
+
+
+def _model(job: tuple[Corpus, Recipe]) -> bytes:
+    from drowsymon.learn.training.fusion_network import train_fusion
+
+    corpus, recipe = job
+    fields = {
+        "branches": recipe.branches,
+        "outputs": corpus.outputs,
+        "direction": fit_direction(corpus.nights) if corpus.nights else None,
+        "people": sorted(corpus.people | {night.person for night in corpus.nights}),
+        "amplifiers": sorted(corpus.amplifiers),
+    }
+    cnn, card = _cnn(corpus, recipe), msgspec.convert(fields, Card)
+    card.lid_network = _lids(corpus, recipe)
+    if recipe.fusion_steps and len(corpus.only(lambda own: own.ends).people) >= LEAST_PEOPLE:
+        so_far, settings = _packed(cnn, card), (recipe.fusion_steps, recipe.seed)
+        key = corpus.key, hashlib.sha256(so_far).hexdigest(), settings
+        fusion = recipe.cache.get(train_fusion, (corpus.signals, so_far, *settings), key)
+        card = msgspec.structs.replace(card, **fusion)
+    return _packed(cnn, card)
+
+
+def _models(corpora: Sequence[Corpus], recipe: Recipe, track: Track) -> list[bytes]:
+    return list(
+        track(in_parallel(_model, [(corpus, recipe) for corpus in corpora]), len(corpora), "Training")
+    )
+
+
+def _by_fold(corpus: Corpus) -> list[Corpus]:
+    return [corpus.without_fold(fold) for fold in range(max(corpus.fold_of.values()) + 1)]
+
+
+def _by_amplifier(corpus: Corpus) -> dict[str, Corpus]:
+    """By file name. The only amplifier with sleep, say, cannot be left out."""
+    parts: dict[str, Corpus] = {}
+    for amplifier, group in corpus.amplifiers.items():
+        if (part := corpus.without_amplifier(amplifier)).outputs == corpus.outputs:
+            name = f"without-{re.sub(r'[^A-Za-z0-9_-]', '-', group)}"
+            parts[f"{name}-{len(parts)}.onnx" if f"{name}.onnx" in parts else f"{name}.onnx"] = part
+    if not parts:
+        raise DrowsymonError("No amplifier can be left out: each is the only one with some label.")
+    return parts
+
+
+def score_networks(corpus: Corpus, folds: Sequence[bytes]) -> dict[str, float]:
+    """The CNN's balanced accuracy on held-out people, by window and by 10 s, with no baseline."""
+    scores, models = {}, [model_from(onnx) for onnx in folds]
+    for output in corpus.outputs:
+        logits: dict[int, list[Floats]] = {0: [], 1: []}
+        for signals in with_contrast(corpus.signals, output):
+            model = models[corpus.fold_of[signals.labelled.identity]]
+            for label, target, _ in CONTRASTS[output]:
+                ends = signals.ends.get(label, np.zeros(0, dtype=int))
+                for run in np.split(ends, np.flatnonzero(np.diff(ends) > TICK_SAMPLES) + 1):
+                    if whole := len(run) // _BLOCK_TICKS * _BLOCK_TICKS:
+                        found = np.array(model.logits(signals.windows(run[:whole])))[:, OUTPUTS.index(output)]
+                        logits[target].append(found.reshape(-1, _BLOCK_TICKS))
+        if all(logits.values()):
+            alert, drowsy = np.concatenate(logits[0]), np.concatenate(logits[1])
+            scores[f"{output}_by_window"] = float((alert < 0).mean() + (drowsy > 0).mean()) / 2
+            scores[f"{output}_by_10_s"] = (
+                float((alert.mean(axis=1) < 0).mean() + (drowsy.mean(axis=1) > 0).mean()) / 2
+            )
+    return scores
+
+
+def train(
+    corpus: Corpus,
+    recipe: Recipe,
+    output: Path,
+    folds_to: Path | None,
+    amplifiers_to: Path | None,
+    track: Track,
+) -> dict[str, float]:
+    """Writes the model and, if asked, those for `evaluate`. Returns the CNN's held-out scores."""
+    parts, folds = {output: corpus}, _by_fold(corpus)
+    if folds_to:
+        parts |= {folds_to / f"fold{fold}.onnx": part for fold, part in enumerate(folds)}
+    if amplifiers_to:
+        parts |= {amplifiers_to / name: part for name, part in _by_amplifier(corpus).items()}
+    models = _models(list(parts.values()), recipe, track)
+    for path, model in zip(parts, models, strict=True):
+        partial = path.with_name(path.name + ".partial")
+        partial.write_bytes(model)
+        partial.replace(path)
+    held_out = models[1 : 1 + len(folds)] if folds_to else _models(folds, _cnn_only(recipe), track)
+    return score_networks(corpus, held_out) | (check_direction(corpus.nights) if corpus.nights else {})
+
+
+def _cnn_only(recipe: Recipe) -> Recipe:
+    return replace(recipe, lid_steps=0, fusion_steps=0)
+
+
+def ablation(corpus: Corpus, recipe: Recipe, track: Track) -> dict[str, dict[str, float]]:
+    """Held-out scores of the five-branch net, of raw inputs, and without each branch in turn."""
+    variants = {"five branches": BRANCHES, "one raw input": ("raw",), "two raw inputs": ("raw", "raw")}
+    variants |= {f"no {name}": tuple(b for b in BRANCHES if b != name) for name in BRANCHES}
+    return {
+        name: score_networks(
+            corpus, _models(_by_fold(corpus), replace(_cnn_only(recipe), branches=branches), track)
+        )
+        for name, branches in variants.items()
+    }

@@ -1,0 +1,187 @@
+"""Loads a model: the CNN as an ONNX file, with the lid network, the fusion and its origin in the metadata."""
+
+import math
+import os
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from itertools import accumulate, pairwise
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import msgspec
+import numpy as np
+
+from drowsymon.dsp.wavelets import BRANCHES, RAW, WINDOW, network_input
+from drowsymon.errors import DrowsymonError
+from drowsymon.eyes.lids import INPUT_SHAPES
+from drowsymon.stream import Floats
+
+MODEL_VERSION = 2
+METADATA_KEY = "drowsymon"
+OUTPUTS = ("eyes", "sleep")
+Question = Literal["eyes", "onset", "sleep", "closure", "fitted"]  # the last is "eyes" for a fitted driver
+QUESTIONS: tuple[Question, ...] = get_args(Question)
+_BATCH = 32  # larger batches fall out of the cache and run slower
+
+
+class Head(msgspec.Struct):
+    """A logit that is 0 at the warning threshold: `bias` plus the weighted cues."""
+
+    weights: dict[str, float]
+    bias: float
+
+
+class Card(msgspec.Struct):
+    version: int = MODEL_VERSION
+    branches: tuple[Literal["gamma", "beta", "alpha", "theta", "delta", "raw"], ...] = ()
+    outputs: tuple[Literal["eyes", "sleep"], ...] = ()
+    # How the log band powers move from wake to stage 1.
+    direction: tuple[float, float, float, float, float] | None = None
+    people: tuple[str, ...] = ()
+    amplifiers: tuple[str, ...] = ()
+    # Two more ONNX files. What is left empty is borrowed from the shipped model.
+    lid_network: bytes = b""
+    fusion_network: bytes = b""
+    questions: tuple[Question, ...] = ()  # those that its fusion network had the data to learn
+    # How many inputs the fusion takes from each detector, in order; and those that it can also judge by
+    # alone, each with what is then added to its logits.
+    inputs: dict[str, int] = {}
+    alone: dict[str, tuple[float, float, float, float, float]] = {}
+    # Format 1 only: for each set of detectors that can be present, a head for each question.
+    fusion: dict[str, dict[str, Head]] = {}
+
+
+@dataclass(frozen=True)
+class Model:
+    session: Any
+    input: str
+    branches: tuple[str, ...]
+    card: Card
+    checksum: int
+    # 1 for each of OUTPUTS that the CNN has, else 0. The fusion must not take a lone output for both.
+    has: tuple[float, float]
+    own_lids: Any  # sessions, or None
+    own_fusion: Any
+
+    # What a model lacks, it borrows from the shipped one.
+    @property
+    def lids(self) -> Any:
+        return self.own_lids or _shipped().own_lids
+
+    @property
+    def direction(self) -> tuple[float, ...]:
+        return self.card.direction or _shipped().card.direction or ()
+
+    @property
+    def fusions(self) -> list["Model"]:
+        """The models whose fusion networks answer. A later one overrules."""
+        own = [self] if self.own_fusion else []
+        return own if own and set(self.card.questions) == set(QUESTIONS) else [_shipped(), *own]
+
+    def logits(self, windows: Floats) -> list[tuple[float, float]]:
+        """For each row of signal, a logit for eyes shut and one for sleep. One output serves as both."""
+        logits = []
+        for start in range(0, len(windows), _BATCH):
+            inputs = network_input(windows[start : start + _BATCH], self.branches)
+            rows = self.session.run(None, {self.input: inputs})[0].reshape(len(inputs), -1).tolist()
+            logits += [(_logit(row[0]), _logit(row[-1])) for row in rows]
+        return logits
+
+
+def places(inputs: Mapping[str, int]) -> dict[str, slice]:
+    """Where each detector's inputs lie in the fusion's. In front of them is a 1 that says it is there."""
+    starts = accumulate((1 + width for width in inputs.values()), initial=0)
+    return {name: slice(*ends) for name, ends in zip(inputs, pairwise(starts), strict=True)}
+
+
+def _logit(share: float) -> float:
+    return math.log((share + 1e-6) / (1 + 1e-6 - share))
+
+
+def shipped_path() -> Path:
+    """In a wheel the model lies inside the package; in a checkout, beside it."""
+    package = Path(__file__).parent
+    inside = package / "models" / "drowsymon.onnx"
+    return inside if inside.exists() else package.parent / "models" / "drowsymon.onnx"
+
+
+def open_session(onnx: bytes) -> Any:
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # read at import, and on by default
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1  # more threads only spin
+    options.log_severity_level = 4
+    return onnxruntime.InferenceSession(onnx, options, providers=["CPUExecutionProvider"])
+
+
+@cache
+def _shipped() -> Model:
+    return load_model(shipped_path())
+
+
+def load_model(path: str | Path | None = None) -> Model:
+    if path is None:
+        return _shipped()
+    try:
+        return model_from(Path(path).read_bytes(), path)
+    except OSError as error:
+        raise DrowsymonError(f"Cannot read the model {path}: {error.strerror}.") from error
+
+
+def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
+    try:
+        session = open_session(onnx)
+    except Exception as error:  # onnxruntime's errors share no narrower base
+        raise DrowsymonError(f"{path} is not an ONNX model. `drowsymon train` makes one.") from error
+    card = _read_card(session, path)
+    shapes = [item.shape for item in session.get_inputs()]
+    branches = card.branches or ((RAW,) if shapes and shapes[0][1:2] == [1] else BRANCHES)
+    try:
+        name = session.get_inputs()[0].name
+        probe = network_input(np.sin(np.arange(3.0 * WINDOW) ** 2).reshape(3, WINDOW), branches)
+        shares = np.asarray(session.run(None, {name: probe})[0]).reshape(3, -1)
+        fits = shares.shape[1] in (1, 2) and bool(((shares >= 0) & (shares <= 1)).all())
+    except Exception:
+        fits = False
+    if not fits:
+        raise DrowsymonError(
+            f"The model {path} does not fit: it takes {shapes}. It must take float32 of shape "
+            f"[any, {len(branches)}, {WINDOW}] and give one or two probabilities for each window."
+        )
+    lids = _inner_network(card.lid_network, INPUT_SHAPES, f"lid network of the model {path}")
+    width = sum(card.inputs.values()) + len(card.inputs)
+    fusion = _inner_network(
+        card.fusion_network, {"inputs": ["ticks", width], "memory": None}, f"fusion of the model {path}"
+    )
+    if fusion and fusion.get_inputs()[1].shape[1:2] != [1 + len(card.alone.keys() & card.inputs)]:
+        raise DrowsymonError(f"The metadata of the model {path} is damaged: it does not fit its fusion.")
+    has = (1.0, 1.0) if shares.shape[1] == 2 else (1.0, 0.0) if card.outputs == ("eyes",) else (0.0, 1.0)
+    return Model(session, name, branches, card, zlib.crc32(onnx), has, lids, fusion)
+
+
+def _inner_network(onnx: bytes, shapes: Mapping[str, Sequence[int | str] | None], what: str) -> Any:
+    """A session whose inputs have these names and, where one is given, shapes. None for no bytes."""
+    if not onnx:
+        return None
+    try:
+        session = open_session(onnx)
+    except Exception as error:
+        raise DrowsymonError(f"The {what} is damaged. `drowsymon train` makes a new model.") from error
+    found = {item.name: item.shape for item in session.get_inputs()}
+    if found != {name: shape or found.get(name) for name, shape in shapes.items()}:
+        raise DrowsymonError(f"The {what} does not fit: it takes {found}. Train the model again.")
+    return session
+
+
+def _read_card(session: Any, path: str | Path) -> Card:
+    text = session.get_modelmeta().custom_metadata_map.get(METADATA_KEY, "{}")
+    try:
+        card = msgspec.json.decode(text, type=Card)
+    except msgspec.DecodeError as error:
+        raise DrowsymonError(f"The metadata of the model {path} is damaged: {error}.") from error
+    if card.version > MODEL_VERSION:
+        raise DrowsymonError(f"The model {path} is from a newer drowsymon (format {card.version}). Upgrade.")
+    return card

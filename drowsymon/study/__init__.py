@@ -1,1 +1,0 @@
-"""Internal: offline work on recordings. The live path never imports it."""

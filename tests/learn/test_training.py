@@ -1,0 +1,130 @@
+import importlib.util
+
+import edfio
+import numpy as np
+import pytest
+import sleep_edf
+from support import RATE, driver, events, judge, need, seen, states, write_edf
+
+from drowsymon import StreamInfo, open_recording
+from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.alert.fusion import Fusion
+from drowsymon.dsp.wavelets import BRANCHES, network_input
+from drowsymon.learn.labels import find_labelled
+from drowsymon.model import load_model, open_session
+
+
+@pytest.fixture(autouse=True)
+def _torch():
+    need(importlib.util.find_spec("torch"), "torch is not installed")
+
+
+@pytest.fixture
+def nights(tmp_path):
+    """Four simulated people in Sleep-EDF's layout."""
+    folder = tmp_path / "nights"
+    folder.mkdir()
+    for person in range(4):
+        write_edf(
+            folder / f"SC49{person}1E0-PSG.edf",
+            np.r_[driver(60, seed=person), np.tile(driver(87, 30, person)[-5000:], (3, 1))],
+        )
+        stages = [edfio.EdfAnnotation(0, 60, "Sleep stage W"), edfio.EdfAnnotation(60, 600, "Sleep stage 1")]
+        edfio.Edf([], annotations=stages).write(folder / f"SC49{person}1EC-Hypnogram.edf")
+    return folder
+
+
+@pytest.mark.parametrize("branches", [BRANCHES, ("raw", "raw")])
+def test_onnx_agrees_with_torch(branches):
+    import torch
+
+    from drowsymon.learn.training.cnn_network import export, fit
+
+    rng = np.random.default_rng(0)
+    windows = rng.normal(size=(256, 128))
+    network = fit([(windows, rng.integers(2, size=(256, 2)).astype(float))] * 2, branches, 0)
+    inputs = network_input(windows, branches)
+    expected = torch.sigmoid(network(torch.from_numpy(inputs))).detach().numpy()
+    assert expected.std() > 1e-3
+    assert open_session(export(network, len(branches))).run(None, {"branches": inputs})[0] == pytest.approx(
+        expected, abs=1e-5
+    )
+
+
+def test_train_splits_by_person_and_exports_a_model_that_the_monitor_can_use(cli, tmp_path, nights):
+    quick = ("--epochs", 6, "--windows", 2000, "--folds", 2, "--branches", "gamma,alpha,delta")
+    assert "4 in 2 folds" in cli("train", nights, "-o", "own.onnx", "--folds-to", "folds", *quick).stdout
+    one, other = (set(load_model(path).card.people) for path in (tmp_path / "folds").iterdir())
+    assert len(one) == len(other) == 2 and not one & other
+    messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"), detectors=("cnn",))
+    sleep = {
+        m["t"]: m["detectors"]["cnn"]["sleep_1s"] for m in messages if m["type"] == "features" and m["t"] > 3
+    }
+    assert max(sleep[t] for t in range(5, 30)) < 0 < min(sleep[t] for t in range(70, 86))
+    assert "critical" in seen(messages, 66) and seen(messages, 0, 30) == {"calibrating", "awake"}
+
+
+def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
+    for group, columns in (("front", [0, 6]), ("back", [1, 7])):
+        (tmp_path / group).mkdir()
+        info = StreamInfo(tuple(SIM_INFO.channels[i] for i in columns), RATE)
+        for person in range(8):
+            samples = np.r_[driver(60, seed=person), np.tile(driver(87, 30, person)[-5000:], (3, 1))]
+            spans = [(0, 60, "awake"), (60, 60, "asleep")]
+            write_edf(tmp_path / group / f"P{person}.edf", samples[:, columns], info, spans)
+    quick = ("--epochs", 2, "--windows", 1000, "--lid-steps", 150, "--fusion-steps", 100, "--folds", 2)
+    done = cli(
+        "train", "front", "back", "-o", "own.onnx", "--amplifiers-to", "out", "--cache", "cache", *quick
+    )
+    assert "Kept from the shipped model: the fusion's answer on eyes" in done.stderr.replace("\n", " ")
+    card = load_model(tmp_path / "out" / "without-front.onnx").card
+    assert card.amplifiers == ("Fp2 O2",) and len(card.people) == 8 and card.questions == ("onset", "sleep")
+    assert card.lid_network not in (b"", load_model().card.lid_network)
+    messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"))
+    assert len([blink for blink in events(messages, "blink") if blink["t"] < 30]) >= 8
+    assert seen(messages, 21, 30) == {"awake"} and "sleep_onset" in states(messages)[-1]["reasons"]
+
+
+def test_the_fusion_does_at_each_tick_what_it_learned_by_the_second(monkeypatch):
+    import torch
+
+    from drowsymon.learn.training import fusion_network
+
+    torch.manual_seed(0)
+    network, inputs = fusion_network.Fusion(2), torch.randn(1, fusion_network.SECONDS, fusion_network.WIDTH)
+    monkeypatch.setattr(torch, "rand", torch.ones)  # no episode starts warm
+    expected = network.episodes(inputs)[0].detach().numpy()
+    session = open_session(fusion_network.export(network, ())["fusion_network"])
+    memory = np.zeros(session.get_inputs()[1].shape, np.float32)
+    found, _ = session.run(None, {"inputs": inputs[0].numpy().repeat(4, axis=0), "memory": memory})
+    assert expected.std(axis=0).min() > 0.01 and found[3::4, 0] == pytest.approx(expected, abs=1e-4)
+
+
+def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, monkeypatch):
+    from drowsymon.learn.training import signals, stretches, tracks
+
+    path = write_edf(tmp_path / "a.edf", driver(150), annotations=[(0, 150, "awake")])
+    live, weigh, model = [], Fusion.weigh, load_model()
+    inputs = stretches.Inputs(model)
+
+    def noted(self, readings, count, baseline):
+        live.append(np.zeros((count, inputs.width)))
+        for name, own in readings.items():
+            inputs.put(live[-1], name, own.inputs)
+        return weigh(self, readings, count, baseline)
+
+    monkeypatch.setattr(Fusion, "weigh", noted)
+    judge(open_recording(path).load(), calibration=100)
+    track = tracks.tracks([signals.load_signals(*find_labelled([path]))], model, 0)[0][0]
+    usual, later = (
+        stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
+    )
+    trained = inputs.of(later, usual, track.origin.sites[0], [True] * 3)
+    # The two baselines differ a little, since training has every fourth window only.
+    error = np.abs(np.concatenate(live)[8 + 4 * 103 :: 4][2:] - trained[2:])
+    assert error.mean(axis=0).max() < 0.25 and np.median(error) < 0.02
+
+
+def test_both_protocols_run_on_sleep_edf_files(nights):
+    accuracy = sleep_edf.protocols(nights, epochs=12, folds=2)
+    assert len(accuracy) == 2 and min(accuracy.values()) > 0.8
