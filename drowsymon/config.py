@@ -10,6 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from drowsymon.catalogue import DEFAULT_DETECTORS, DETECTORS
+from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
 
 CONFIG_VERSION = 1
@@ -85,20 +86,3 @@ def _checked(settings: dict[str, Any], where: str) -> Config:
     if not set(config.detectors) <= set(DETECTORS):
         raise refusal("detectors")
     return config
-
-
-def decode_text(raw: bytes) -> str:
-    """Text as editors and spreadsheets save it: UTF-8, UTF-16 or UTF-32, or a Windows code page."""
-    for encoding, marks in (
-        ("utf-32", (b"\xff\xfe\0\0", b"\0\0\xfe\xff")),
-        ("utf-16", (b"\xff\xfe", b"\xfe\xff")),
-    ):
-        if raw.startswith(marks):
-            return raw.decode(encoding, errors="replace")
-    for encoding, high_bytes in (("utf-16-le", raw[1:200:2]), ("utf-16-be", raw[:200:2])):
-        if high_bytes.count(0) > 0.9 * len(high_bytes):
-            return raw.decode(encoding, errors="replace")
-    try:
-        return raw.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")

@@ -80,6 +80,7 @@ class Monitor:
             source = make_source(source, config, speed, options, connection)
         elif connection or options != ReadOptions():
             raise DrowsymonError("A source of your own states its channels and rate itself, in `open`.")
+        self._simulated = source if isinstance(source, Cueable) else None
         self._source: Source = WithMarkers(source, markers, config.lsl_network) if markers else source
         self._profile = Profile(config.profile) if config.profile else None
         load_model(config.model)  # now, so that a bad model is refused and no sample waits for the import
@@ -212,8 +213,8 @@ class Monitor:
             self._command(Command(request.command))
 
     def _command(self, command: Command) -> None:
-        if command.name == "cue" and isinstance(self._source, Cueable):
-            self._source.hear(command.argument)
+        if command.name == "cue" and self._simulated:
+            self._simulated.hear(command.argument)
         if self._engine:
             self._judge(command)
         elif command.name == "pause":

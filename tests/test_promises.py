@@ -1,10 +1,13 @@
 """What a release offered keeps working, and what users stored keeps opening. Add here; never regenerate."""
 
 import gzip
+import json
+from urllib.request import Request, urlopen
 
 import msgspec
 import pytest
-from support import ROOT, driver, events, first, judge, one_channel, seen, states
+from support import ROOT, driver, events, first, judge, monitoring, one_channel, seen, states
+from surface import surface
 
 import drowsymon
 from drowsymon import Config, Engine, open_recording
@@ -17,19 +20,64 @@ from drowsymon.wire.messages import StateMessage
 STORED = ROOT / "tests" / "stored"
 
 
-def test_the_public_names_are_there():
-    promised = {
-        "Config",
-        "DrowsymonError",
-        "Engine",
-        "Monitor",
-        "Source",
-        "SourceError",
-        "StreamInfo",
-        "Subscriber",
-        "open_recording",
-    }
-    assert promised <= {getattr(drowsymon, name).__name__ for name in drowsymon.__all__}
+RELEASED = json.loads((STORED / "surface-1.json").read_text())
+NOW = surface()
+
+
+@pytest.mark.parametrize("command", RELEASED["commands"])
+def test_a_released_command_keeps_its_options_and_needs_no_new_one(command):
+    old, new = RELEASED["commands"][command], NOW["commands"][command]
+    for name, option in old["options"].items():
+        assert (
+            new["options"][name]["flag"] == option["flag"] and new["options"][name]["many"] >= option["many"]
+        )
+    needed = [{name for name, option in own["options"].items() if option["required"]} for own in (old, new)]
+    assert needed[1] <= needed[0]
+    assert all(now in (then, -1) for then, now in zip(old["arguments"], new["arguments"], strict=True))
+
+
+def test_released_functions_keep_their_arguments_with_their_places_and_defaults():
+    assert {name.partition(".")[0] for name in RELEASED["python"]} <= {*drowsymon.__all__, "Recording"}
+    for name, old in RELEASED["python"].items():
+        old, new = old or [], NOW["python"][name] or []
+        by_place = [argument for argument in old if argument["by_place"]]
+        assert new[: len(by_place)] == by_place and all(argument in new for argument in old), name
+        assert all(argument["default"] for argument in new if argument not in old), name
+
+
+def allows(new, old):
+    """Whether a field's schema still has the type and all the values that it had."""
+    if isinstance(old, dict):
+        return all(
+            key in new and allows(new[key], value)
+            for key, value in old.items()
+            if key not in ("default", "description")
+        )
+    if isinstance(old, list):
+        return all(any(allows(own, value) for own in new if type(own) is type(value)) for value in old)
+    return new == old
+
+
+def test_released_messages_and_requests_keep_their_fields():
+    for kind, fields in RELEASED["messages"].items():
+        for name, field in fields.items():
+            assert allows(NOW["messages"][kind][name], field), (kind, name)
+    assert NOW["messages"]["StateMessage"]["state"] == RELEASED["messages"]["StateMessage"]["state"]
+
+
+def test_released_routes_still_answer(start):
+    with monitoring("sim") as (monitor, heard):
+        options = "--connect", monitor.endpoint, "--control", monitor.control_endpoint, "--port", 0
+        url = start("dashboard", *options).until("Dashboard:").split()[1].rstrip("/")
+        for route in ("/", "/operator", "/shared.js", *RELEASED["files"]):
+            with urlopen(url + route) as page:
+                assert page.read()
+        for route in ("/events", "/events/all"):
+            with urlopen(url + route) as stream:
+                assert any(b'"type":"state"' in line for line in stream)
+        for route, event in (("/acknowledge", "acknowledged"), ("/recalibrate", "recalibrating")):
+            urlopen(Request(url + route, b"", {"Origin": url})).close()
+            heard.until(event=event)
 
 
 def test_a_profile_of_version_1_still_skips_calibration():

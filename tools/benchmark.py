@@ -2,32 +2,38 @@
 
     pip install '.[bench]' && python tools/benchmark.py
 
-It takes about three minutes, and needs an otherwise idle machine. The signal is the simulator's.
+It takes about four minutes, and needs an otherwise idle machine. The signal is the simulator's.
 """
 
 import json
 import os
+import struct
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+import warnings
 from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from collections import deque
+
 import msgspec
 import numpy as np
 import psutil
 
-from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber
+from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber, open_recording
 from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.outlet import open_outlet
 from drowsymon.acquire.sim import SIM_INFO, simulate
 from drowsymon.dsp.spectrum import Welch, band_matrix
 from drowsymon.files.edf_writer import EdfWriter, Grid
+from drowsymon.lab.analysis import judged
+from drowsymon.lab.summary import Summary
 from drowsymon.stream.boards import board_shim
 
 COMMAND = [sys.executable, "-m", "drowsymon"]
@@ -96,13 +102,10 @@ def single_calls():
     })  # fmt: skip
     for name, value in times.items():
         row(f"{name}, 8 channels at 250 Hz", value, " µs")
-    row("A whole tick over `yasa.bandpower`", times["A whole tick"] / times["`yasa.bandpower`"], "", 0.5)
-    row(
-        "Our band powers over `scipy.signal.welch`",
-        times["Our band powers"] / times["`scipy.signal.welch`"],
-        "",
-        0.2,
-    )
+    tick, powers, by_scipy, _, by_yasa = times.values()
+    row("**A whole tick over `scipy.signal.welch`**", tick / by_scipy, "", 1.0)
+    row("A whole tick over `yasa.bandpower`", tick / by_yasa, "", 0.5)
+    row("Our band powers over `scipy.signal.welch`", powers / by_scipy, "", 0.2)
 
 
 class TickSource:
@@ -137,7 +140,7 @@ def latency():
         seen = json.loads(listener.stdout.read())
     delays = [1000 * (at - source.handed[float(t)]) for t, at in seen.items() if float(t) in source.handed]
     row("Last sample to `state` in another process, median", np.median(delays), " ms", 2)
-    row("The same, 99th percentile", np.percentile(delays, 99), " ms", 10)
+    row("The same, 99th percentile", np.percentile(delays, 99), " ms", 5)
 
 
 def live_load(info, samples, packet, seconds=20):
@@ -160,11 +163,16 @@ def live_load(info, samples, packet, seconds=20):
         with Subscriber(run.stderr.readline().split()[2].rstrip(",")) as subscriber:
             sender.start()
             next(message for message in subscriber if message.get("event") == "calibrated")
-            run.cpu_percent()
+            processes = [run, *run.children(recursive=True)]
+            for process in processes:
+                process.cpu_percent()
             end, messages = time.monotonic() + seconds, []
             while time.monotonic() < end:
                 messages.append(subscriber.receive())
-            load = run.cpu_percent(), run.memory_info().rss / 2**20
+            load = (
+                sum(p.cpu_percent() for p in processes),
+                sum(p.memory_info().rss for p in processes) / 2**20,
+            )
         run.terminate()
     stop.set()
     sender.join()
@@ -178,7 +186,7 @@ def live_load(info, samples, packet, seconds=20):
 def live():
     cpu, memory = live_load(SIM_INFO, SIGNAL, packet=10)
     row("`run lsl`, 8 channels at 250 Hz, share of one core", cpu, "%", 2)
-    row("The same, resident memory", memory, " MB", 200)
+    row("The same, resident memory", memory, " MB", 160)
     names = (*SIM_INFO.channels, *(f"CP{n}" for n in range(1, 57)))
     dense = np.tile(SIGNAL[np.arange(40 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
         0, 2, (40 * 2048, 64)
@@ -197,33 +205,114 @@ def metered(*arguments):
     )
 
 
+def write_edf(path, name, hours):
+    with path.open("wb", buffering=0) as file:
+        writer = EdfWriter(
+            file, StreamInfo((name,), 250), Grid.fitting(SIGNAL[:1, :1], False), datetime.now()
+        )
+        writer.add(np.resize(SIGNAL[:, SIM_INFO.channels.index(name)], round(hours * 3600) * 250)[:, None])
+    return path
+
+
+def analysed(path):
+    """What `drowsymon analyze` does once it has started, a minute of signal at a time."""
+    return judged(open_recording(path), Config(), Summary(), lambda _: None)
+
+
 def offline(folder):
-    results = {}
-    for name, column, hours in (("Oz", 5, 2), ("Oz", 5, 20), ("Fp1", 0, 20)):
-        path = folder / f"{name}-{hours}.edf"
-        with path.open("wb", buffering=0) as file:
-            writer = EdfWriter(
-                file, StreamInfo((name,), 250), Grid.fitting(SIGNAL[:1, :1], False), datetime.now()
+    from scipy.signal import welch
+
+    window = SIGNAL[:500, 5].copy()
+    for name, about, target in (
+        ("Oz", "one EEG channel", 0.2),
+        ("Fp1", "one channel that shows the eyes", 0.3),
+    ):
+        minutes = analysed(write_edf(folder / f"{name}.edf", name, 1.5))
+        times, ticks = np.zeros(2), 0
+        while True:
+            start = time.perf_counter()
+            if (messages := next(minutes, None)) is None:
+                break
+            middle, count = time.perf_counter(), sum(message["type"] == "state" for message in messages)
+            for _ in range(50):
+                welch(window, 250, nperseg=250)
+            times, ticks = (
+                times + np.array([middle - start, count * (time.perf_counter() - middle) / 50]),
+                ticks + count,
             )
-            writer.add(np.resize(SIGNAL[:, column], hours * 3600 * 250)[:, None])
-        results[name, hours] = metered("analyze", str(path))
-    (short, short_mb), (long, long_mb) = results["Oz", 2], results["Oz", 20]
+        row(f"An `analyze` tick, {about}", 1e6 * times[0] / ticks, " µs")
+        row("**The same over one Welch call on 2 s of one channel**", times[0] / times[1], "", target)
+    (short, short_mb), (long, long_mb) = (
+        metered("analyze", str(write_edf(folder / f"{hours}.edf", "Oz", hours))) for hours in (1, 10)
+    )
     row(
-        "`analyze`, 20 h of one EEG channel, start-up included",
-        20 * 3600 / long,
+        "`analyze`, 10 h of one EEG channel, start-up included",
+        36_000 / long,
         " x real time",
         2000,
         higher=True,
     )
-    row(
-        "The same on a forehead channel, with blinks",
-        20 * 3600 / results["Fp1", 20][0],
-        " x real time",
-        2000,
-        higher=True,
+    row("Time for 10 h over time for 1 h", long / short, "", 11)
+    row("Memory for 10 h over memory for 1 h", long_mb / short_mb, "", 1.1)
+
+
+def night(folder):
+    import mne
+    import yasa
+
+    def staged(path):
+        with warnings.catch_warnings(action="ignore"):
+            yasa.SleepStaging(mne.io.read_raw(path, preload=True, verbose="error"), eeg_name="C4").predict()
+
+    staged(write_edf(folder / "first.edf", "C4", 0.2))  # so that its compiling is not timed
+    path, seconds = write_edf(folder / "night.edf", "C4", 8), []
+    for title, work in (
+        ("`analyze`", lambda: deque(analysed(path), 0)),
+        ("YASA's sleep staging", lambda: staged(path)),
+    ):
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+        row(f"{title}, a night of 8 h at one channel", seconds[-1], " s")
+    row("`analyze` over YASA's staging", seconds[0] / seconds[1], "")
+
+
+def write_text(path, minutes):
+    rows = 60 * 250 * minutes
+    table = np.c_[np.arange(rows) / 250, np.resize(SIGNAL, (rows, 8))]
+    np.savetxt(path, table, "%.3f", ",", header=",".join(("time", *SIM_INFO.channels)), comments="")
+    return path
+
+
+def write_xdf(path, minutes):
+    """As LabRecorder does: chunks of half a second, with 32-bit samples that each have a stamp."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    labels = "".join(f"<channel><label>{name}</label></channel>" for name in SIM_INFO.channels)
+    header = (
+        "<info><name>sim</name><type>EEG</type><channel_count>8</channel_count><nominal_srate>250</nominal_srate>"
+        f"<channel_format>float32</channel_format><desc><channels>{labels}</channels></desc></info>"
     )
-    row("Time for 20 h over time for 2 h", long / short, "", 11)
-    row("Memory for 20 h over memory for 2 h", long_mb / short_mb, "", 1.1)
+    samples = np.zeros(60 * 250 * minutes, [("stamped", "u1"), ("stamp", "<f8"), ("values", "<f4", 8)])
+    samples["stamped"], samples["stamp"] = 8, np.arange(len(samples)) / 250
+    samples["values"] = np.resize(SIGNAL, (len(samples), 8))
+    with path.open("wb") as file:
+        file.write(b"XDF:" + chunk(1, b"<info><version>1.0</version></info>"))
+        file.write(chunk(2, struct.pack("<I", 1) + header.encode()))
+        for part in samples.reshape(-1, 125):
+            file.write(chunk(3, struct.pack("<IBB", 1, 1, len(part)) + part.tobytes()))
+    return path
+
+
+def long_files(folder):
+    short, long = (metered("analyze", str(write_text(folder / f"{m}.csv", m)))[1] for m in (10, 100))
+    row("**Memory for 100 minutes of 8 channels as text, over that for 10**", long / short, "", 1.1)
+    short, long = (metered("analyze", str(write_xdf(folder / f"{m}.xdf", m)))[1] for m in (1, 180))
+    size = (folder / "180.xdf").stat().st_size / 2**20
+    row(f"**Memory for an XDF file of {size:.0f} MB, over its size**", long / size, "", 3)
+    row("The same, less the memory for one minute", (long - short) / size, "")
 
 
 def start_up():
@@ -246,6 +335,8 @@ if __name__ == "__main__":
             "latency": latency,
             "live": live,
             "offline": lambda: offline(Path(scratch)),
+            "night": lambda: night(Path(scratch)),
+            "files": lambda: long_files(Path(scratch)),
             "start": start_up,
         }
         for title, part in parts.items():

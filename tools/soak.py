@@ -25,13 +25,14 @@ from drowsymon.wire.messages import TOPICS
 
 ANNOUNCE_SECONDS = 3
 GROWTH_MB = 10
+HARMLESS = ("loss", "shuffle")  # packets that are lost singly, swapped or repeated must not blind it
 
 
 def random_faults(seconds, rng):
     faults, start = [], 200.0
     while start < seconds - 60:
         kind = str(rng.choice(KINDS))
-        alone = kind not in ("stall", "die", "loss") and rng.random() < 0.4
+        alone = kind not in ("stall", "die", *HARMLESS) and rng.random() < 0.4
         channel = str(rng.choice(SIM_INFO.channels)) if alone else None
         faults.append(Injection(kind, start, round(rng.uniform(4, 30)), channel))
         start += faults[-1].seconds + round(rng.uniform(20, 200))
@@ -41,7 +42,7 @@ def random_faults(seconds, rng):
 def announces(state, fault):
     if not fault.start < state["t"] <= fault.start + ANNOUNCE_SECONDS:
         return False
-    if fault.kind == "loss":  # single packets must not blind it
+    if fault.kind in HARMLESS:
         return state["signal"] == "good" and state["t"] > fault.start + ANNOUNCE_SECONDS - 1
     if fault.channel:
         return any(found["channel"] == fault.channel for found in state["faults"])
@@ -56,7 +57,8 @@ def soak(hours, speed, seed, folder):
     monitor = Monitor(source, config, record=folder / "soak.bdf")
     thread = threading.Thread(target=monitor.run, args=(seconds,))
     last, holes, memory, waiting, missed, t = {}, 0, [], faults[::-1], [], 0.0
-    with Subscriber(monitor.endpoint, TOPICS) as subscriber:
+    # The second subscriber never reads, so its queue fills.
+    with Subscriber(monitor.endpoint, TOPICS) as subscriber, Subscriber(monitor.endpoint, TOPICS):
         thread.start()
         while (message := subscriber.receive(5)) and message.get("event") != "stopped":
             topic, t = message["type"], message["t"]

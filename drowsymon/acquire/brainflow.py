@@ -30,7 +30,7 @@ _ADVICE = {
     "PORT_ALREADY_OPEN_ERROR": _BUSY,
     "ANOTHER_BOARD_IS_CREATED_ERROR": _BUSY,
     "UNABLE_TO_OPEN_PORT_ERROR": "Check the port's name, and that no other program has it open.",
-    "SET_PORT_ERROR": "That port is no board's dongle.",
+    "SER_PORT_ERROR": "That port is no board's dongle.",
 }
 
 

@@ -10,6 +10,7 @@ from drowsymon.acquire.source import Cueable, Source, SourceError
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, Gap, Item, StreamInfo
 from drowsymon.stream.channels import require
+from drowsymon.stream.packets import PacketOrder
 
 # Each takes the samples, their times as a column, and a random generator.
 _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats | float]] = {
@@ -23,8 +24,8 @@ _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats |
         900 * np.sin(7 * t) + 600 * np.sin(2 * np.pi * 50 * t) + rng.normal(0, 300, x.shape)
     ),
 }
-KINDS = (*_DISTORTIONS, "frozen", "stall", "die", "loss")
-_LOSS_SHARE = 0.03
+KINDS = (*_DISTORTIONS, "frozen", "stall", "die", "loss", "shuffle")
+_LOSS_SHARE, _LATEST_PACKETS = 0.03, 12
 
 
 @dataclass(frozen=True)
@@ -45,8 +46,8 @@ class Injection:
 
 
 class FaultySource:
-    """Times are seconds of the inner source's signal. `stall` swallows samples; `die` fails as well, and
-    `loss` drops single ones."""
+    """Times are seconds of the inner source's signal. `stall` swallows samples; `die` fails as well;
+    `loss` drops single ones; and `shuffle` swaps and repeats them, as numbered packets."""
 
     def __init__(self, inner: Source, injections: Sequence[Injection]) -> None:
         self._inner, self._injections = inner, list(injections)
@@ -94,6 +95,8 @@ class FaultySource:
                 samples[span, columns] = _DISTORTIONS[injection.kind](
                     samples[span, columns], numbers[span, None] / rate, self._rng
                 )
+            elif injection.kind == "shuffle":
+                samples[span] = self._sent_shuffled(samples[span])
             elif injection.kind == "loss":
                 kept[span] = self._rng.random(len(rows)) >= _LOSS_SHARE
             else:
@@ -111,6 +114,16 @@ class FaultySource:
             items += [Gap(self._swallowed / rate)] * bool(self._swallowed) + [samples[part]]
             self._swallowed = 0
         return items
+
+    def _sent_shuffled(self, samples: Floats) -> Floats:
+        """What is left of them after a board's reader has put them in order again."""
+        numbers = np.arange(len(samples)).repeat(self._rng.integers(1, 3, len(samples)))
+        late = np.where(numbers > 1, self._rng.uniform(0, _LATEST_PACKETS, len(numbers)), 0)
+        numbers = np.r_[0, 1, numbers[np.argsort(numbers + late)]].clip(max=len(samples) - 1)
+        order = PacketOrder(self._info.rate, 1)
+        stamps = np.linspace(0, len(samples) / self._info.rate, len(numbers))
+        runs = order.add(samples[numbers], stamps, numbers.astype(float)) + order.flush()
+        return np.concatenate([run for _, run, _ in runs])[-len(samples) :]
 
     def hear(self, cue: str) -> None:
         if isinstance(self._inner, Cueable):

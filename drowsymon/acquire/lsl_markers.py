@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from drowsymon.acquire.lsl import LslSource, load_pylsl
-from drowsymon.acquire.source import Cueable, Source
-from drowsymon.stream import Item, Marker, Notice, StreamInfo
+from drowsymon.acquire.source import Source
+from drowsymon.stream import Item, Marker, Notice, StreamInfo, marker_text
 
 _SAME_CLOCK = 10.0  # seconds: stamps further apart than this come from different clocks
 _PATIENCE = 2.0  # a marker waits this long for the samples of its time
@@ -49,8 +49,7 @@ class WithMarkers:
             if not values or (stream.nominal_srate() and (values == last or not any(last := values))):
                 continue  # a regular stream repeats its value, and 0 is no marker
             arrival = self._pylsl.local_clock()
-            text = " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
-            self._waiting.append((stamp + inlet.time_correction(2.0), arrival, text))
+            self._waiting.append((stamp + inlet.time_correction(2.0), arrival, marker_text(values)))
 
     def read(self, wanted: int) -> list[Item] | None:
         if (items := self._inner.read(wanted)) is None:
@@ -67,10 +66,6 @@ class WithMarkers:
             items.append(Marker(text, max(ago, 0.0)))
             self._waiting.popleft()
         return items
-
-    def hear(self, cue: str) -> None:
-        if isinstance(self._inner, Cueable):
-            self._inner.hear(cue)
 
     def close(self) -> None:
         self._stop.set()

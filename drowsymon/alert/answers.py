@@ -14,7 +14,7 @@ from drowsymon.stream.ticks import TICK
 
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
-_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, -0.2])  # of the network's logits
+_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, 0.0])  # of the network's logits
 # Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
 _PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
@@ -71,8 +71,8 @@ class Answers:
         for reading in readings.values():
             if reading.doubts:
                 logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]
-        if RESPONSE in readings:
-            logits[:, 0, SHUT_EYES] = logits[:, 0, _FITTED]
+        if RESPONSE in readings:  # a later closure may not look like the cued one, so the usual answer stays
+            logits[:, 0, SHUT_EYES] = np.maximum(logits[:, 0, _FITTED], logits[:, 0, SHUT_EYES])
         if self._heads and remember:
             logits[..., :CLOSURE] = self._heads.logits(readings, count, baseline)
         return logits

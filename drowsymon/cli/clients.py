@@ -96,7 +96,7 @@ def bridge_mqtt(
 ) -> None:
     """Carry this vehicle's state to an MQTT broker."""
     from drowsymon.clients.mqtt_bridge import Broker, MqttBridge
-    from drowsymon.config import decode_text
+    from drowsymon.encoding import decode_text
 
     # Never an option: every user of the machine can read those.
     password = (

@@ -29,7 +29,7 @@ def clean(
     check_output(output, ".edf", ".bdf")
     if directions not in ("mdl", *map(str, range(11))):
         raise DrowsymonError(f"--directions takes a number from 0 to 10, or mdl, not {directions!r}.")
-    found = opened(recording, reading)
+    found = opened(recording, reading.wanting(*channel or ()))
     cleaned = clean(found, method, None if directions == "mdl" else int(directions), channel or ())
     write_cleaned(cleaned, found.annotations, output)
     output.with_suffix(".png").write_bytes(before_and_after(cleaned))
@@ -96,7 +96,7 @@ def sounds(
         raise DrowsymonError(f"--metric takes one of {', '.join(METRICS)}.")
     if plot:
         check_output(plot, ".png")
-    sessions = [study.load_session(opened(path, reading), eeg) for path in paths]
+    sessions = [study.load_session(opened(path, reading.wanting(eeg)), eeg) for path in paths]
     marker, against = (marker, against or []) if marker else study.usual_markers(sessions)
     bands = [f"{low}-{high}" for low, high in study.BANDS]
     if detect or not marker:

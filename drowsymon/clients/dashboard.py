@@ -14,8 +14,8 @@ from urllib.parse import parse_qsl, urlsplit
 
 import msgspec
 
-from drowsymon.clients.drive import Drive
 from drowsymon.clients.fitting import lead
+from drowsymon.clients.history import History
 from drowsymon.clients.sound import TONES
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import PAUSE_SECONDS, TOPICS, WAVEFORM, Message
@@ -59,7 +59,7 @@ class Dashboard(ThreadingHTTPServer):
             url: _WEB / name for url, name in _PAGES.items()
         }
         self._lock = threading.Lock()
-        self._drive = Drive()
+        self._drive = History()
         self._stop, self._leading = threading.Event(), threading.Lock()
         self.pages: dict[queue.Queue[bytes], bool] = {}  # with whether each is an operator's
 
@@ -83,7 +83,7 @@ class Dashboard(ThreadingHTTPServer):
     def _relay(self, message: Message) -> None:
         with self._lock:
             if message.get("run") != self._drive.run:
-                self._drive = Drive(message.get("run", ""))
+                self._drive = History(message.get("run", ""))
             self._send(message, to_drivers=message["type"] == "state" or message.get("event") == "fit")
             with suppress(LookupError, TypeError, ValueError):  # an event of some other monitor's making
                 for news in self._drive.add(message):

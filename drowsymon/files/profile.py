@@ -6,7 +6,7 @@ from typing import Literal
 import msgspec
 
 from drowsymon.baselines import Baselines
-from drowsymon.config import decode_text
+from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo

@@ -15,10 +15,8 @@ from drowsymon.stream import (
     Gap,
     Item,
     Marker,
-    Notice,
     StreamInfo,
 )
-from drowsymon.stream.continuity import Continuity
 
 _BLOCK_VALUES = 250_000
 
@@ -133,43 +131,3 @@ def interleave(blocks: Iterable[Floats], marks: Iterable[tuple[int, Gap | Comman
         yield block
         position += len(block)
     yield from (mark for _, mark in waiting)
-
-
-def in_memory(
-    path: Path,
-    kind: str,
-    info: StreamInfo,
-    samples: Floats,
-    stamps: Floats | None,
-    counters: Floats | None = None,
-    counter_step: int = 0,
-) -> tuple[Recording, Floats]:
-    """A recording with the gaps that a live source would find, and the stream time of each sample."""
-    continuity, rows = Continuity(info.rate, counter_step), np.arange(len(samples), dtype=np.float64)
-    found = continuity.add(rows, np.full(len(samples), np.nan) if stamps is None else stamps, counters)
-    gaps, notes, position, order = [], [], 0, [rows[:0]]
-    steps = np.full(len(samples) + 1, 1 / info.rate)
-    for item in (*found, *continuity.flush()):
-        if isinstance(item, Gap):
-            gaps.append((position, item))
-            steps[position] += item.seconds
-        elif isinstance(item, Notice):
-            notes.append(item.text)
-        elif isinstance(item, np.ndarray):
-            position += len(item)
-            order.append(item)
-    kept, times = np.concatenate(order).astype(int), steps[:position].cumsum() - 1 / info.rate
-    if not np.array_equal(kept, rows):
-        notes.append(
-            f"Packets came out of order or twice: {position} of {len(rows)} are used, by their numbers."
-        )
-        samples, times = samples[kept], np.interp(rows, np.sort(kept), times[np.argsort(kept)])
-    step = rows_per_block(samples.shape[1])
-
-    def items() -> Iterator[Item]:
-        return interleave((samples[i : i + step] for i in range(0, len(samples), step)), gaps)
-
-    recording = Recording(
-        path, kind, info, len(samples), items, sum(gap.seconds for _, gap in gaps), notes=notes
-    )
-    return recording, times

@@ -4,25 +4,27 @@ import csv
 import math
 import re
 from array import array
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 import numpy as np
 
-from drowsymon.config import decode_text
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.lines import lines_of
+from drowsymon.files.recording import rows_per_block
 from drowsymon.stream import MAX_CHANNELS, Floats, microvolts_per
 
-MAX_BYTES = 2 << 30
 _PROBE_LINES = 400
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _NO_VOLTAGE = {*_MISSING, "s", "ms", "sec", "unit", "units"}
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #DIV/0! is a cell
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)\s*([ap]m)?(?:z|[+-]\d\d:?\d\d)?$", re.I)
+_NO_ROW: tuple[int, list[str], bool] = 0, [], False
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' \u00a0\u202f]\d{{3}})+") for mark in ".,"}
 
 
@@ -34,68 +36,95 @@ class Table:
     units: list[str]  # a second header row, or empty
     width: int
     first_row: list[str]
-    _lines: list[str]
     _start: int
     _delimiter: str
     _decimal: str
     notes: list[str] = field(default_factory=list)
 
-    def read(self, signals: Sequence[int], time: int | None = None, extras: Sequence[int] = ()) -> Floats:
+    def blocks(
+        self, signals: Sequence[int], time: int | None = None, extras: Sequence[int] = ()
+    ) -> Iterator[Floats]:
         """The columns `signals`, then `extras`, then `time` in its own unit or, for clock times, seconds.
 
         Signals must be numbers. In the others, whatever cannot be read is NaN.
         """
-        values, needed = array("d"), max(signals) + 1
-        rows = list(self._rows())
-        for position, (line, cells) in enumerate(rows, 1):
-            last = position == len(rows)
-            unfinished = (
-                last
-                and line == len(self._lines)
-                and len(cells) < min(len(row) for _, row in rows[-20:-1] or rows)
-            )
-            if last and (unfinished or len(cells) < needed):
-                self.notes.append(f"Line {line}, the last, is incomplete and was left out.")
+        columns = [*signals, *extras, *([] if time is None else [time])]
+        values, full, found = array("d"), rows_per_block(len(columns)) * len(columns), False
+        plain, widths = self._decimal == ".", deque[int](maxlen=19)
+        for (line, cells, ended), following in pairwise(chain(self._rows(), [_NO_ROW])):
+            if following is _NO_ROW and self._leaves_out(line, cells, ended, widths, signals, time):
                 break
-            if any(cell.strip() for cell in cells[self.width :]):
-                raise DrowsymonError(
-                    f"{self.path}, line {line}: {len(cells)} values where the others have {self.width}. "
-                    "Mend the line; if decimals are commas, separate the values with semicolons."
-                )
-            if len(cells) < needed and _is_data(cells) and len(cells) > 1:
-                raise DrowsymonError(
-                    f"{self.path}, line {line}: only {len(cells)} of {self.width} values. Mend it."
-                )
-            cells = cells + [""] * (self.width - len(cells))
-            if not any(cells[column].strip() for column in signals):
-                # An event's row is no sample; a row with nothing but its time is a missing one.
-                if any(cell.strip() and not _is_value(cell) for cell in cells):
-                    continue
-            elif time is not None and last and cells[time].strip() and not _is_value(cells[time]):
-                self.notes.append(f"Line {line}, the last, is no sample and was left out.")
-                break
-            values.extend([self._signal(cells[column], line, column) for column in signals])
-            values.extend([_or_nan(self._number, cells[column]) for column in extras])
-            if time is not None:
-                values.append(_or_nan(self._time, cells[time]))
-        if not values:
+            widths.append(len(cells))
+            try:
+                if not plain or len(cells) != self.width:
+                    raise ValueError
+                values.extend([float(cells[column]) for column in columns])  # as most rows are
+            except ValueError:
+                values.extend(self._row(line, cells, signals, time, extras))
+            if len(values) == full:
+                yield np.frombuffer(values).reshape(-1, len(columns))
+                values, found = array("d"), True
+        if values:
+            yield np.frombuffer(values).reshape(-1, len(columns))
+        elif not found:
             raise DrowsymonError(f"{self.path} has no row with EEG values.")
-        return np.frombuffer(values).reshape(-1, len(signals) + len(extras) + (time is not None)).copy()
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
-        for index in range(self._start, len(self._lines)):
-            cells = _split(self._lines[index], self._delimiter)
+    def _leaves_out(
+        self,
+        line: int,
+        cells: list[str],
+        ended: bool,
+        widths: deque[int],
+        signals: Sequence[int],
+        time: int | None,
+    ) -> bool:
+        """Whether the last row is cut off, or is a spreadsheet's total."""
+        stamp = "" if time is None else "".join(cells[time : time + 1]).strip()
+        if len(cells) <= max(signals) or (not ended and len(cells) < min(widths, default=0)):
+            self.notes.append(f"Line {line}, the last, is incomplete and was left out.")
+        elif stamp and not _is_value(stamp) and any(cells[column].strip() for column in signals):
+            self.notes.append(f"Line {line}, the last, is no sample and was left out.")
+        else:
+            return False
+        return True
+
+    def _row(
+        self, line: int, cells: list[str], signals: Sequence[int], time: int | None, extras: Sequence[int]
+    ) -> list[float]:
+        if any(cell.strip() for cell in cells[self.width :]):
+            raise DrowsymonError(
+                f"{self.path}, line {line}: {len(cells)} values where the others have {self.width}. "
+                "Mend the line; if decimals are commas, separate the values with semicolons."
+            )
+        if 1 < len(cells) <= max(signals) and _is_data(cells):
+            raise DrowsymonError(
+                f"{self.path}, line {line}: only {len(cells)} of {self.width} values. Mend it."
+            )
+        cells = cells + [""] * (self.width - len(cells))
+        # An event's row is no sample; a row with nothing but its time is a missing one.
+        if not any(cells[i].strip() for i in signals) and any(c.strip() and not _is_value(c) for c in cells):
+            return []
+        return [
+            *(self._signal(cells[column], line, column) for column in signals),
+            *(_or_nan(self._number, cells[column]) for column in extras),
+            *([] if time is None else [_or_nan(self._time, cells[time])]),
+        ]
+
+    def _rows(self) -> Iterator[tuple[int, list[str], bool]]:
+        """Each with its line's number, and whether that ends with a line break."""
+        lines = pairwise(chain(islice(lines_of(self.path), self._start, None), [None]))
+        for number, (line, following) in enumerate(lines, self._start + 1):
+            cells = _split(line or "", self._delimiter)
             if not any(map(str.strip, cells)) or _COMMENT.match(cells[0]):
                 continue
-            if (
-                not self.header or cells[0].strip() != self.header[0] or _is_data(cells)
-            ):  # not the header again
-                yield index + 1, cells
+            header_again = self.header and cells[0].strip() == self.header[0] and not _is_data(cells)
+            if not header_again:
+                yield number, cells, following is not None
 
     def first_values(self, count: int) -> Floats:
         """All columns of the first rows, with NaN for whatever is no number."""
         values = np.full((count, self.width), np.nan)
-        for row, (_, cells) in zip(values, self._rows(), strict=False):
+        for row, (_, cells, _) in zip(values, self._rows(), strict=False):
             row[: len(cells)] = [_or_nan(self._number, cell) for cell in cells[: self.width]]
         return values
 
@@ -223,13 +252,7 @@ def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[st
 
 
 def read_table(path: Path) -> Table:
-    if path.stat().st_size > MAX_BYTES:
-        raise DrowsymonError(
-            f"{path} is over {MAX_BYTES >> 30} GiB, the limit for text. Split it, or use EDF."
-        )
-    text = decode_text(path.read_bytes()).rstrip("\0\x1a")
-    lines = re.split(r"\r*\n|\r", text.replace("\ufeff", "")) if "\0" not in text[:4096] else []
-    probe = [line[:100_000] for line in lines[:_PROBE_LINES]]
+    probe = [line[:100_000] for line in islice(lines_of(path), _PROBE_LINES)]
     delimiter = _delimiter(probe)
     rows = [_split(line, delimiter) for line in probe]
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
@@ -253,7 +276,6 @@ def read_table(path: Path) -> Table:
         units,
         width,
         rows[start],
-        lines,
         start,
         delimiter,
         decimal,

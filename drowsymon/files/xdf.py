@@ -1,14 +1,17 @@
 """Reads the EEG stream of an XDF file, with its marker streams as annotations."""
 
 import logging
+from collections import deque
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.recording import Annotation, Recording, in_memory
-from drowsymon.stream import MAX_CHANNELS, MIN_RATE, StreamInfo
+from drowsymon.files.blocks import Block, stamped_recording
+from drowsymon.files.recording import Annotation, Recording, rows_per_block
+from drowsymon.stream import MAX_CHANNELS, MIN_RATE, Floats, StreamInfo, marker_text
 from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.stream.options import ReadOptions
 
@@ -39,8 +42,23 @@ def _load(path: Path) -> list[Any]:
     return [stream for stream in streams if len(stream["time_stamps"])]
 
 
-def _text(values: Any) -> str:
-    return " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
+class _Markers:
+    """Puts markers between the samples by their stamps. Those outside the EEG are left out."""
+
+    def __init__(self, streams: list[Any], first_stamp: float) -> None:
+        found = (pair for own in streams for pair in zip(own["time_stamps"], own["time_series"], strict=True))
+        inside = (
+            (stamp, marker_text(values)) for stamp, values in found if len(values) and stamp >= first_stamp
+        )
+        self._waiting, self._last = deque(sorted(inside, key=lambda marker: marker[0])), (0.0, first_stamp)
+        self.placed: list[Annotation] = []
+
+    def place(self, times: Floats, stamps: Floats) -> None:
+        times, stamps = np.r_[self._last[0], times], np.maximum.accumulate(np.r_[self._last[1], stamps])
+        self._last = times[-1], stamps[-1]
+        while self._waiting and self._waiting[0][0] <= stamps[-1]:
+            stamp, text = self._waiting.popleft()
+            self.placed.append(Annotation(float(np.interp(stamp, stamps, times)), 0.0, text))
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
@@ -60,7 +78,8 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         )
         raise DrowsymonError(f"{path} holds no raw EEG of {MIN_RATE:g} Hz or more. Its streams: {found}.")
     stream = max(numeric, key=lambda s: (is_eeg(s), len(s["time_stamps"])))
-    samples = np.asarray(stream["time_series"], dtype=np.float64)
+    stored, stamps = stream["time_series"], stream["time_stamps"]
+    samples = np.asarray(stored[:2000], dtype=np.float64)
     described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     described += [None] * (samples.shape[1] - len(described))
     labels = [
@@ -69,28 +88,27 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
     unicorn = not any(described) and is_unicorn(samples.shape[1], rate(stream))
     labels = list(UNICORN_COLUMNS) if unicorn else labels
     types = [_field(entry, "type") or "" for entry in described]
-    columns = options.select(labels, types, samples[:2000])
+    columns = options.select(labels, types, samples)
     if not columns:
         raise DrowsymonError(f"{path} holds no raw EEG. Its channels are: {', '.join(labels)}.")
-    samples = samples[:, list(columns)]
     notes: list[str] = []
     units = [
         (_field(described[i], "unit") or "", _field(described[i], "scalingfactor") or "") for i in columns
     ]
-    samples *= [options.scale(unit, samples[:2000], notes, factor) for unit, factor in units]
+    scales = [options.scale(unit, samples[:, list(columns)], notes, factor) for unit, factor in units]
     info = StreamInfo(tuple(columns.values()), options.rate or rate(stream)).once_called(
         labels[i] for i in columns
     )
     info.check_limits()
-    recording, times = in_memory(path, "XDF", info, samples, stream["time_stamps"])
+
+    def blocks() -> Iterator[Block]:
+        step = rows_per_block(stored.shape[1])
+        for part in (slice(start, start + step) for start in range(0, len(stamps), step)):
+            yield Block(stored[part, list(columns)] * np.array(scales), stamps[part], None, stamps[part])
+
+    markers = _Markers([other for other in streams if rate(other) == 0], stamps[0])
+    recording = stamped_recording(path, "XDF", info, blocks, markers.place)
     recording.notes += notes
     recording.ignored = [label for i, label in enumerate(labels) if i not in columns]
-    stamps = np.maximum.accumulate(stream["time_stamps"])
-    recording.annotations = [
-        Annotation(float(np.interp(stamp, stamps, times)), 0.0, _text(values))
-        for markers in streams
-        if rate(markers) == 0
-        for stamp, values in zip(markers["time_stamps"], markers["time_series"], strict=True)
-        if len(values) and stamps[0] <= stamp <= stamps[-1]
-    ]
+    recording.annotations = markers.placed
     return recording

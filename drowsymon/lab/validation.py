@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from drowsymon.config import decode_text
+from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.bids import RESULTS_MARK
 from drowsymon.lab.export import RESULTS_VERSION

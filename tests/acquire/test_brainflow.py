@@ -1,11 +1,20 @@
+import os
 import sys
+import time
+from functools import partial
 
 import numpy as np
+import psutil
 import pytest
 from support import ANY_PORT, RATE, driver, events, monitoring, states
 
 from drowsymon.acquire.brainflow import BrainFlowSource
 from drowsymon.acquire.faults import FaultySource, Injection
+from drowsymon.acquire.isolated import Isolated
+from drowsymon.acquire.source import SourceError
+from drowsymon.cli import doctor
+from drowsymon.errors import DrowsymonError
+from drowsymon.stream.boards import board_shim
 from drowsymon.stream.options import ReadOptions
 
 
@@ -54,3 +63,49 @@ def test_faults_on_a_real_board_are_announced(tmp_path, kind, cause):
         lost = heard.until(signal="lost")
     assert lost["reasons"] == [cause] and lost["t"] <= 6 and lost["time"] - good["time"] < 3.25
     assert states(heard)[-1]["state"] == "no_signal"
+
+
+@pytest.mark.parametrize(
+    ("board", "code", "kind", "advice"),
+    [
+        ("cyton", "INVALID_ARGUMENTS_ERROR", DrowsymonError, "--serial-port"),
+        ("ganglion", "INVALID_ARGUMENTS_ERROR", DrowsymonError, "ganglion_native"),
+        ("unicorn", "UNSUPPORTED_BOARD_ERROR", DrowsymonError, "libbluetooth"),
+        ("muse_2", "GENERAL_ERROR", SourceError, "Bluetooth"),
+        ("cyton", "PORT_ALREADY_OPEN_ERROR", SourceError, "Another program"),
+        ("cyton", "SER_PORT_ERROR", SourceError, "no board's dongle"),
+        ("muse_2", "BOARD_NOT_READY_ERROR", SourceError, "Is it on"),
+    ],
+)
+def test_each_of_brainflows_errors_has_its_advice_and_only_a_curable_one_is_retried(
+    monkeypatch, board, code, kind, advice
+):
+    def refuse(_):
+        raise board_shim().BrainFlowError("unable to prepare", board_shim().BrainFlowExitCodes[code].value)
+
+    monkeypatch.setattr(board_shim().BoardShim, "prepare_session", refuse)  # so no radio is searched
+    with pytest.raises(kind, match=advice):
+        BrainFlowSource(board, {}, ReadOptions()).open()
+
+
+def test_a_driver_that_hangs_while_it_opens_is_given_up_and_ended(monkeypatch):
+    monkeypatch.setattr("drowsymon.acquire.isolated._OPEN_SECONDS", 1.0)
+    monkeypatch.setattr("drowsymon.acquire.isolated._CLOSE_SECONDS", 0.1)
+    source, others = Isolated(partial(time.sleep, 600)), psutil.Process().children()
+    with pytest.raises(SourceError, match="does not respond"):
+        source.open()
+    (child,) = set(psutil.Process().children()) - set(others)
+    source.close()
+    assert not child.is_running()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="its serial ports are no files")
+def test_the_doctor_tells_a_missing_port_from_a_forbidden_one(tmp_path, monkeypatch):
+    port = tmp_path / "ttyUSB0"
+    with pytest.raises(DrowsymonError, match="Plug the dongle in"):
+        doctor._serial(port)
+    port.touch()
+    assert doctor._serial(port) == str(port)
+    monkeypatch.setattr(os, "access", lambda *_: False)  # root may use any port
+    with pytest.raises(DrowsymonError, match=f"Join its group, {port.group()}"):
+        doctor._serial(port)

@@ -11,7 +11,7 @@ from drowsymon import StreamInfo, Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.clients.drive import Drive
+from drowsymon.clients.history import History
 from drowsymon.learn.labels import find_labelled
 
 OFFLINE = [
@@ -196,7 +196,7 @@ def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, se
 
 
 def test_a_long_drive_keeps_its_peaks_in_bounded_memory_and_brief_gaps_are_counted():
-    drive, state = Drive(), judge(driver(1))[1]
+    drive, state = History(), judge(driver(1))[1]
     for tick in range(40_000):
         drive.add(state | {"t": tick / 2, "score": 0.9 if tick == 777 else 0.1})
     for n in range(3):

@@ -1,4 +1,5 @@
 import re
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -113,3 +114,41 @@ def test_arbitrary_text_gives_samples_or_a_clean_error(tmp_path, rows, at, aroun
         assert recording.load().shape[1] == len(recording.deviations()) == len(recording.info.channels)
     except DrowsymonError as error:
         assert str(error)
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr("drowsymon.files.recording._BLOCK_VALUES", 5 * 301)
+    monkeypatch.setattr("drowsymon.files.blocks._IN_MEMORY_BYTES", 1000)
+    monkeypatch.setattr("drowsymon.files.lines._CHUNK", 4999)
+
+
+def long_table(seconds):
+    """With a marker every 2 s, a missing stamp every second, and a gap after 3 s."""
+    values = np.resize(VALUES, (250 * seconds, 2))
+    return "time,Fp1,Oz,marker\r\n" + "".join(
+        f"{'' if i % 250 == 51 else i / 250 + (i >= 750)},{a},{b},{int(i % 500 == 301)}\r\n"
+        for i, (a, b) in enumerate(values)
+    )
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_blocks_split_no_line_marker_or_gap(tmp_path, small_blocks, encoding):
+    recording = read(tmp_path, long_table(8) + "\0" * 20_000, encoding)
+    assert (recording.samples, recording.gap_seconds, recording.notes) == (2000, 1.0, [])
+    assert [marker.onset for marker in recording.markers] == pytest.approx([1.204, 4.204, 6.204, 8.204])
+    assert np.delete(recording.load(), range(750, 1000), axis=0) == pytest.approx(np.tile(VALUES, (4, 1)))
+    with pytest.raises(DrowsymonError, match="line 2002"):
+        read(tmp_path, long_table(8) + "9.0,oops,1,0\r\n9.004,1,1,0\r\n", encoding)
+
+
+def test_ten_times_the_text_takes_no_more_memory(tmp_path, small_blocks):
+    def peak(seconds):
+        (tmp_path / "a.csv").write_text(long_table(seconds))
+        tracemalloc.start()
+        assert sum(np.size(item) for item in open_recording(tmp_path / "a.csv").items()) > 500 * seconds
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(8) * 1.2 > peak(80)

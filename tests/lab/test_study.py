@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shlex
+import struct
 import subprocess
 import sys
 import time
@@ -103,9 +104,43 @@ def test_bids_tables_give_types_bad_channels_and_markers(tmp_path):
     recording = open_recording(path)
     assert recording.info.channels == ("Fp1", "C3", "C4", "Pz", "O1", "O2")
     assert [(m.onset, m.text) for m in recording.markers] == [(2.5, "probe"), (2.5, "response_time 0.75")]
-    listed.write_text("onset,duration\n1,2\n")
-    with pytest.raises(DrowsymonError, match="line 2"):
-        open_recording(path)
+    listed.write_text("Drive 1\nOnset;Trial type;Value\n1,5;probe;7.0\n")
+    assert [(m.onset, m.text) for m in open_recording(path).markers] == [(1.5, "probe 7")]
+    for text, message in (
+        ("onset\tduration\nsoon\t2\n", "line 2.*'soon'"),
+        ("time\n1\n", "no column `onset`"),
+    ):
+        listed.write_text(text)
+        with pytest.raises(DrowsymonError, match=message):
+            open_recording(path)
+
+
+def test_bids_tables_are_inherited_from_the_nearest_folder_whose_name_fits(tmp_path):
+    (folder := tmp_path / "sub-1" / "eeg").mkdir(parents=True)
+    (tmp_path / "dataset_description.json").write_text("{}")
+    path = write_edf(folder / "sub-1_task-a_eeg.edf", driver(2))
+    for table, bad in (
+        (tmp_path / "task-a", "Oz"),
+        (folder / "sub-1_task-b", "O1"),
+        (folder.parent / "sub-1", "O2"),
+    ):
+        table.with_name(f"{table.name}_channels.tsv").write_text(f"name,status\n{bad},bad\n")
+        assert open_recording(path).ignored == ["O2" if bad == "O2" else "Oz"]
+
+
+def test_a_gdf_file_gives_its_samples_and_events(tmp_path):
+    samples = (10 * driver(4)[:, [0, 5]]).astype("<i2")
+    header = struct.pack("<8s160x16sq44xq3I", b"GDF 1.25", b"2026010210000000", 768, 4, 1, 1, 2)
+    header += struct.pack("<16s16s160x8s8s", b"Fp1", b"Oz", b"uV", b"uV")
+    header += struct.pack(
+        "<4d4q160x4I64x", -3e3, -3e3, 3e3, 3e3, -30000, -30000, 30000, 30000, 250, 250, 3, 3
+    )
+    records = samples.reshape(4, 250, 2).transpose(0, 2, 1).tobytes()
+    (tmp_path / "a.gdf").write_bytes(header + records + struct.pack("<BHxIIH", 1, 250, 1, 501, 769))
+    recording = open_recording(tmp_path / "a.gdf")
+    assert (recording.info.channels, recording.info.rate) == (("Fp1", "Oz"), 250)
+    assert recording.load() == pytest.approx(samples / 10)
+    assert [(m.onset, m.text) for m in recording.markers] == [(2.0, "769")]
 
 
 @pytest.mark.parametrize(

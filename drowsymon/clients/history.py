@@ -37,7 +37,7 @@ def _text_of(event: Message) -> str | None:
     return event.get("text") or _PLAIN.get(name)
 
 
-class Drive:
+class History:
     """`add` returns the messages that bring a page up to date, and `past` those for a new page."""
 
     def __init__(self, run: str = "") -> None:
