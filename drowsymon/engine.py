@@ -63,7 +63,7 @@ class Engine:
         if not self._introduced:
             self._introduced = True
             self._drive.announcer.introduce(self._front_end.preferred)
-        for piece in self._front_end.feed(block):
+        for piece in self._front_end.feed(block, self.waveforms):
             self._drive.add(piece, self.waveforms)
         return self._outbox.take()
 

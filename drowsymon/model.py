@@ -113,6 +113,8 @@ def open_session(onnx: bytes) -> Any:
 
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = options.inter_op_num_threads = 1  # more threads only spin
+    # Beyond this, it rearranges convolutions in a way that is slower for such small ones.
+    options.graph_optimization_level = onnxruntime.GraphOptimizationLevel.ORT_ENABLE_EXTENDED
     options.log_severity_level = 4
     return onnxruntime.InferenceSession(onnx, options, providers=["CPUExecutionProvider"])
 
@@ -154,7 +156,7 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
     lids = _inner_network(card.lid_network, INPUT_SHAPES, f"lid network of the model {path}")
     width = sum(card.inputs.values()) + len(card.inputs)
     fusion = _inner_network(
-        card.fusion_network, {"inputs": ["ticks", width], "memory": None}, f"fusion of the model {path}"
+        card.fusion_network, {"inputs": ["steps", width], "memory": None}, f"fusion of the model {path}"
     )
     if fusion and fusion.get_inputs()[1].shape[1:2] != [1 + len(card.alone.keys() & card.inputs)]:
         raise DrowsymonError(f"The metadata of the model {path} is damaged: it does not fit its fusion.")

@@ -111,7 +111,8 @@ def test_a_profile_of_version_1_takes_a_fitting_and_release_1s_messages_are_stil
 def test_a_model_of_version_1_still_warns_by_its_own_network_and_weights():
     messages = judge(driver(88, alert=30)[:, 6], one_channel("O1"), model=str(STORED / "model-1.onnx"))
     scores = [states(messages, t)[0]["score"] for t in (10, 25, 40, 60, 85)]
-    assert scores == pytest.approx([0.001, 0.024, 0.068, 0.974, 0.998], abs=0.002)  # as release 0.1 gave them
+    # As release 0.1 gave them, which read the EEG four times as often.
+    assert scores == pytest.approx([0.001, 0.024, 0.068, 0.974, 0.998], abs=0.03)
     assert seen(messages, 21, 30) == {"awake"} and seen(messages, 85) == {"critical"}
 
 

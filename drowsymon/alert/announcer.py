@@ -7,7 +7,7 @@ from drowsymon.alert.policy import RAISE, Policy
 from drowsymon.detectors.base import Values
 from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes.events import EyeEvent
-from drowsymon.frontend.pieces import Choice, Piece
+from drowsymon.frontend.pieces import Choice
 from drowsymon.stream import Floats, StreamInfo
 from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 from drowsymon.wire.messages import WAVEFORM, Sight, rounded
@@ -19,6 +19,7 @@ class Announcer:
         self._outbox, self._info, self._policy = outbox, info, policy
         self._panel, self._weighs = judge.panel, judge.fusion.answers.weighs
         self._last: Verdict | None = None
+        self._spectrum: list[float] = []
 
     def introduce(self, choice: Choice) -> None:
         tell, detectors = self._outbox.tell, self._panel.detectors
@@ -59,14 +60,14 @@ class Announcer:
             "sight": sight.copy(),
         })  # fmt: skip
 
-    def features(self, choice: Choice, judged: Judged, index: int) -> None:
+    def features(self, judged: Judged, tick: int) -> None:
         sections: dict[str, Values] = {"bands": {}, "blinks": {}}
-        values = {}
+        choice, values = judged.piece.choice, {}
         for name, readings in judged.readings.items():
-            if index in readings.values:
-                values[name] = rounded(readings.values[index])
-            if index in readings.sections:
-                sections[self._panel.detectors[name].section] = readings.sections[index]
+            if tick in readings.values:
+                values[name] = rounded(readings.values[tick])
+            if tick in readings.sections:
+                sections[self._panel.detectors[name].section] = readings.sections[tick]
         self._outbox.add("features", {
             "eeg": choice.eeg.name if choice.eeg else None,
             "eog": choice.eog.name if choice.eog else None,
@@ -74,16 +75,18 @@ class Announcer:
             "detectors": values,
         })  # fmt: skip
 
-    def waveform(self, piece: Piece, index: int) -> None:
+    def waveform(self, judged: Judged, index: int) -> None:
         def newest(windows: Floats | None) -> list[float]:
             return [] if windows is None else windows[index, -TICK_SAMPLES:].round(1).tolist()
 
-        eeg, eog = map(newest, piece.waves)
+        (eeg, eog), frame = map(newest, judged.piece.waves), judged.frame(index)
+        if frame.eeg or not frame.has_eeg:
+            self._spectrum = frame.eeg.density[0].round(3).tolist() if frame.eeg else []
         self._outbox.add(WAVEFORM, {
             "rate": RATE,
             "delay": DELAY,
             "eeg": eeg,
             "eog": eog,
-            "spectrum": piece.eeg.density[index, 0].round(3).tolist() if piece.eeg else [],
+            "spectrum": list(self._spectrum),
             "channels": list(self._info.channels),
         })  # fmt: skip

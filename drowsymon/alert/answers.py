@@ -10,7 +10,6 @@ from drowsymon.detectors.base import Detector, Readings
 from drowsymon.detectors.response import RESPONSE
 from drowsymon.model import QUESTIONS, Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK
 
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
@@ -52,7 +51,7 @@ class Answers:
         return self._offsets[key]
 
     def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool, remember: bool) -> Floats:
-        """By tick, row and question."""
+        """By step, row and question."""
         baseline = baseline or "mahalanobis" in readings
         *borrowed, logits = (
             network.logits(readings, count, remember) + offsets
@@ -64,10 +63,9 @@ class Answers:
             logits = np.where(np.isin(range(len(QUESTIONS)), own.columns), logits, borrowed[0][:, rows])
         if self._age < _FRESH_SECONDS:
             logits += (
-                _FRESH
-                * np.maximum(1 - (self._age + TICK * np.arange(count)) / _FRESH_SECONDS, 0)[:, None, None]
+                _FRESH * np.maximum(1 - (self._age + np.arange(count)) / _FRESH_SECONDS, 0)[:, None, None]
             )
-            self._age += TICK * count * remember
+            self._age += count * remember
         for reading in readings.values():
             if reading.doubts:
                 logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]

@@ -14,6 +14,7 @@ Seems = Literal["awake", "dozing", "asleep"]
 _DOZING = 0.85  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
 _DOZING_PACE = 1 / 3  # some people look sleepy without a baseline, and need one all the more
 _LEAST_SHARE = 1 / 3  # of the calibration time must have given usable frames
+_LEAST_STEPS = 3  # fewer windows have no spread
 _LEAD_IN = 20 * TICKS_PER_SECOND  # sleep has lasted about this long by the time it is recognised
 
 
@@ -30,17 +31,18 @@ def seems(verdict: Verdict | None, level: Level) -> Seems:
 class Calibration:
     def __init__(self, seconds: float) -> None:
         self._needed = round(seconds * TICKS_PER_SECOND)
+        self._least = max(_LEAST_SHARE * self._needed, _LEAST_STEPS * TICKS_PER_SECOND)
         self._ticks = 0.0
         self._frames: list[tuple[Frame, bool]] = []
         self._was_asleep = False
 
     @property
     def progress(self) -> float:
-        return min(self._ticks / self._needed, len(self._frames) / (_LEAST_SHARE * self._needed), 1.0)
+        return min(self._ticks / self._needed, len(self._frames) / self._least, 1.0)
 
     @property
     def least_ticks_left(self) -> int:
-        left = max(self._needed - self._ticks, _LEAST_SHARE * self._needed - len(self._frames))
+        left = max(self._needed - self._ticks, self._least - len(self._frames))
         return max(math.floor(left), 1)
 
     def add(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
@@ -59,4 +61,9 @@ class Calibration:
     def frames(self) -> list[Frame]:
         """Those without a warning. If nearly all had one, strong alpha is normal for this driver."""
         calm = [frame for frame, warned in self._frames if not warned]
-        return calm if len(calm) >= _LEAST_SHARE * self._needed else [frame for frame, _ in self._frames]
+        steps = sum(frame.eeg is not None for frame in calm)
+        return (
+            calm
+            if len(calm) >= self._least and not 0 < steps < _LEAST_STEPS
+            else [frame for frame, _ in self._frames]
+        )

@@ -8,13 +8,12 @@ from drowsymon.alert.cues import SETTLE_TICKS, Cues
 from drowsymon.alert.fitting import conclude
 from drowsymon.alert.fusion import Verdict
 from drowsymon.alert.health import Condition, Health
-from drowsymon.alert.judge import Judge
+from drowsymon.alert.judge import Judge, Judged
 from drowsymon.alert.policy import Policy
 from drowsymon.alert.sight import REFIT, Watch
 from drowsymon.baselines import EYES, Baselines
 from drowsymon.config import Config
 from drowsymon.detectors.bands import usual_spectrum
-from drowsymon.detectors.base import Run
 from drowsymon.frontend.pieces import Choice, Piece
 from drowsymon.model import load_model
 from drowsymon.stream import StreamInfo
@@ -74,29 +73,31 @@ class Drive:
             self._settling -= 1
             self._judge.fusion.forget()
         judged = self._judge.weigh(piece, cued=self._cues is not None)
-        run, cue = judged.run, self._cues.name if self._cues else None
+        eyes, cue = judged.eyes, self._cues.name if self._cues else None
         for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
             outbox.t = tick * TICK
-            for event in run.eyes[index].events if run.eyes else ():
+            for event in eyes[index].events if eyes else ():
                 announcer.eye_event(event)
             condition = self.health.check(piece, outbox.t)
             if not cue:
                 self.policy.update(verdict, condition.whole)
-            self._learn(run, index, verdict, condition)
+            self._learn(judged, index, verdict, condition)
             announcer.state(verdict, condition, cue, self._sight)
             if tick % TICKS_PER_SECOND == 0:
-                announcer.features(piece.choice, judged, index)
+                announcer.features(judged, tick)
             if waveforms:
-                announcer.waveform(piece, index)
+                announcer.waveform(judged, index)
 
-    def _learn(self, run: Run, index: int, verdict: Verdict | None, condition: Condition) -> None:
+    def _learn(self, judged: Judged, index: int, verdict: Verdict | None, condition: Condition) -> None:
         level = self.policy.level
         if self._cues:
-            self._cues.add(run.frame(index), self._source)
+            self._cues.add(judged.frame(index), self._source)
         elif self.panel.learning and not (condition.lost or self._settling):
-            frame = run.frame(index) if condition.whole else None
+            frame = judged.frame(index) if condition.whole else None
             self.panel.calibrate(frame, level is not None, seems(verdict, level))
-        if self._watch.add(run, index, level is not None or self._cues is not None):
+        if self._watch.needs(bool(judged.eyes)) and self._watch.add(
+            judged.frame(index), level is not None or self._cues is not None
+        ):
             if self._watch.refit and not self._sight["refit"]:
                 self._outbox.tell("refit", REFIT)
             self._describe_sight()

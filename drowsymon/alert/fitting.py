@@ -60,7 +60,7 @@ def _logs(frames: Sequence[Frame]) -> Floats:
 
 
 def _response(usual: Sequence[Frame], shut: Sequence[Frame]) -> Baseline:
-    if not all(frame.eeg for frame in (*usual, *shut)) or not shut:
+    if not all(frame.has_eeg for frame in (*usual, *shut)) or min(len(_logs(usual)), len(_logs(shut))) < 2:
         return {}
     views = np.mean([frame.eeg.views for frame in (*usual, *shut) if frame.eeg], axis=0) > 0.8
     return learn_response(_logs(usual), _logs(shut), views.tolist())
@@ -98,10 +98,10 @@ def _first(values: Sequence[float], least: float) -> float:
 
 def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     usual, shut = (
-        [frame for frame in cues.settled(name) if (frame.eeg if needs_eeg else frame.eyes)]
+        [frame for frame in cues.settled(name) if (frame.has_eeg if needs_eeg else frame.eyes)]
         for name in ("open", "shut")
     )
-    response = _response(usual, shut) if len(usual) > 2 else {}
+    response = _response(usual, shut)
     sizes = Response(response).sizes if response else [0.0, 0.0]
     if problem := _problem(cues, usual, shut, sizes[0]):
         return Fit(problem)

@@ -7,9 +7,9 @@ Any detector may be absent.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import repeat
+from typing import NamedTuple
 
 from drowsymon.alert.answers import CLOSURE, Answers
 from drowsymon.detectors.base import Detector, Lids, Readings, Sign
@@ -24,6 +24,7 @@ MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
+_BELIEVED_SECONDS = 2.0  # and it must have been believed for this long, not just have brushed the threshold
 # Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
 _ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
@@ -47,47 +48,90 @@ class Verdict:
     dozing: float = 0.0  # the sign of sleep onset, however briefly it has lasted
 
 
+class Moments(NamedTuple):
+    ticks: range
+    steps: Sequence[int]  # those of the ticks at which the EEG was read
+    has_eeg: bool
+
+
+class _Opinion(NamedTuple):
+    """What the EEG said at a step. It stands until the next."""
+
+    logits: list[float]
+    evidence: dict[str, float]
+    signs: dict[str, Sign]
+
+
+_NO_OPINION = _Opinion([], {}, {})
+_CALM = [-9.0, -9.0, -9.0, 0.0, -9.0]
+
+
+def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:
+    return {name: sign for name, own in readings.items() if own.signs and (sign := own.signs[index])}
+
+
 class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self.answers = Answers(model, detectors)
-        self._shift, self._dozing_for = shift, 0.0
+        self._shift, self._dozing_for, self._opinion = shift, 0.0, _NO_OPINION
+        self._doubted_until = 0.0  # seconds into the closure under way
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
     def forget(self) -> None:
-        self._dozing_for = 0.0
+        self._dozing_for, self._opinion = 0.0, self._opinion._replace(logits=self._opinion.logits and _CALM)
         self.answers.forget()
 
-    def supports(self, readings: Mapping[str, Readings], count: int, baseline: bool) -> list[float]:
-        """Each verdict's `support`, ahead of `weigh`. It needs no readings of the eyes."""
-        if readings.keys().isdisjoint(self.answers.alone):
-            return [0.0] * count
-        supports: list[float] = self.answers.logits(readings, count, baseline, False)[:, 0, CLOSURE].tolist()
-        return supports
+    def supports(self, eeg: Mapping[str, Readings], moments: Moments, baseline: bool) -> list[float]:
+        """For each tick, ahead of `weigh`: the log odds from the EEG before it that the eyes are shut."""
+        support = self._opinion.logits[CLOSURE] if self._opinion.logits else 0.0
+        ticks, steps, has_eeg = moments
+        news = dict.fromkeys(steps if has_eeg else ticks[:1], 0.0)
+        if steps and steps[0] < ticks[-1] and not eeg.keys().isdisjoint(self.answers.alone):
+            logits = self.answers.logits(eeg, len(steps), baseline, remember=False)
+            news.update(zip(steps, logits[:, 0, CLOSURE].tolist(), strict=True))
+        return [support := news.get(tick - 1, support) for tick in ticks]
 
-    def weigh(self, readings: Mapping[str, Readings], count: int, baseline: bool) -> list[Verdict | None]:
-        """For each tick; None where no detector has anything to say."""
-        judges = [(row, name) for row, name in enumerate(self.answers.alone) if name in readings]
-        fused: list[list[float]] = [[]] * count
-        alone = fused
-        if judges:
-            logits = self.answers.logits(readings, count, baseline, True)
-            fused, alone = logits[:, 0].tolist(), logits[:, 1:, :CLOSURE].max(axis=2).tolist()
-        names = [name for name, reading in readings.items() if reading.signs]
-        signs = zip(*[readings[name].signs for name in names], strict=True) if names else repeat((), count)
-        verdicts: list[Verdict | None] = []
-        for together, each, own in zip(fused, alone, signs, strict=True):
-            evidence = {name: sigmoid(each[row] + self._shift) for row, name in judges}
-            found = {name: sign for name, sign in zip(names, own, strict=True) if sign} if own else {}
-            verdicts.append(self._verdict(together, evidence, found) if together or found else None)
+    def weigh(
+        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments, baseline: bool
+    ) -> list[Verdict | None]:
+        """For each tick; None where no detector has anything to say. `eeg` is by step, and `eyes` by tick."""
+        opinions = self._opinions(eeg, eyes, moments, baseline) if moments.steps else {}
+        opinion, verdicts = self._opinion if moments.has_eeg else _NO_OPINION, list[Verdict | None]()
+        for index, tick in enumerate(moments.ticks):
+            opinion = opinions.get(tick, opinion)
+            own = _signs(eyes, index) | opinion.signs if eyes else opinion.signs
+            verdicts.append(self._verdict(opinion, own) if opinion.logits or own else None)
+        self._opinion = opinion
         return verdicts
 
-    def _verdict(self, logits: list[float], evidence: dict[str, float], own: Mapping[str, Sign]) -> Verdict:
-        verdict = Verdict(0.0, 0.0, {}, evidence)
-        lids = next((sign.lids for sign in own.values() if sign.lids), None) if own else None
-        if logits:
-            self._weigh_eeg(logits, lids, verdict)
+    def _opinions(
+        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments, baseline: bool
+    ) -> dict[int, _Opinion]:
+        steps, judges = moments.steps, [(row, n) for row, n in enumerate(self.answers.alone) if n in eeg]
+        fused: list[list[float]] = [[]] * len(steps)
+        alone = fused
+        if judges:
+            rows = [step - moments.ticks[0] for step in steps]
+            readings = {**eeg, **{name: own.at(rows) for name, own in eyes.items()}}
+            logits = self.answers.logits(readings, len(steps), baseline, remember=True)
+            fused, alone = logits[:, 0].tolist(), logits[:, 1:, :CLOSURE].max(axis=2).tolist()
+        return {
+            step: _Opinion(
+                fused[index],
+                {name: sigmoid(alone[index][row] + self._shift) for row, name in judges},
+                _signs(eeg, index),
+            )
+            for index, step in enumerate(steps)
+        }
+
+    def _verdict(self, opinion: _Opinion, own: Mapping[str, Sign]) -> Verdict:
+        verdict, lids = Verdict(0.0, 0.0, {}, opinion.evidence.copy() if own else opinion.evidence), None
+        for sign in own.values():
+            lids = lids or sign.lids
+        if opinion.logits:
+            self._weigh_eeg(opinion.logits, lids, verdict)
         for name, (share, reason, _) in own.items():
-            evidence[name], odds = share, share * math.exp(self._shift)
+            verdict.evidence[name], odds = share, share * math.exp(self._shift)
             verdict.signs[reason] = max(verdict.signs.get(reason, 0.0), odds / (odds + 1 - share))
         if lids:
             verdict.blinking = lids.blinking
@@ -117,4 +161,6 @@ class Fusion:
         verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
         verdict.shut = odds >= MICROSLEEP_ODDS
         long = lids.shut_for >= _LONG_SECONDS + _SECONDS_A_DOUBT * max(-verdict.support, 0.0)
-        verdict.long_shut = verdict.shut and not brief and (odds >= _SHUT_ODDS or long)
+        self._doubted_until = min(self._doubted_until, lids.shut_for) if verdict.shut else lids.shut_for
+        believed = lids.shut_for >= self._doubted_until + _BELIEVED_SECONDS
+        verdict.long_shut = verdict.shut and not brief and (odds >= _SHUT_ODDS or (long and believed))

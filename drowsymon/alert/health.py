@@ -30,7 +30,7 @@ class Health:
         """For one of its ticks."""
         failed, choice = self._panel.failed, piece.choice
         role, channel, present = (
-            ("eeg", choice.eeg, piece.eeg) if self.needs_eeg else ("eog", choice.eog, piece.eog)
+            ("eeg", choice.eeg, piece.has_eeg) if self.needs_eeg else ("eog", choice.eog, piece.eog)
         )
         alive = not failed or any(
             d.role == role and n not in failed for n, d in self._panel.detectors.items()

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from drowsymon.alert.fitting import Fit
-from drowsymon.alert.fusion import Fusion, Verdict
+from drowsymon.alert.fusion import Fusion, Moments, Verdict
 from drowsymon.alert.panel import Panel
 from drowsymon.baselines import EYES, Baseline, Baselines
 from drowsymon.config import Config
@@ -14,19 +14,25 @@ from drowsymon.detectors import build_detectors
 from drowsymon.detectors.base import Frame, Readings, Run, Weighed
 from drowsymon.detectors.response import RESPONSE, Response
 from drowsymon.errors import DrowsymonError
-from drowsymon.eyes.events import Eyes
+from drowsymon.eyes.events import EyeEvent, Eyes
 from drowsymon.eyes.tracker import EyeTracker
 from drowsymon.frontend.pieces import Piece
-from drowsymon.frontend.spectra import stacked
+from drowsymon.frontend.spectra import Spectra, stacked
 from drowsymon.model import Model
 
 _FOUND, _LIDS = "fit", "lids"  # what a fitting adds to the baselines: for a derivation, and for EYES
 
 
 class Judged(NamedTuple):
-    run: Run
+    piece: Piece
+    eyes: list[Eyes]
     readings: dict[str, Readings]
     verdicts: list[Verdict | None]
+
+    def frame(self, index: int) -> Frame:
+        piece, tick = self.piece, self.piece.ticks[index]
+        eeg = piece.eeg[piece.steps.index(tick)] if piece.eeg and tick in piece.steps else None
+        return Frame(tick, eeg, self.eyes[index] if self.eyes else None, piece.has_eeg)
 
 
 class Judge:
@@ -40,9 +46,10 @@ class Judge:
         )
         self.tracker = next(filter(None, (d.tracker() for d in detectors.values())), EyeTracker(model.lids))
         # The eye tracker weighs a closure with the first, and the others may need what it found.
-        self._first = [name for name, detector in detectors.items() if isinstance(detector, Weighed)]
-        self._others = [name for name in detectors if name not in self._first]
-        self._support = 0.0
+        self._weighed = [name for name, detector in detectors.items() if isinstance(detector, Weighed)]
+        self._of_eyes = [name for name, detector in detectors.items() if detector.role == "eog"]
+        self._others = [name for name in detectors if name not in self._weighed + self._of_eyes]
+        self._unread: list[EyeEvent] = []  # by the others, since the last step
         self._response: Response | None = None
         self.found: Baseline | None = None  # by a fitting, for the derivation in use
 
@@ -78,27 +85,39 @@ class Judge:
 
     def weigh(self, piece: Piece, cued: bool) -> Judged:
         """Blinks and closures that are `cued` say nothing of the driver's habits, so they are not counted."""
-        count, eyes = len(piece.ticks), list[Eyes]()
-        readings = self._read_eeg(Run(piece.ticks, piece.eeg, eyes))
+        moments, eyes = Moments(piece.ticks, piece.steps, piece.has_eeg), list[Eyes]()
+        readings = self._read_weighed(piece.steps, piece.eeg)
         if piece.eog:
-            ahead = self.fusion.supports(readings, count, self.panel.calibrated)[:-1] if count > 1 else []
-            eyes = self.tracker.follow(piece.eog, piece.ticks, [self._support, *ahead])
+            supports = self.fusion.supports(readings, moments, self.panel.calibrated)
+            eyes = self.tracker.follow(piece.eog, piece.ticks, supports)
         else:
             self.tracker.interrupt()
-        run = Run(piece.ticks, piece.eeg, eyes)
-        verdicts = self._conclude(_without_events(run) if cued else run, readings)
-        self._support = verdicts[-1].support if verdicts[-1] else 0.0
-        return Judged(run, readings, verdicts)
+        counted = [replace(own, events=[]) for own in eyes] if cued else eyes
+        return Judged(piece, eyes, *self._conclude(moments, piece.eeg, counted, readings))
 
-    def _read_eeg(self, run: Run) -> dict[str, Readings]:
-        readings = self.panel.read(run, self._first)
-        if self._response and run.eeg and "bands" in readings:
-            readings[RESPONSE] = Readings(self._response.inputs(run.eeg.fine, run.eeg.views[0]))
+    def _read_weighed(self, steps: list[int], eeg: Spectra | None) -> dict[str, Readings]:
+        readings = self.panel.read(Run(steps, eeg, ()), self._weighed) if eeg else {}
+        if self._response and eeg and "bands" in readings:
+            readings[RESPONSE] = Readings(self._response.inputs(eeg.fine, eeg.views[0]))
         return readings
 
-    def _conclude(self, run: Run, readings: dict[str, Readings]) -> list[Verdict | None]:
-        readings |= self.panel.read(run, self._others)
-        return self.fusion.weigh(readings, len(run.ticks), self.panel.calibrated)
+    def _conclude(
+        self, moments: Moments, eeg: Spectra | None, eyes: list[Eyes], weighed: dict[str, Readings]
+    ) -> tuple[dict[str, Readings], list[Verdict | None]]:
+        by_tick = self.panel.read(Run(moments.ticks, None, eyes), self._of_eyes) if eyes else {}
+        stepped = self._by_step(moments, eyes) if self._others and eyes and moments.has_eeg else []
+        by_step = weighed | self.panel.read(Run(moments.steps, eeg, stepped), self._others) if eeg else {}
+        return by_step | by_tick, self.fusion.weigh(by_step, by_tick, moments, self.panel.calibrated)
+
+    def _by_step(self, moments: Moments, eyes: list[Eyes]) -> list[Eyes]:
+        """The eyes at each step, with the events since the one before."""
+        stepped = []
+        for tick, own in zip(moments.ticks, eyes, strict=True):
+            self._unread += own.events
+            if tick in moments.steps:
+                stepped.append(replace(own, events=self._unread))
+                self._unread = []
+        return stepped
 
     def rehearse(
         self, source: str, usual: list[Frame], response: Baseline, takes: Sequence[Sequence[Frame]]
@@ -108,12 +127,13 @@ class Judge:
         for frames in takes:
             trial, verdicts = Judge(*self._settings, lambda *_: None), []
             trial.adopt(Fit("", usual, response), source)
-            for tick, eeg, eyes in frames:
-                run = Run(range(tick, tick + 1), eeg and stacked([eeg]), [eyes] if eyes else [])
-                verdicts.append(trial._conclude(run, trial._read_eeg(run))[0] or Verdict(0.0, 0.0, {}, {}))
+            for tick, step, eyes, has_eeg in frames:
+                eeg, steps = (stacked([step]), [tick]) if step else (None, [])
+                moments, readings = (
+                    Moments(range(tick, tick + 1), steps, has_eeg),
+                    trial._read_weighed(steps, eeg),
+                )
+                _, (verdict,) = trial._conclude(moments, eeg, [eyes] if eyes else [], readings)
+                verdicts.append(verdict or Verdict(0.0, 0.0, {}, {}))
             found.append(verdicts)
         return found
-
-
-def _without_events(run: Run) -> Run:
-    return run._replace(eyes=[replace(eyes, events=[]) for eyes in run.eyes])

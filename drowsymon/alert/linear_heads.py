@@ -28,7 +28,7 @@ class LinearHeads:
         self._heads, self._detectors, self._alone = heads, detectors, alone
 
     def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool) -> Floats:
-        """By tick, row and question: the higher of the heads with and without the baseline, so that a bad
+        """By step, row and question: the higher of the heads with and without the baseline, so that a bad
         one hides nothing."""
         cues = {
             f"{name}.{cue}": column

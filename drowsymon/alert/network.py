@@ -10,7 +10,7 @@ from drowsymon.model import QUESTIONS, Model, places
 from drowsymon.stream import Floats
 
 _OUTPUTS = ("logits", "next_memory")
-_BATCH = 16  # ticks. More fall out of the processor's cache
+_BATCH = 16  # steps. More fall out of the processor's cache
 
 
 class Network:
@@ -35,7 +35,7 @@ class Network:
         return np.array([own[0] if len(own) == 1 else np.zeros(len(QUESTIONS)), *self._shifts.values()])
 
     def logits(self, readings: Mapping[str, Readings], count: int, remember: bool) -> Floats:
-        """By tick, row and question."""
+        """By step, row and question."""
         inputs, memory, parts = np.zeros((count, self._width), np.float32), self._memory, []
         for name, place in self._places.items():
             if name in readings:

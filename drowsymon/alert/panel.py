@@ -19,7 +19,7 @@ def _checked(readings: Readings, detector: Detector, run: Run) -> Readings:
     total = sum([sign.evidence for sign in readings.signs if sign])
     if detector.width:
         if readings.inputs is None or readings.inputs.shape != (len(run.ticks), detector.width):
-            raise ValueError(f"it must give {detector.width} inputs for each tick")
+            raise ValueError(f"it must give {detector.width} inputs for each moment")
         total += np.vdot(readings.inputs, readings.inputs)
     if not math.isfinite(total):
         raise ArithmeticError("its result is not a number")
@@ -96,7 +96,7 @@ class Panel:
         found = {}
         for name in names:
             detector = self.detectors[name]
-            if not (run.eyes if detector.role == "eog" else run.eeg) or self.failed.get(name, 0) > self._tick:
+            if self.failed.get(name, 0) > self._tick:
                 continue
             try:
                 if readings := detector.read(run):

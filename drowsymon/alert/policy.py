@@ -13,7 +13,7 @@ Level = Literal["drowsy", "critical"] | None
 
 RAISE, CLEAR = 0.5, 0.25  # of the score: a warning comes above the one, and goes below the other
 # These seconds were chosen on the unsealed people: long enough that a warning does not flicker.
-_RAISE_SECONDS = 0.5  # the fusion has smoothed already
+_RAISE_SECONDS = 1.25  # so two steps must agree. A closure does not wait for this
 _ASLEEP_SECONDS = 3.0  # a few slow waves brush the threshold; drowsy sounds meanwhile
 _CLEAR_SECONDS = 6.0
 _CLEAR_UNSURE_SECONDS, _CLEAR_AFTER_SLEEP_SECONDS = 20.0, 60.0

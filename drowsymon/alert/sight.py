@@ -6,7 +6,7 @@ import numpy as np
 
 from drowsymon.alert.fitting import ASKED_BLINKS
 from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Run
+from drowsymon.detectors.base import Frame
 from drowsymon.frontend.spectra import FINE_EDGES
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
@@ -15,7 +15,7 @@ from drowsymon.wire.messages import Sight
 
 _PROOF_BLINKS = 3
 _NO_BLINK_TICKS = 120 * TICKS_PER_SECOND  # hardly anyone awake goes longer without three blinks
-_CHECKED_TICKS = 30 * TICKS_PER_SECOND
+_CHECKED_STEPS = 30
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
 # Both are guesses, tried on the simulated driver only.
@@ -40,20 +40,24 @@ class Watch:
         """The EEG has moved to a channel that the stored spectrum is not of."""
         self._stored = None
 
-    def add(self, run: Run, index: int, warned: bool) -> bool:
-        """One tick of the run. True if `describe` has news."""
+    def needs(self, has_eyes: bool) -> bool:
+        """Whether there is any use in `add`."""
+        return self._stored is not None or (has_eyes and self._blinks < _PROOF_BLINKS)
+
+    def add(self, frame: Frame, warned: bool) -> bool:
+        """True if `describe` has news."""
         news = False
-        if run.eyes and self._blinks < _PROOF_BLINKS:
-            self._blinks += sum(event.kind == "blink" for event in run.eyes[index].events)
+        if frame.eyes and self._blinks < _PROOF_BLINKS:
+            self._blinks += sum(event.kind == "blink" for event in frame.eyes.events)
             self._ticks += 1
             news = self._blinks >= _PROOF_BLINKS or self._ticks == _NO_BLINK_TICKS
-        if self._stored is not None and run.eeg and (eeg := run.eeg[index]).clean:
+        if self._stored is not None and (eeg := frame.eeg) and eeg.clean:
             self._recent.append(eeg.fine[0, _COMPARED] - self._stored)
             self._calm += not warned
-            if len(self._recent) == _CHECKED_TICKS:
+            if len(self._recent) == _CHECKED_STEPS:
                 rises, self._stored = np.median(self._recent, axis=0), None
                 low, high = np.percentile(rises, [20, 80])
-                reshaped = self._calm > _CHECKED_TICKS / 2 and math.sqrt(np.mean(rises**2)) > _RESHAPED
+                reshaped = self._calm > _CHECKED_STEPS / 2 and math.sqrt(np.mean(rises**2)) > _RESHAPED
                 self.refit = bool(low > _MOVED or high < -_MOVED or reshaped)
                 news |= self.refit
         return news

@@ -11,13 +11,12 @@ from drowsymon.baselines import Baseline
 from drowsymon.config import Config
 from drowsymon.detectors.band_report import AWAKE_CUES, CUE_SPANS, CUES, BandReport, learn_report
 from drowsymon.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detectors.smoothing import Smoother
+from drowsymon.detectors.smoothing import Smoother, gain_for
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
 from drowsymon.frontend.form import ALPHA_PURITY, FORMS
 from drowsymon.frontend.spectra import FINE, FINE_EDGES, VIEWS, Spectra, fine_logs
 from drowsymon.model import Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK
 from drowsymon.wire.messages import rounded
 
 # The shape is the spectrum less its own level at 4-22 Hz, and less the usual slope of EEG.
@@ -82,16 +81,16 @@ class BandPowers(Weighed):
     def read(self, run: Run) -> Readings:
         eeg, report = run.eeg, self._report
         assert eeg
-        ticks = zip(eeg.logs[:, 0].tolist(), eeg.clean.tolist(), strict=True)
-        cues = [report.cues(logs) if clean else AWAKE_CUES for logs, clean in ticks]
+        steps = zip(eeg.logs[:, 0].tolist(), eeg.clean.tolist(), strict=True)
+        cues = [report.cues(logs) if clean else AWAKE_CUES for logs, clean in steps]
         readings = self._smoother.readings(run, self.inputs(eeg), cues)
-        readings.sections = {index: rounded(report.of(eeg.density[index, 0])) for index in run.seconds}
+        readings.sections = {tick: rounded(report.of(eeg.density[index, 0])) for index, tick in run.seconds}
         readings.doubts = self._line_doubts(eeg.forms[:, 0, ALPHA_PURITY].tolist())
         return readings
 
     def _line_doubts(self, purities: list[float]) -> list[float]:
         """A steady interference line is not alpha."""
-        mean, gain = self._purity, TICK / _PURITY_SECONDS
+        mean, gain = self._purity, gain_for(_PURITY_SECONDS)
         means = [mean := mean + gain * (purity - mean) for purity in purities]
         self._purity = mean
         return (

@@ -1,7 +1,7 @@
-"""The protocol that all detectors share: a run of ticks in, readings out.
+"""The protocol that all detectors share: a run of moments in, readings out.
 
-A detector is of one of two kinds. A `Weighed` one gives numbers for the fusion network to weigh. A
-`TickByTick` one comes to a sign of its own, from 0 to 1.
+The moments of an `eeg` detector are the steps, and those of an `eog` detector all ticks. A `Weighed` detector
+gives numbers for the fusion network to weigh. A `StepByStep` one comes to a sign of its own, from 0 to 1.
 """
 
 from collections.abc import Sequence
@@ -14,40 +14,35 @@ from drowsymon.eyes.events import Eyes, Tracker
 from drowsymon.frontend.spectra import Spectra, stacked
 from drowsymon.model import Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 Values = dict[str, float]
 
 
 class Frame(NamedTuple):
-    """One tick. A role that is missing, or cannot be trusted just now, is None."""
+    """One tick. A role that is missing, or cannot be trusted just now, is None; and so is the EEG between
+    steps, where `has_eeg` tells the difference."""
 
     tick: int
     eeg: Spectra | None
     eyes: Eyes | None
-
-    @property
-    def t(self) -> float:
-        return self.tick * TICK
+    has_eeg: bool = True
 
     def kept(self) -> "Frame":
-        return Frame(self.tick, self.eeg and self.eeg.kept(), self.eyes)
+        return self._replace(eeg=self.eeg.kept()) if self.eeg else self
 
 
 class Run(NamedTuple):
-    """Consecutive ticks, which all have the same roles and views."""
+    """Moments that all have the same roles and views."""
 
-    ticks: range
+    ticks: Sequence[int]
     eeg: Spectra | None
     eyes: Sequence[Eyes]
 
-    def frame(self, index: int) -> Frame:
-        return Frame(self.ticks[index], self.eeg and self.eeg[index], self.eyes[index] if self.eyes else None)
-
     @property
-    def seconds(self) -> range:
-        """The indices of the ticks at which a `features` message is due."""
-        return range(-self.ticks[0] % TICKS_PER_SECOND, len(self.ticks), TICKS_PER_SECOND)
+    def seconds(self) -> list[tuple[int, int]]:
+        """The index and the tick of each moment at which a `features` message is due."""
+        return [(index, tick) for index, tick in enumerate(self.ticks) if tick % TICKS_PER_SECOND == 0]
 
 
 class Usual(NamedTuple):
@@ -77,15 +72,20 @@ class Sign(NamedTuple):
 
 @dataclass(slots=True)
 class Readings:
-    """What a detector made of a run. Each sequence is empty, or has an entry for each tick."""
+    """What a detector made of a run. Each sequence is empty, or has an entry for each moment."""
 
     inputs: Floats | None = None  # for the fusion
     signs: Sequence[Sign | None] = ()
     cues: Sequence[Sequence[float]] = ()  # smoothed signs of drowsiness, which models of format 1 weigh
     doubts: Sequence[float] = ()  # logits against shut eyes
-    # For the `features` message, by the indices of `Run.seconds`: its raw values, and its own section.
+    # For the `features` message, by tick: its raw values, and its own section.
     values: dict[int, Values] = field(default_factory=dict)
     sections: dict[int, Values] = field(default_factory=dict)
+
+    def at(self, moments: list[int]) -> "Readings":
+        """The inputs and cues of some moments."""
+        inputs = None if self.inputs is None else self.inputs.take(moments, axis=0)
+        return Readings(inputs, cues=[self.cues[index] for index in moments] if self.cues else ())
 
 
 class Detector:
@@ -122,7 +122,7 @@ class Weighed(Detector):
     """It reads the EEG alone. Training calls `learn`, `use` and `inputs` just as the engine does."""
 
     def inputs(self, eeg: Spectra) -> Floats | None:
-        """A row of `width` numbers for each tick, mostly between -2 and 2. None while it has none."""
+        """A row of `width` numbers for each step, mostly between -2 and 2. None while it has none."""
         raise NotImplementedError
 
     def read(self, run: Run) -> Readings | None:
@@ -130,7 +130,7 @@ class Weighed(Detector):
         return None if inputs is None else Readings(inputs)
 
 
-class TickByTick(Detector):
+class StepByStep(Detector):
     def update(self, frame: Frame) -> Sign | None:
         raise NotImplementedError
 
@@ -138,9 +138,12 @@ class TickByTick(Detector):
         return {}
 
     def read(self, run: Run) -> Readings | None:
-        signs, values, seconds = [], {}, run.seconds
-        for index in range(len(run.ticks)):
-            signs.append(sign := self.update(run.frame(index)))
-            if sign and index in seconds:
-                values[index] = self.values()
+        assert run.eeg
+        signs, values = [], {}
+        for index, tick in enumerate(run.ticks):
+            signs.append(
+                sign := self.update(Frame(tick, run.eeg[index], run.eyes[index] if run.eyes else None))
+            )
+            if sign:
+                values[tick] = self.values()
         return Readings(signs=signs, values=values) if any(signs) else None

@@ -65,7 +65,7 @@ class Blinks(Detector):
 
     def read(self, run: Run) -> Readings:
         signs, cues, firmnesses, values, sections = [], [], [], {}, {}
-        for index, (tick, eyes) in enumerate(zip(run.ticks, run.eyes, strict=True)):
+        for tick, eyes in zip(run.ticks, run.eyes, strict=True):
             self._t, due = tick * TICK, tick % TICKS_PER_SECOND == 0
             self._still_for += TICK
             if eyes.events:
@@ -84,9 +84,9 @@ class Blinks(Detector):
             cues.append((no_blink := -1.0 if pause < _OPEN_SECONDS else overdue,))
             firmnesses.append(self._firmness * (pause < 1))
             if due:
-                values[index] = {"no_blink": no_blink, "slowness": self._slowness}
-                values[index] |= {"closure_share": self._shut, "shut_for": lids.shut_for}
-                sections[index] = self._section()
+                values[tick] = {"no_blink": no_blink, "slowness": self._slowness}
+                values[tick] |= {"closure_share": self._shut, "shut_for": lids.shut_for}
+                sections[tick] = self._section()
         return Readings(blink_inputs(firmnesses, self._usual_rate), signs, cues, (), values, sections)
 
     def _add(self, events: list[EyeEvent]) -> None:

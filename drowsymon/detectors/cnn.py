@@ -10,7 +10,6 @@ from drowsymon.detectors.base import Readings, Run, Usual, Weighed
 from drowsymon.detectors.smoothing import FAST, LARGEST_Z, SLOW, Smoother, bounded
 from drowsymon.model import Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 _LARGEST_LOGIT = 4.0  # one window, however sure, must not outweigh the seconds around it
 _LARGEST_SLEEP_RISE = 1.0
@@ -18,7 +17,7 @@ _LAST_SECOND = ("eyes_1s", "sleep_1s", "eyes_rise_1s")
 
 
 def cnn_inputs(logits: Sequence[Sequence[float]], usual: Sequence[float]) -> Floats:
-    """From the two logits of each tick, and the driver's own two if they are known."""
+    """From the two logits of each step, and the driver's own two if they are known."""
     if not usual:
         return np.array([(eyes / 2, sleep / 2, 0.0, 0.0, 0.0) for eyes, sleep in logits])
     return np.array([
@@ -34,7 +33,6 @@ class Cnn(Weighed):
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
         self._smoother = Smoother(self.cue_names, (FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
-        self._recent: list[tuple[float, ...]] = []
         super().__init__(config, model)
 
     def learn(self, usual: Usual) -> Baseline:
@@ -58,17 +56,12 @@ class Cnn(Weighed):
     def read(self, run: Run) -> Readings:
         assert run.eeg
         logits, (has_eyes, has_sleep) = self._model.logits(run.eeg.window), self._model.has
-        inputs, cues = cnn_inputs(logits, self._usual), [self._cues(*tick) for tick in logits]
+        inputs, cues = cnn_inputs(logits, self._usual), [self._cues(*step) for step in logits]
         if not (has_eyes and has_sleep):
             inputs *= (has_eyes, has_sleep, 1.0, has_eyes, has_sleep)
         readings = self._smoother.readings(run, inputs, cues)
-        before = len(self._recent)
-        self._recent += [(*tick, own[2]) for tick, own in zip(logits, cues, strict=True)]
-        for index, values in readings.values.items():
-            second = self._recent[max(before + index + 1 - TICKS_PER_SECOND, 0) : before + index + 1]
-            means = [sum(column) / len(second) for column in zip(*second, strict=True)]
-            values.update(zip(_LAST_SECOND, means, strict=True))
-        del self._recent[:-TICKS_PER_SECOND]
+        for index, tick in run.seconds:
+            readings.values[tick].update(zip(_LAST_SECOND, (*logits[index], cues[index][2]), strict=True))
         return readings
 
     def _cues(self, eyes: float, sleep: float) -> tuple[float, float, float, float]:

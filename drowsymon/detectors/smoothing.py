@@ -6,17 +6,22 @@ from collections.abc import Iterable, Sequence
 from drowsymon.detectors.base import Readings, Run
 from drowsymon.frontend.spectra import ALPHA, GAMMA
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK
+from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
 FAST, SLOW = 6.0, 12.0  # seconds of smoothing: for shut eyes, and for sleep
 LARGEST_Z = 6.0
+
+
+def gain_for(seconds: float) -> float:
+    """Of a mean that fades over these seconds, for each step."""
+    return float(1 - (1 - TICK / seconds) ** TICKS_PER_SECOND)
 
 
 class Smoother:
     """Exponential means that start at neutral values, so that no first window can raise a warning."""
 
     def __init__(self, names: Sequence[str], seconds: Sequence[float], neutral: Sequence[float]) -> None:
-        self._names, self._gains = names, [TICK / span for span in seconds]
+        self._names, self._gains = names, [gain_for(span) for span in seconds]
         self._values = list(neutral)
 
     def readings(self, run: Run, inputs: Floats, rows: Iterable[Sequence[float]]) -> Readings:
@@ -25,7 +30,7 @@ class Smoother:
             columns.append([value := value + gain * (new - value) for new in column])
         cues = list(zip(*columns, strict=True))
         self._values = list(cues[-1])
-        values = {index: dict(zip(self._names, cues[index], strict=True)) for index in run.seconds}
+        values = {tick: dict(zip(self._names, cues[index], strict=True)) for index, tick in run.seconds}
         return Readings(inputs, cues=cues, values=values)
 
 

@@ -1,5 +1,6 @@
 """Cuts the signal into pieces within which nothing changes, and gives the channels of each their roles."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import groupby
@@ -35,19 +36,24 @@ class Choice:
 
 @dataclass(slots=True)
 class Piece:
-    """Consecutive ticks with the same channels and faults. A role that cannot be trusted is None."""
+    """Consecutive ticks with the same channels and faults."""
 
     ticks: range
     choice: Choice
     quality: Quality
-    eeg: Spectra | None
-    eog: EyeChannel | None
-    waves: tuple[Floats | None, Floats | None]  # both roles' windows to look at, trusted or not
+    has_eeg: bool  # it can be trusted
+    steps: list[int]  # the ticks at which it is then read: each whole second, and the first after a break
+    eeg: Spectra | None  # at those
+    eog: EyeChannel | None  # None if it cannot be trusted
+    waves: tuple[Floats | None, Floats | None]  # if asked for: both roles' windows, trusted or not
 
     def __getitem__(self, part: slice) -> "Piece":
-        eeg, eog = (None if windows is None else windows[part] for windows in self.waves)
-        roles = self.eeg and self.eeg[part], self.eog and self.eog[part]
-        return Piece(self.ticks[part], self.choice, self.quality, *roles, (eeg, eog))
+        ticks = self.ticks[part]
+        rows = slice(bisect_left(self.steps, ticks.start), bisect_left(self.steps, ticks.stop))
+        eeg = self.eeg[rows] if self.eeg and self.steps[rows] else None
+        first, second = (None if windows is None else windows[part] for windows in self.waves)
+        eog, waves = self.eog and self.eog[part], (first, second)
+        return Piece(ticks, self.choice, self.quality, self.has_eeg, self.steps[rows], eeg, eog, waves)
 
 
 def _touches(derivation: Derivation | None, channels: dict[int, str]) -> bool:
@@ -92,11 +98,12 @@ class FrontEnd:
         self._welch = Welch(RATE, self._length)
         self._ssa = LiveSsa(RATE, TICK_SAMPLES) if config.local_ssa else None
         self._cleaned = np.zeros(HISTORY)
-        self._earlier = np.zeros((FLUTTER_SECONDS * TICKS_PER_SECOND, TOP_HZ + 1))
+        self._earlier = np.zeros((FLUTTER_SECONDS, TOP_HZ + 1))
         self._plan = _Plan(self._roles, Quality(), self._width)
+        self._last_read: Derivation | None = None
         self.preferred = self._plan.choice
 
-    def feed(self, samples: Floats) -> Iterator[Piece]:
+    def feed(self, samples: Floats, waves: bool) -> Iterator[Piece]:
         for batch in self.conditioner.feed(samples):
             first = 0
             warm = (tick >= WARM_UP_TICKS for tick in batch.ticks)
@@ -105,25 +112,36 @@ class FrontEnd:
                 if quality != self._plan.quality:
                     self._plan = _Plan(self._roles, quality, self._width)
                 part = slice(first * TICK_SAMPLES, last * TICK_SAMPLES + HISTORY)
-                yield self._piece(batch.ticks[first:last], batch.filtered[:, part], batch.wide[:, part])
+                yield self._piece(
+                    batch.ticks[first:last], batch.filtered[:, part], batch.wide[:, part], waves
+                )
                 first = last
 
-    def _piece(self, ticks: range, filtered: Floats, wide: Floats) -> Piece:
+    def _piece(self, ticks: range, filtered: Floats, wide: Floats, waves: bool) -> Piece:
         plan, choice = self._plan, self._plan.choice
-        eeg = self._spectra(filtered, choice.eeg) if choice.eeg else None
+        read = choice.eeg if plan.trusted[0] and ticks[0] >= WARM_UP_TICKS else None
+        steps = list(ticks[-ticks[0] % TICKS_PER_SECOND :: TICKS_PER_SECOND]) if read else []
+        if read and read != self._last_read and ticks[0] not in steps:
+            steps.insert(0, ticks[0])
+        self._last_read, eeg, eeg_wave = read, None, None
+        if choice.eeg and (steps or waves or self._ssa):
+            windows = self._eeg_windows(filtered, choice.eeg)
+            eeg = self._spectra(windows[[step - ticks[0] for step in steps]]) if steps else None
+            eeg_wave = windows[:, 0]
         eog = self._eye_channel(wide, choice.eog) if choice.eog else None
-        waves = eeg.window if eeg else None, eog.windows if eog else None
-        trusted = plan.trusted[0] and ticks[0] >= WARM_UP_TICKS
-        return Piece(ticks, choice, plan.quality, eeg if trusted else None, eog if plan.sees else None, waves)
+        shown = (eeg_wave, eog.windows if eog else None) if waves else (None, None)
+        return Piece(ticks, choice, plan.quality, bool(read), steps, eeg, eog if plan.sees else None, shown)
 
-    def _spectra(self, filtered: Floats, site: Derivation) -> Spectra:
-        plan = self._plan
-        signals = plan.eeg_weights @ filtered
+    def _eeg_windows(self, filtered: Floats, site: Derivation) -> Floats:
+        """By tick and view."""
+        signals = self._plan.eeg_weights @ filtered
         if self._ssa and site.frontal:
             self._cleaned = np.concatenate([self._cleaned[-HISTORY:], self._ssa.apply(signals[0, HISTORY:])])
             signals[0] = self._cleaned
-        windows = tick_windows(signals)
-        count, rows = len(windows), windows.reshape(-1, HISTORY)
+        return tick_windows(signals)
+
+    def _spectra(self, windows: Floats) -> Spectra:
+        plan, count, rows = self._plan, len(windows), windows.reshape(-1, HISTORY)
         density = self._welch.density(rows[:, -self._length :])
         density = density.reshape(count, -1, TOP_HZ + 1).take(plan.rows, axis=1)
         forms = form(rows).reshape(count, -1, FORMS).take(plan.rows, axis=1)

@@ -77,6 +77,8 @@ def symptoms(spans: Floats, filtered: Floats, mains: Floats, missing: Floats | N
 
 def _repeats(samples: Floats, pattern: int) -> bool:
     """Did the newest `pattern` samples occur before, to the bit? Real EEG never does that."""
+    if np.count_nonzero(samples == samples[-1]) == 1:  # much quicker, and mostly enough
+        return False
     history = samples.tobytes()
     size = pattern * samples.itemsize
     return history.rfind(history[-size:], 0, -1) >= 0 and len(set(samples[-pattern:].tolist())) > 1

@@ -25,8 +25,8 @@ _FLUTTER_BANDS = band_matrix({"theta": (3, 8), "alpha": (8, 15)})
 
 @dataclass(slots=True)
 class Spectra:
-    """Each array has a row for each tick, and most then one for each of VIEWS. A view that is not there
-    repeats the first. Indexing selects ticks, as it does in an array."""
+    """Each array has a row for each step, and most then one for each of VIEWS. A view that is not there
+    repeats the first. Indexing selects steps, as it does in an array."""
 
     posterior: Floats  # 3 s at 100 Hz of the first view, and of the second if it is there. Empty in training
     density: Floats  # at 0, 1 .. 45 Hz
@@ -37,8 +37,8 @@ class Spectra:
     views: NDArray[np.bool_]  # which are there
     site: Floats  # two flags for the first view: it shows the eyes; it lies on the forehead alone
 
-    def __getitem__(self, ticks: int | slice | NDArray[np.bool_]) -> "Spectra":
-        return Spectra(*[getattr(self, name)[ticks] for name in self.__slots__])
+    def __getitem__(self, steps: int | slice | NDArray[np.bool_]) -> "Spectra":
+        return Spectra(*[getattr(self, name)[steps] for name in self.__slots__])
 
     @property
     def window(self) -> Floats:
@@ -50,19 +50,19 @@ class Spectra:
         return np.asarray(self.forms[..., 0, 0] < CLEAN_CREST)
 
     def calm(self) -> "Spectra":
-        """The clean ticks; but all of them for a driver who blinks through nearly every one."""
+        """The clean steps; but all of them for a driver who blinks through nearly every one."""
         clean = self.clean
         return self[clean] if clean.sum() >= max(len(clean) / 5, 3) else self
 
     def kept(self) -> "Spectra":
-        """One tick, copied: it would otherwise keep all the ticks that came with it alive."""
-        tick = Spectra(*[getattr(self, name).copy() for name in self.__slots__])
-        tick.posterior = tick.posterior[:1]
-        return tick
+        """One step, copied: it would otherwise keep all the steps that came with it alive."""
+        step = Spectra(*[getattr(self, name).copy() for name in self.__slots__])
+        step.posterior = step.posterior[:1]
+        return step
 
 
-def stacked(ticks: Sequence[Spectra]) -> Spectra:
-    return Spectra(*[np.array([getattr(tick, name) for tick in ticks]) for name in Spectra.__slots__])
+def stacked(steps: Sequence[Spectra]) -> Spectra:
+    return Spectra(*[np.array([getattr(step, name) for step in steps]) for name in Spectra.__slots__])
 
 
 def fine_logs(density: Floats) -> Floats:

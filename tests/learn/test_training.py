@@ -8,7 +8,7 @@ from support import RATE, driver, events, judge, need, seen, states, write_edf
 
 from drowsymon import StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.alert.fusion import Fusion
+from drowsymon.alert.answers import Answers
 from drowsymon.dsp.wavelets import BRANCHES, network_input
 from drowsymon.learn.labels import find_labelled
 from drowsymon.model import load_model, open_session
@@ -85,7 +85,7 @@ def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_pa
     assert seen(messages, 21, 30) == {"awake"} and "sleep_onset" in states(messages)[-1]["reasons"]
 
 
-def test_the_fusion_does_at_each_tick_what_it_learned_by_the_second(monkeypatch):
+def test_the_fusion_does_live_what_it_learned(monkeypatch):
     import torch
 
     from drowsymon.learn.training import fusion_network
@@ -96,33 +96,33 @@ def test_the_fusion_does_at_each_tick_what_it_learned_by_the_second(monkeypatch)
     expected = network.episodes(inputs)[0].detach().numpy()
     session = open_session(fusion_network.export(network, ())["fusion_network"])
     memory = np.zeros(session.get_inputs()[1].shape, np.float32)
-    found, _ = session.run(None, {"inputs": inputs[0].numpy().repeat(4, axis=0), "memory": memory})
-    assert expected.std(axis=0).min() > 0.01 and found[3::4, 0] == pytest.approx(expected, abs=1e-4)
+    found, _ = session.run(None, {"inputs": inputs[0].numpy(), "memory": memory})
+    assert expected.std(axis=0).min() > 0.01 and found[:, 0] == pytest.approx(expected, abs=1e-4)
 
 
 def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, monkeypatch):
     from drowsymon.learn.training import signals, stretches, tracks
 
     path = write_edf(tmp_path / "a.edf", driver(150), annotations=[(0, 150, "awake")])
-    live, weigh, model = [], Fusion.weigh, load_model()
+    live, weigh, model = [], Answers.logits, load_model()
     inputs = stretches.Inputs(model)
 
-    def noted(self, readings, count, baseline):
-        live.append(np.zeros((count, inputs.width)))
-        for name, own in readings.items():
+    def noted(self, readings, count, baseline, remember):
+        live.append(np.zeros((count * remember, inputs.width)))
+        for name, own in readings.items() if remember else ():
             inputs.put(live[-1], name, own.inputs)
-        return weigh(self, readings, count, baseline)
+        return weigh(self, readings, count, baseline, remember)
 
-    monkeypatch.setattr(Fusion, "weigh", noted)
+    monkeypatch.setattr(Answers, "logits", noted)
     judge(open_recording(path).load(), calibration=100)
-    track = tracks.tracks([signals.load_signals(*find_labelled([path]))], model, 0)[0][0]
+    own = signals.load_signals(*find_labelled([path]))
+    track = tracks._track(own, own.rows.astype(float), tracks._blink_ticks(own, model.lids), model, first=12)
     usual, later = (
         stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
     )
     trained = inputs.of(later, usual, track.origin.sites[0], [True] * 3)
-    # The two baselines differ a little, since training has every fourth window only.
-    error = np.abs(np.concatenate(live)[8 + 4 * 103 :: 4][2:] - trained[2:])
-    assert error.mean(axis=0).max() < 0.25 and np.median(error) < 0.02
+    error = np.abs(np.concatenate(live)[1 + 103 :][2:] - trained[2:])
+    assert error.mean(axis=0).max() < 0.1 and np.median(error) < 0.02
 
 
 def test_both_protocols_run_on_sleep_edf_files(nights):

@@ -35,7 +35,7 @@ def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends(model):
 
 @pytest.mark.parametrize(("seconds", "warned"), [(17, False), (20, True)])
 def test_signs_of_sleep_onset_count_only_once_they_have_lasted(monkeypatch, seconds, warned):
-    onsets = cycle([3.0] * 4 * seconds + [-9.0] * 8)
+    onsets = cycle([3.0] * seconds + [-9.0] * 2)
 
     def logits(self, readings, count, baseline, remember):
         return np.array([[[-9, next(onsets), -9, 0, -9]] * 4 for _ in range(count)])
@@ -137,7 +137,9 @@ def test_lids_that_stay_still_for_minutes_tip_a_faint_sign_of_sleep_if_blinks_we
     monkeypatch, blinks_until, warned
 ):
     monkeypatch.setattr(
-        Answers, "logits", lambda _, __, count, *___: np.tile([-9, -1, -9, 0, -9], (count, 4, 1))
+        Answers,
+        "logits",
+        lambda _, readings, count, baseline, remember: np.tile([-9, -1, -9, 0, -9], (count, 4, 1)),
     )
     samples = driver(260)[:, [0, 6]]
     samples[blinks_until * RATE :, 0] = samples[blinks_until * RATE :, 1]

@@ -1,16 +1,17 @@
 """`alpha-eyes`: eyes open or shut, from sudden changes in alpha."""
 
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Sign, TickByTick
+from drowsymon.detectors.base import Frame, Sign, StepByStep
 from drowsymon.detectors.evidence import sigmoid
 from drowsymon.dsp.change import METRICS, ChangeRule, band_metrics
 from drowsymon.model import Model
 from drowsymon.stream.ticks import RATE
 
 _BAND = (8.0, 13.0)
+_WINDOWS = slice(-3 * RATE // 2, -RATE // 2), slice(-RATE, None)  # of 1 s, every 0.5 s
 
 
-class AlphaEyes(TickByTick):
+class AlphaEyes(StepByStep):
     """Decides by mean spectral energy, the best of the seven metrics, and reports them all."""
 
     def __init__(self, config: Config, model: Model) -> None:
@@ -21,16 +22,14 @@ class AlphaEyes(TickByTick):
 
     def update(self, frame: Frame) -> Sign | None:
         assert frame.eeg
-        if frame.tick % 2 == 0:
-            self._metrics = band_metrics(frame.eeg.posterior[:, -RATE:], RATE, _BAND).mean(axis=0).tolist()
+        for part in _WINDOWS:
+            self._metrics = band_metrics(frame.eeg.posterior[:, part], RATE, _BAND).mean(axis=0).tolist()
             change = self._rule.add(self._metrics[0])
             self._level += 0.25 * (self._rule.level - self._level)
             if change:
                 self._shut, self._level = change > 0, self._rule.level
             # Alpha that fades slowly makes no event, so the level alone can end a closure.
             self._shut = self._shut and self._level > 0
-        if not self._metrics:
-            return None
         share = sigmoid(self._level)
         return Sign((1 + share) / 2 if self._shut else share / 5, "alpha_rise")
 

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame, Sign, TickByTick, Usual
+from drowsymon.detectors.base import Frame, Sign, StepByStep, Usual
 from drowsymon.detectors.evidence import against
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICKS_PER_SECOND
@@ -40,7 +40,7 @@ def mardia(samples: Floats) -> tuple[float, float]:
     )
 
 
-class _PlainDistance(TickByTick):
+class _PlainDistance(StepByStep):
     """A weighted sum of squared distances, one for each group of features, every 2 s on 3 s windows."""
 
     weights: ClassVar[dict[str, float]]
@@ -64,7 +64,10 @@ class _PlainDistance(TickByTick):
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg
         windows = usual.eeg.window
-        rows = [self.features(window) for window in windows[:: min(_EVERY, max(len(windows) // 12, 1))]]
+        rows = [
+            self.features(window)
+            for window in windows[:: min(_EVERY // TICKS_PER_SECOND, max(len(windows) // 12, 1))]
+        ]
         baseline: Baseline = {}
         for name in self.weights:
             samples = np.array([row[name] for row in rows])

@@ -5,13 +5,13 @@ from collections import deque
 import numpy as np
 
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Sign, TickByTick
+from drowsymon.detectors.base import Frame, Sign, StepByStep
 from drowsymon.detectors.evidence import sigmoid
 from drowsymon.model import Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK_SAMPLES, TICKS_PER_SECOND
+from drowsymon.stream.ticks import RATE, TICKS_PER_SECOND
 
-_TICKS = 30 * TICKS_PER_SECOND
+_SECONDS = 30
 _EVERY = 2 * TICKS_PER_SECOND
 _PADDED, _LEVELS, _TERMS = 4096, 7, 400
 
@@ -27,16 +27,16 @@ def kept_shares(signal: Floats) -> tuple[float, float]:
     return alpha, beta
 
 
-class BestTerms(TickByTick):
+class BestTerms(StepByStep):
     def __init__(self, config: Config, model: Model) -> None:
-        self._ticks: deque[Floats] = deque(maxlen=_TICKS)
+        self._seconds: deque[Floats] = deque(maxlen=_SECONDS)
         self._shares: tuple[float, float] | None = None
 
     def update(self, frame: Frame) -> Sign | None:
         assert frame.eeg
-        self._ticks.append(frame.eeg.window[-TICK_SAMPLES:].copy())
-        if len(self._ticks) == _TICKS and frame.tick % _EVERY == 0:
-            self._shares = kept_shares(np.concatenate(self._ticks))
+        self._seconds.append(frame.eeg.window[-RATE:].copy())
+        if len(self._seconds) == _SECONDS and frame.tick % _EVERY == 0:
+            self._shares = kept_shares(np.concatenate(self._seconds))
         if self._shares is None:
             return None
         alpha, beta = self._shares

@@ -6,13 +6,12 @@ import numpy as np
 
 from drowsymon.baselines import Baseline
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Run, Sign, TickByTick, Usual
+from drowsymon.detectors.base import Frame, Run, Sign, StepByStep, Usual
 from drowsymon.detectors.blinks import Blinks
 from drowsymon.frontend.spectra import ALPHA, BETA, THETA
 from drowsymon.model import Model
-from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
-_EPOCH = 20 * TICKS_PER_SECOND
+_EPOCH = 20  # seconds
 _BURST = math.log(3)  # a band at three times the driver's usual power, and risen more than beta
 _EVIDENCE = (0.0, 0.2, 0.55, 0.8, 1.0)  # a warning from level 2
 
@@ -23,27 +22,27 @@ def level(burst_seconds: float, slow_blinks: bool) -> int:
     return (1 if burst_seconds < 5 else 2 if burst_seconds <= 10 else 3) + slow_blinks
 
 
-class SleepinessScale(TickByTick):
+class SleepinessScale(StepByStep):
     """Without an eye channel, blinks count as normal."""
 
     def __init__(self, config: Config, model: Model) -> None:
         self._blinks = Blinks(config, model)
-        self._bursts = self._ticks = self._level = 0
+        self._bursts = self._seconds = self._level = 0
         self._usual: list[float] = []
 
     def update(self, frame: Frame) -> Sign | None:
         assert frame.eeg
         if frame.eyes:
-            self._blinks.read(Run(range(frame.tick, frame.tick + 1), None, [frame.eyes]))
+            self._blinks.read(Run([frame.tick], None, [frame.eyes]))
         if not self._usual:
             return None
         rise = [now - usual for now, usual in zip(frame.eeg.logs[0].tolist(), self._usual, strict=True)]
         strongest = max(rise[ALPHA], rise[THETA])
         self._bursts += bool(frame.eeg.clean) and strongest > max(_BURST, rise[BETA])
-        self._ticks += 1
-        if self._ticks == _EPOCH:
-            self._level = level(self._bursts * TICK, self._blinks.slow)
-            self._bursts = self._ticks = 0
+        self._seconds += 1
+        if self._seconds == _EPOCH:
+            self._level = level(self._bursts, self._blinks.slow)
+            self._bursts = self._seconds = 0
         return Sign(_EVIDENCE[self._level], "sleepiness_scale")
 
     def learn(self, usual: Usual) -> Baseline:
@@ -54,7 +53,7 @@ class SleepinessScale(TickByTick):
     def use(self, baseline: Baseline) -> None:
         self._usual = baseline.get("logs", [])
         self._blinks.use({name: values for name, values in baseline.items() if name != "logs"})
-        self._bursts = self._ticks = self._level = 0
+        self._bursts = self._seconds = self._level = 0
 
     def values(self) -> dict[str, float]:
         return {"level": self._level}

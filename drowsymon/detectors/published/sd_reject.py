@@ -4,7 +4,7 @@ without being artifacts, which is what alpha bursts and slow waves are."""
 from collections import deque
 
 from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame, Sign, TickByTick, Usual
+from drowsymon.detectors.base import Frame, Sign, StepByStep, Usual
 from drowsymon.detectors.evidence import against
 from drowsymon.dsp.reject import SEGMENT_SECONDS, clean_sigma, is_brain, outliers
 from drowsymon.stream.ticks import RATE
@@ -14,21 +14,19 @@ _LENGTH = round(SEGMENT_SECONDS * RATE)
 _SEGMENTS, _SHARE = 20, 0.3
 
 
-class DeviationRule(TickByTick):
+class DeviationRule(StepByStep):
     def update(self, frame: Frame) -> Sign | None:
         assert frame.eeg
         if not self._sigma:
             return None
-        if frame.tick % 2 == 0:
-            large = bool(outliers(frame.eeg.window[None, -_LENGTH:], self._sigma)[0])
-            self._verdicts.append(
-                "" if not large else "brain" if is_brain(frame.eeg.window, RATE) else "artifact"
-            )
+        for context in (frame.eeg.window[:-_LENGTH], frame.eeg.window):  # the two segments of this second
+            large = bool(outliers(context[None, -_LENGTH:], self._sigma)[0])
+            self._verdicts.append("" if not large else "brain" if is_brain(context, RATE) else "artifact")
         return Sign(against(self._verdicts.count("brain") / _SEGMENTS, _SHARE), "large_waves")
 
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg
-        return {"sigma": [clean_sigma(usual.eeg.window[::2, -_LENGTH:])]}
+        return {"sigma": [clean_sigma(usual.eeg.window[:, -RATE:].reshape(-1, _LENGTH))]}
 
     def use(self, baseline: Baseline) -> None:
         (self._sigma,) = baseline.get("sigma", [0.0])

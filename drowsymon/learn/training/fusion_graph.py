@@ -1,7 +1,7 @@
-"""Writes a trained fusion as an ONNX graph that takes any number of ticks at once.
+"""Writes a trained fusion as an ONNX graph that takes any number of steps at once.
 
-The fading means are a `Scan`, which torch cannot export. Going tick by tick there gives the same bits however
-the ticks are grouped, which one matrix product over time would not.
+The fading means are a `Scan`, which torch cannot export. Going step by step there gives the same bits however
+the steps are grouped, which one matrix product over time would not.
 """
 
 from collections.abc import Mapping, Sequence
@@ -10,12 +10,11 @@ import numpy as np
 import onnx
 
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import TICK
 
 _GRAPH = """
 <ir_version: 8, opset_import: ["": 17]>
-fusion (float[ticks, {width}] inputs, float[{memory}] memory)
-    => (float[ticks, {rows}, {questions}] logits, float[{memory}] next_memory)
+fusion (float[steps, {width}] inputs, float[{memory}] memory)
+    => (float[steps, {rows}, {questions}] logits, float[{memory}] next_memory)
 {{
     clipped = Clip(inputs, least, most)
     single = Reshape(clipped, as_one_row)
@@ -29,21 +28,21 @@ fusion (float[ticks, {width}] inputs, float[{memory}] memory)
     features = Sum(moment, direct, moment_bias)
     spread = MatMul(features, gains)
     by_tower = Reshape(spread, as_towers)
-    by_tick = Transpose<perm = [1, 0, 2, 3]>(by_tower)
+    by_step = Transpose<perm = [1, 0, 2, 3]>(by_tower)
     next_memory, means = Scan<num_scan_inputs = 1, body = fade (float[{memory}] old, float[{memory}] new)
         => (float[{memory}] next, float[{memory}] mean)
     {{
         faded = Mul(old, kept)
         next = Add(faded, new)
         mean = Identity(next)
-    }}>(memory, by_tick)
+    }}>(memory, by_step)
     turned = Transpose<perm = [1, 0, 2, 3]>(means)
     recent = Reshape(turned, as_tower_rows)
     summed = MatMul(recent, hidden_weight)
     lifted = Add(summed, hidden_bias)
     hidden = Relu(lifted)
     each = Transpose<perm = [1, 0, 2]>(hidden)
-    joined = Reshape(each, as_ticks)
+    joined = Reshape(each, as_steps)
     answers = MatMul(joined, answer_weight)
     logits = Add(answers, answer_bias)
 }}
@@ -55,7 +54,7 @@ def fusion_graph(
 ) -> bytes:
     """`layers` are the torch network's, by name. Each row of `masks` gives a row of logits."""
     (towers, hidden, questions), (rows, width) = layers["answer.weight"].shape, masks.shape
-    features, gains = layers["moment.weight"].shape[2], 1 - np.exp(-TICK / np.array(spans))
+    features, gains = layers["moment.weight"].shape[2], 1 - np.exp(-1 / np.array(spans))
     memory = towers, rows, len(spans) * features
     numbers = {name.replace(".", "_"): value for name, value in layers.items() if name != "direct.bias"} | {
         "moment_bias": layers["moment.bias"] + layers["direct.bias"],
@@ -72,7 +71,7 @@ def fusion_graph(
         "as_rows": (-1, width),
         "as_towers": (towers, -1, *memory[1:]),
         "as_tower_rows": (towers, -1, memory[2]),
-        "as_ticks": (-1, rows, towers * hidden),
+        "as_steps": (-1, rows, towers * hidden),
     }
     sizes = {"width": width, "rows": rows, "questions": questions, "memory": ", ".join(map(str, memory))}
     model = onnx.parser.parse_model(_GRAPH.format(**sizes))

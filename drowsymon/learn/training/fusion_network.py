@@ -1,8 +1,8 @@
 """The fusion network in torch: features of each moment, their fading means, and a logit for each question.
 
-Fading means forget, so no drive is too long for it and no past alarm leaves a trace. They also let it
-learn from one step a second what it then does at every tick. Questions that compete for one small network
-are all answered worse, so each has towers of its own, which are joined into one network at the end.
+Fading means forget, so no drive is too long for it and no past alarm leaves a trace.
+Questions that compete for one small network are all answered worse, so each has towers of its own, which are
+joined into one network at the end.
 """
 
 from collections.abc import Iterable, Sequence
