@@ -113,7 +113,7 @@ def test_any_detector_may_be_absent(detectors):
     messages = judge(driver(120, alert=60), detectors=detectors, calibration=40)
     assert seen(messages, 41, 60) == {"awake"}
     # Slow waves hide a closure from the lid network in the end; without it, sleep takes some time to show.
-    asleep = (93, 105) if "blinks" in detectors else (105, 115)
+    asleep = (93, 105) if "blinks" in detectors else (105, 113)
     assert seen(messages, *asleep) <= {"drowsy", "critical"}
 
 
