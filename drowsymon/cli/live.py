@@ -35,14 +35,11 @@ def run(
 ) -> None:
     """Monitor a driver, and publish the state."""
     from drowsymon.acquire.faults import FaultySource, Injection
-    from drowsymon.acquire.lsl_markers import WithMarkers
     from drowsymon.cli.status import Printer
     from drowsymon.monitor import Monitor
     from drowsymon.sources import make_source
 
     opened = make_source(source, settings, speed, reading, connection)
-    if markers:
-        opened = WithMarkers(opened, markers, settings.lsl_network)
     if inject:
         opened = FaultySource(opened, [Injection.parse(text) for text in inject])
     monitor = Monitor(
@@ -51,6 +48,7 @@ def run(
         record=record,
         clips=clips,
         clips_limit=clips_limit,
+        markers=markers,
         on_message=lambda message: printer.add(message),
     )
     printer = Printer(jsonl, not opened.live, stop_signal(monitor.stop).is_set)
