@@ -46,7 +46,7 @@ class Engine:
         self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
         self.waveforms = False  # set it to get `waveform` messages too
         self._front_end = FrontEnd(info, config)
-        self._clock = self._front_end.conditioner
+        self._conditioner = self._front_end.conditioner
         shift = SENSITIVITY[config.sensitivity] + _shift
         self._drive = Drive(info, config, self._front_end.preferred, self._outbox, shift)
         self._drive.restore(baseline or {})
@@ -71,16 +71,16 @@ class Engine:
         """Let stream time pass without samples."""
         if not 0 <= seconds < 1e10:
             raise DrowsymonError(f"A gap cannot last {seconds} s.")
-        rate, clock = self.info.rate, self._clock
+        rate, conditioner = self.info.rate, self._conditioner
         count = round(seconds * rate)
         self._outbox.event(
-            "gap", onset=round(clock.samples / rate, 3), duration=round(count / rate, 3), cause=cause
+            "gap", onset=round(conditioner.samples / rate, 3), duration=round(count / rate, 3), cause=cause
         )
         if seconds >= _LOST_GAP:
-            self._drive.health.lost_until = (clock.samples + count) / rate
+            self._drive.health.lost_until = (conditioner.samples + count) / rate
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
-        clock.skip(count - ticked)
+        conditioner.skip(count - ticked)
         return messages
 
     def acknowledge(self) -> list[Message]:
@@ -129,7 +129,7 @@ class Engine:
                 return self._outbox.take()
             return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
         if isinstance(item, Marker):
-            onset = max(self._clock.samples / self.info.rate - item.ago, 0.0)
+            onset = max(self._conditioner.samples / self.info.rate - item.ago, 0.0)
             self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)
             return self._outbox.take()
         if isinstance(item, Notice):

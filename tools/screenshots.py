@@ -54,7 +54,7 @@ def save(name, *pictures):
 
 
 def drive(browser):
-    phone, desk = (browser.new_page(viewport={"width": w, "height": h}) for w, h in ((330, 560), (1360, 900)))
+    phone, desk = (browser.new_page(viewport={"width": w, "height": h}) for w, h in ((330, 560), (1360, 960)))
     with dashboard() as url:
         phone.goto(url)
         phone.click("#fit")

@@ -62,9 +62,8 @@ class Answers:
             rows = [0, *(1 + shipped.alone.index(n) if n in shipped.alone else 0 for n in self.alone)]
             logits = np.where(np.isin(range(len(QUESTIONS)), own.columns), logits, borrowed[0][:, rows])
         if self._age < _FRESH_SECONDS:
-            logits += (
-                _FRESH * np.maximum(1 - (self._age + np.arange(count)) / _FRESH_SECONDS, 0)[:, None, None]
-            )
+            freshness = np.maximum(1 - (self._age + np.arange(count)) / _FRESH_SECONDS, 0)
+            logits += _FRESH * freshness[:, None, None]
             self._age += count * remember
         for reading in readings.values():
             if reading.doubts:

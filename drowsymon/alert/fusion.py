@@ -28,8 +28,8 @@ _BELIEVED_SECONDS = 2.0  # and it must have been believed for this long, not jus
 # Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
 _ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
-# No alert person went over 105 s without a blink, which is longer than the network remembers. So lids that
-# stay still count towards sleep onset: from the first of these seconds, and fully from the second.
+# No unsealed alert person went over 105 s without a blink, and the network does not remember that long. So
+# lids that stay still count towards sleep onset: from the first of these seconds, and fully from the second.
 _STILL_FROM, _STILL_WHOLE, _STILL_LOGITS = 90.0, 210.0, 2.0
 
 
@@ -63,7 +63,7 @@ class _Opinion(NamedTuple):
 
 
 _NO_OPINION = _Opinion([], {}, {})
-_CALM = [-9.0, -9.0, -9.0, 0.0, -9.0]
+_CALM = [-9.0, -9.0, -9.0, 0.0, -9.0]  # no to every question, and no view of a closure
 
 
 def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:

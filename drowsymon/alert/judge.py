@@ -40,10 +40,8 @@ class Judge:
         self, config: Config, model: Model, shift: float, report: Callable[[str, str], None]
     ) -> None:
         self._settings, detectors = (config, model, shift), build_detectors(config, model)
-        self.panel, self.fusion = (
-            Panel(detectors, config.calibration, report),
-            Fusion(model, detectors, shift),
-        )
+        self.panel = Panel(detectors, config.calibration, report)
+        self.fusion = Fusion(model, detectors, shift)
         self.tracker = next(filter(None, (d.tracker() for d in detectors.values())), EyeTracker(model.lids))
         # The eye tracker weighs a closure with the first, and the others may need what it found.
         self._weighed = [name for name, detector in detectors.items() if isinstance(detector, Weighed)]
@@ -129,10 +127,8 @@ class Judge:
             trial.adopt(Fit("", usual, response), source)
             for tick, step, eyes, has_eeg in frames:
                 eeg, steps = (stacked([step]), [tick]) if step else (None, [])
-                moments, readings = (
-                    Moments(range(tick, tick + 1), steps, has_eeg),
-                    trial._read_weighed(steps, eeg),
-                )
+                moments = Moments(range(tick, tick + 1), steps, has_eeg)
+                readings = trial._read_weighed(steps, eeg)
                 _, (verdict,) = trial._conclude(moments, eeg, [eyes] if eyes else [], readings)
                 verdicts.append(verdict or Verdict(0.0, 0.0, {}, {}))
             found.append(verdicts)

@@ -11,8 +11,8 @@ from drowsymon.detectors.base import Detector, Frame, Readings, Run, Usual
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 
-_RETRY_TICKS = 10 * TICKS_PER_SECOND
-_OPEN_CALIBRATIONS = 3
+_RETRY_TICKS = 10 * TICKS_PER_SECOND  # a guess
+_OPEN_CALIBRATIONS = 3  # bounds the memory when channels keep failing
 
 
 def _checked(readings: Readings, detector: Detector, run: Run) -> Readings:

@@ -13,9 +13,9 @@ from drowsymon.stream.channels import Derivation
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import Sight
 
-_PROOF_BLINKS = 3
+_PROOF_BLINKS = 3  # most of the five that a fitting asks for
 _NO_BLINK_TICKS = 120 * TICKS_PER_SECOND  # hardly anyone awake goes longer without three blinks
-_CHECKED_STEPS = 30
+_CHECKED_STEPS = 30  # as long as the shortest calibration that was measured
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
 # Both are guesses, tried on the simulated driver only.

@@ -33,7 +33,7 @@ def band_metrics(windows: Floats, rate: float, band: tuple[float, float]) -> Flo
 class ChangeRule:
     """Compares the last two values with the two before, on a log scale and against their usual spread."""
 
-    _SIGMAS = 2.0
+    _SIGMAS = 2.0  # the source says only that the threshold must adapt
     _MEMORY = 240  # two minutes
 
     def __init__(self) -> None:

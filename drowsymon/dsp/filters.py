@@ -10,7 +10,7 @@ import numpy as np
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 
-HIGH_PASS_HZ = 1.0
+HIGH_PASS_HZ = 1.0  # where the delta band begins
 
 
 def _tick_matrix() -> Floats:

@@ -5,10 +5,12 @@ from numpy.typing import NDArray
 
 from drowsymon.stream import Floats
 
+# These are as in Amabile (2008).
 SEGMENT_SECONDS = 0.5
 CLEAN_SECONDS = 20.0
 _LIMIT = 3.0
 _RUN_SHARE, _TOTAL_SHARE = 0.05, 0.10
+# Ours, to spare the brain's own large waves: alpha with a margin, and about the largest slow wave.
 _ALPHA_HZ = (7.0, 14.0)
 _LARGEST_SLOW_WAVE_UV = 250.0
 

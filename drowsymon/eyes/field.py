@@ -22,9 +22,9 @@ _STROKE_BLOCK, _STROKE_REACH = 5, 40  # samples: averaged, and looked at on each
 # Shares of the eye channel's stroke, at which doubt begins and is whole. On the unsealed recordings, nearly
 # all real closures stayed clear of the first.
 _SIDE, _BACK = (0.65, 0.35), (0.25, 0.55)
-_BLIND_SIDE = 0.5  # an electrode that shows less than this of the driver's blinks is no witness
+_BLIND_SIDE = 0.5  # a guess: an electrode that shows less of the driver's blinks is no witness
 _DOUBT_ODDS = -4.0  # enough to silence the surest lids, unless the EEG bears them out
-_KEPT_BLINKS, _LEAST_BLINKS = 9, 3
+_KEPT_BLINKS, _LEAST_BLINKS = 9, 3  # the median of three is the least that outvotes a pop
 
 
 @dataclass(slots=True)

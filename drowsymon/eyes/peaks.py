@@ -9,6 +9,7 @@ from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE
 
 SEPARATION = 0.156  # seconds between two blinks, at least
+# These are as in Dias (2015).
 MAXIMA_SECONDS = 15.0
 LARGEST_UV = 400.0
 NOISE_RATIO = 1.6

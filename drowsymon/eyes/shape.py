@@ -15,7 +15,7 @@ MEASURES = (
     "fwhm_closing", "fwhm_opening", "fwhm_total",
 )  # fmt: skip
 _LOW_PASS = np.array([1, 2, 3, 2, 1]) / 9  # half amplitude near 15 Hz
-_LEAST_UNDERSHOOT = 0.15
+_LEAST_UNDERSHOOT = 0.15  # of the blink. A smaller one is lost in the EEG
 _BEFORE, _AFTER = 15, 25  # samples from half shut to a blink's start, and from half open to its end
 _FOOT = 0.05  # where the signal has come within this share of its minimum
 

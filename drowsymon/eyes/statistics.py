@@ -7,7 +7,7 @@ from drowsymon.eyes.events import EyeEvent
 from drowsymon.eyes.shape import MEASURES
 from drowsymon.wire.messages import rounded
 
-SPANS = (15, 30, 60, 120)
+SPANS = (15, 30, 60, 120)  # seconds, as in Dias (2015)
 STATISTICS = ("rate", "shut", *MEASURES)
 
 

@@ -19,6 +19,7 @@ ADVICE = {
 }
 _CAUSES = ("", *ADVICE)
 
+# These limits lie well outside what the real recordings of working electrodes show.
 _MISSING_SHARE = 0.2
 _FLAT_UV = 0.6  # rms: an amplifier's own noise; the quietest EEG has several times as much
 _TINY_UV = 0.05  # peak to peak, yet moving: the unit is wrong
@@ -29,7 +30,7 @@ _NOISY_UV = 350.0  # rms above 1 Hz; the largest slow waves of sleep reach about
 _NOISY_STEP_UV = 80.0  # rms from one 100 Hz sample to the next
 _CONFIRM_TICKS = 5  # longer than any blink or pop
 _RECOVER_TICKS = 3 * TICKS_PER_SECOND  # until the fault has left every analysis window
-_SUSPECT_TICKS = 2 * TICKS_PER_SECOND
+_SUSPECT_TICKS = 2 * TICKS_PER_SECOND  # until a symptom has left the window of the spectrum
 REPEAT_SECONDS = 10  # the longest repeating buffer that is noticed
 
 

@@ -25,12 +25,12 @@ class Outbox:
         self.warning = 0  # counts them, and each rise to critical
         self.alarm_mute = False
 
-    def add(self, topic: str, fields: dict[str, Any]) -> None:
+    def add(self, topic: str, fields: dict[str, Any]) -> Message:
         seq = self._sent[topic]
         self._sent[topic] = seq + 1
-        self._messages.append(
-            {"v": VERSION, "type": topic, "run": self.run, "seq": seq, "t": self.t, **fields}
-        )
+        message = {"v": VERSION, "type": topic, "run": self.run, "seq": seq, "t": self.t, **fields}
+        self._messages.append(message)
+        return message
 
     def event(self, name: str, **fields: Any) -> None:
         self.add("event", {"event": name, **fields})
@@ -47,11 +47,16 @@ class Outbox:
         quiet = fields["acknowledged"] or (bool(left or fields["cue"]) and fields["state"] in WARNINGS)
         state, warned = fields["state"], fields["state"] in WARNINGS
         self.warning += warned and state != self._state and self._state != "critical"
-        more = {"acknowledged": quiet, "paused": left > 0, "pause_left": left, "alarm_mute": self.alarm_mute}
-        self.add("state", {**fields, **more, "warning": self.warning if warned else None})
-        if fields["state"] != self._state:
-            self.event("state_change", state=fields["state"], previous=self._state, reasons=fields["reasons"])
-            self._state = fields["state"]
+        self.add("state", fields).update(
+            acknowledged=quiet,
+            paused=left > 0,
+            pause_left=left,
+            alarm_mute=self.alarm_mute,
+            warning=self.warning if warned else None,
+        )
+        if state != self._state:
+            self.event("state_change", state=state, previous=self._state, reasons=fields["reasons"])
+            self._state = state
 
     def pause(self, seconds: float) -> None:
         """Warnings count as acknowledged for this much stream time. A renewal is no news."""

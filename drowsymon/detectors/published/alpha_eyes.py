@@ -7,7 +7,7 @@ from drowsymon.dsp.change import METRICS, ChangeRule, band_metrics
 from drowsymon.model import Model
 from drowsymon.stream.ticks import RATE
 
-_BAND = (8.0, 13.0)
+_BAND = (8.0, 13.0)  # as in Oliveira et al. (2007), and so are the windows
 _WINDOWS = slice(-3 * RATE // 2, -RATE // 2), slice(-RATE, None)  # of 1 s, every 0.5 s
 
 

@@ -13,6 +13,7 @@ from drowsymon.detectors.evidence import against
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 
+# This, and the weights and thresholds below, are as in da Silveira (2012).
 _EVERY = 2 * TICKS_PER_SECOND
 
 

@@ -11,6 +11,7 @@ from drowsymon.model import Model
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICKS_PER_SECOND
 
+# The sizes here, and the line in `update`, are as in da Silveira (2012).
 _SECONDS = 30
 _EVERY = 2 * TICKS_PER_SECOND
 _PADDED, _LEVELS, _TERMS = 4096, 7, 400

@@ -11,7 +11,7 @@ from drowsymon.detectors.blinks import Blinks
 from drowsymon.frontend.spectra import ALPHA, BETA, THETA
 from drowsymon.model import Model
 
-_EPOCH = 20  # seconds
+_EPOCH = 20  # seconds. This and the levels are as in Dias (2015); what counts as a burst is a guess
 _BURST = math.log(3)  # a band at three times the driver's usual power, and risen more than beta
 _EVIDENCE = (0.0, 0.2, 0.55, 0.8, 1.0)  # a warning from level 2
 
