@@ -18,7 +18,7 @@ _NO_BLINK_TICKS = 120 * TICKS_PER_SECOND  # hardly anyone awake goes longer with
 _CHECKED_STEPS = 30  # as long as the shortest calibration that was measured
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
-# Both are guesses, tried on the simulated driver only.
+# Both are guesses. Within one real recording, only dry electrodes that were still settling passed them.
 _MOVED, _RESHAPED = 0.9, 1.5
 REFIT = "The saved profile no longer matches the signal. Check the electrodes, and run a new fitting."
 

@@ -10,6 +10,7 @@ from drowsymon import Config, DrowsymonError, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.files.archive import Archive
 from drowsymon.learn.labels import find_labelled
+from drowsymon.learn.training.signals import load_signals
 from drowsymon.stream import Gap
 
 SAMPLES = driver(400)
@@ -80,6 +81,13 @@ def test_marks_become_labels_that_evaluate_reads(tmp_path, cli):
     cli("evaluate", "clips", "--calibration", 30, "-o", "result.json")
     figures = json.loads((tmp_path / "result.json").read_text())["groups"]["clips"]["pooled"]
     assert figures["false_warnings_per_hour"]["hits"] == figures["episodes_caught"]["hits"] == 1
+
+
+def test_training_takes_the_marked_seconds_of_clips(tmp_path):
+    drive(tmp_path, mark=[False, True])
+    false, true = (load_signals(item) for item in find_labelled(clips(tmp_path)))
+    assert false.ends.keys() == {"wake"} and len(false.ends["wake"]) > 4 * 55
+    assert true.ends.keys() == {"closed"} and 60 * 100 < true.ends["closed"].min() < 62 * 100
 
 
 def test_a_mark_needs_somewhere_to_go():

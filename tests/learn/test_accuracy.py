@@ -3,11 +3,8 @@
 import accuracy
 import pytest
 from accuracy import (
-    CAUGHT,
     CYTON,
-    DAY,
     DEEP,
-    EPOC,
     EYES,
     FITTED,
     SLEEP,
@@ -21,22 +18,19 @@ from accuracy import (
 
 from drowsymon.learn.training.direction import check_direction, find_nights
 
+FITTED_FP1 = one(FITTED + EYES, eeg="Fp1")
 # Where a target is missed, this keeps the figure from getting worse.
 REACHED = [
-    Target(Case(TASKS), WARNINGS, 1.6),
-    Target(one(DAY), WARNINGS, 0.6),
-    Target(one(EPOC), "warned_while_open", 4 / 28),
+    Target(Case(TASKS), WARNINGS, 1.06),
     Target(one(SLEEP), DEEP, least=70 / 74),
-    Target(one(SLEEP), "stage1_warned", least=14 / 30),
-    Target(one("forehead-sleep"), "sensitivity", least=0.49),
-    Target(one("forehead-cued"), "closures_found", least=14 / 18),
-    Target(one("eyes-alternating"), "cued_closures_right", least=10 / 16),
-    Target(one(CYTON), "cued_closures_right", least=5 / 8),
-    Target(one("long-short-blinks"), "trials_right", least=0.87),
-    Target(one(FITTED + EYES), CAUGHT, least=73 / 82),
-    Target(one(FITTED + EYES), "warned_while_open", 6 / 82),
+    Target(one(SLEEP), "stage1_warned", least=18 / 30),
+    Target(one("eyes-alternating"), "cued_closures_right", least=13 / 16),
+    Target(one(CYTON), "cued_closures_right", least=6 / 8),
+    Target(FITTED_FP1, "warned_in_time_if_told_seen", least=30 / 36),
 ]
-LIMITS = {(target.case, target.figure): target for target in (*accuracy.TARGETS, *REACHED)}
+LIMITS = {
+    (target.case, target.figure): target for target in (*accuracy.TARGETS, *accuracy.FITTED_TARGETS, *REACHED)
+}
 # The three task sets are run once, for their own figures and the pooled ones.
 CASES = {case: Case(TASKS) if case.sets[0] in TASKS else case for case, _ in LIMITS}
 
@@ -54,7 +48,7 @@ def test_a_low_pass_does_not_pass_for_sleep(data):
 
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = accuracy.Study(data)
-    assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 4.5
+    assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 3.6
     assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.27
 
 
