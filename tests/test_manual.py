@@ -72,7 +72,7 @@ def adapted(words, endpoint):
     if command in ("demo", "dashboard"):
         more += ["--port", "0"]
     if words[:2] == ["run", "sim"] and "--speed" not in words:
-        more += ["--speed", "10"]
+        more += ["--speed", "10", "--calibration", "30"]
     return [*COMMAND, *words, *more]
 
 

@@ -1,6 +1,7 @@
 """Injects faults into any source, to rehearse what a vehicle does to a headset."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -54,6 +55,7 @@ class FaultySource:
         self.live = inner.live
         self._rng = np.random.default_rng(0)
         self._position = self._swallowed = 0
+        self._unspoilt, self._spoilt = deque[Item](), list[Item]()
         self._recent: Floats | None = None
 
     def open(self) -> StreamInfo:
@@ -63,15 +65,24 @@ class FaultySource:
             for i in self._injections
         }
         if self.live:
-            self._swallowed = 0  # the time away is counted from the clock
+            self._swallowed, self._spoilt = 0, []  # the time away is counted from the clock
+            self._unspoilt.clear()
         return self._info
 
     def read(self, wanted: int) -> list[Item] | None:
-        if (items := self._inner.read(wanted)) is None:
-            return None
-        return [
-            out for item in items for out in (self._spoil(item) if isinstance(item, np.ndarray) else [item])
-        ]
+        """A replay loses no time by dying: what was read with the fatal samples comes afterwards."""
+        if not self._unspoilt:
+            if (items := self._inner.read(wanted)) is None:
+                return self._take() or None
+            self._unspoilt.extend(items)
+        while self._unspoilt:
+            item = self._unspoilt.popleft()
+            self._spoilt += self._spoil(item) if isinstance(item, np.ndarray) else [item]
+        return self._take()
+
+    def _take(self) -> list[Item]:
+        items, self._spoilt = self._spoilt, []
+        return items
 
     def _spoil(self, samples: Floats) -> list[Item]:
         rate, numbers = self._info.rate, self._position + np.arange(len(samples))

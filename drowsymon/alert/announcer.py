@@ -13,12 +13,15 @@ from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 from drowsymon.wire.messages import WAVEFORM, Sight, rounded
 from drowsymon.wire.outbox import Outbox
 
+_UNJUDGED: tuple[Verdict | None, float | None, Values] = None, None, {}
+
 
 class Announcer:
     def __init__(self, outbox: Outbox, info: StreamInfo, judge: Judge, policy: Policy) -> None:
         self._outbox, self._info, self._policy = outbox, info, policy
         self._panel, self._weighs = judge.panel, judge.fusion.answers.weighs
         self._last: Verdict | None = None
+        self._rounded = _UNJUDGED  # a verdict often stands for a whole second
         self._spectrum: list[float] = []
 
     def introduce(self, choice: Choice) -> None:
@@ -45,14 +48,19 @@ class Announcer:
             "no_signal" if lost else "awake" if self._panel.baselines and shown and not cue else "calibrating"
         )
         causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
-        # A warning is held for a while after its cause has passed, and the score with it.
-        score = round(max(shown.score, RAISE) if level else shown.score, 3) if shown else None
+        if shown is not self._rounded[0]:
+            self._rounded = (shown, round(shown.score, 3), rounded(shown.evidence)) if shown else _UNJUDGED
+        _, score, evidence = self._rounded
+        if (
+            level and score is not None
+        ):  # a warning is held for a while after its cause, and the score with it
+            score = max(score, RAISE)
         self._outbox.state({
             "state": level or calm,
             "signal": "lost" if lost else "degraded" if faults else "good",
             "score": score,
             "reasons": list(policy.reasons or causes),
-            "evidence": rounded(shown.evidence) if shown else {},
+            "evidence": evidence.copy(),
             "calibration": round(self._panel.progress, 3),
             "acknowledged": policy.acknowledged,
             "faults": faults,

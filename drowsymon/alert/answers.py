@@ -14,8 +14,9 @@ from drowsymon.stream import Floats
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
 _THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, 0.0])  # of the network's logits
-# Added without both the bands and the CNN, since one detector is never as sure that the driver is awake.
-_PARTIAL = np.array([0.0, -1.8, -1.0, 0.0, 0.0])
+# Added without both the bands and the CNN. One detector is never as sure that the driver is awake, nor that
+# their eyes are shut.
+_PARTIAL = np.array([0.4, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # Added without a baseline: a slow but wakeful EEG cannot be ruled out, and some people hardly blink.

@@ -98,6 +98,9 @@ class Fusion:
         opinions = self._opinions(eeg, eyes, moments, baseline) if moments.steps else {}
         opinion, verdicts = self._opinion if moments.has_eeg else _NO_OPINION, list[Verdict | None]()
         for index, tick in enumerate(moments.ticks):
+            if index and not (eyes or self._dozing_for or tick in opinions):  # nothing can have changed
+                verdicts.append(verdicts[-1])
+                continue
             opinion = opinions.get(tick, opinion)
             own = _signs(eyes, index) | opinion.signs if eyes else opinion.signs
             verdicts.append(self._verdict(opinion, own) if opinion.logits or own else None)

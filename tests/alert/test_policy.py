@@ -24,7 +24,8 @@ def live(policy, seconds, score=0.0, asleep=0.0, onset=0.0, shut=False, signal=T
 def test_a_warning_comes_above_one_threshold_and_goes_below_another():
     policy = Policy()
     assert set(live(policy, 20, 0.45)) == {None}
-    assert live(policy, 1, 0.55) == ["drowsy"] and policy.reasons == ["alpha_rise"]
+    assert live(policy, 1, 0.9) + live(policy, 1, 0.45) == [None, None]  # one step alone is not enough
+    assert live(policy, 2, 0.55) == [None, "drowsy"] and policy.reasons == ["alpha_rise"]
     assert set(live(policy, 60, 0.3)) == {"drowsy"}
     assert live(policy, 7, 0.1, blinking=True) == ["drowsy"] * 5 + [None] * 2
 
@@ -32,7 +33,7 @@ def test_a_warning_comes_above_one_threshold_and_goes_below_another():
 @pytest.mark.parametrize(("blinking", "seconds"), [(True, 6), (None, 20), (False, 60)])
 def test_signs_of_sleep_clear_sooner_once_the_driver_blinks_again(blinking, seconds):
     policy = Policy()
-    assert live(policy, 1, onset=0.6) == ["drowsy"]
+    assert live(policy, 2, onset=0.6) == [None, "drowsy"]
     assert live(policy, seconds, blinking=blinking) == ["drowsy"] * (seconds - 1) + [None]
 
 
@@ -47,12 +48,12 @@ def test_the_longer_the_sleep_the_longer_the_warning_unless_the_driver_blinks(sl
 
 def test_alpha_that_fades_into_sleep_leaves_no_gap_in_the_warning():
     policy = Policy()
-    assert None not in live(policy, 10, 0.9) + live(policy, 15, 0.1) + live(policy, 5, onset=0.6)
+    assert None not in live(policy, 10, 0.9)[1:] + live(policy, 15, 0.1) + live(policy, 5, onset=0.6)
 
 
 def test_critical_holds_until_clearly_awake_and_then_recovers_slowly():
     policy = Policy()
-    assert live(policy, 3, asleep=0.9) == ["drowsy", "drowsy", "critical"]
+    assert live(policy, 3, asleep=0.9) == [None, "drowsy", "critical"]
     assert set(live(policy, 60, asleep=0.3)) == {"critical"}
     assert live(policy, 71) == ["critical"] * 9 + ["drowsy"] * 60 + [None] * 2
 
@@ -85,7 +86,7 @@ def test_a_new_closure_ends_the_snooze():
 def test_an_acknowledgement_in_advance_silences_nothing():
     policy = Policy()
     policy.acknowledge(can_tell=True)
-    assert live(policy, 3, asleep=0.9) == ["drowsy", "drowsy", "critical"]
+    assert live(policy, 3, asleep=0.9) == [None, "drowsy", "critical"]
 
 
 def test_shut_eyes_warn_without_the_eeg_but_only_the_eeg_clears_that():

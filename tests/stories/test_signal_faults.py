@@ -1,5 +1,7 @@
 """What is published when electrodes and amplifiers misbehave, and when."""
 
+from contextlib import suppress
+
 import numpy as np
 import pytest
 from support import RATE, driver, events, first, seen, states, story
@@ -8,6 +10,8 @@ from drowsymon import Config, Engine
 from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.acquire.source import SourceError
+from drowsymon.stream import Gap
 
 CAUSES = {
     "flat": "flat", "railed": "railed", "nan": "missing", "inf": "missing", "frozen": "frozen",
@@ -92,3 +96,15 @@ def test_an_hour_long_gap_keeps_time_without_an_hour_of_messages():
     messages = engine.feed(driver(30)) + engine.gap(3600) + engine.feed(driver(10))
     assert states(messages)[-1]["t"] == 3640 and len(states(messages)) == 45 * 4
     assert story(messages) == ["calibrating", "awake", "no_signal", "awake"]
+
+
+def test_injected_faults_keep_the_time_of_a_replay_that_gives_many_blocks_at_once():
+    faults = [Injection("die", 10, 6), Injection("loss", 20, 5), Injection("shuffle", 30, 5)]
+    source, items = FaultySource(Replay(SIM_INFO, iter(np.split(driver(60), 300)), 1e9), faults), []
+    source.open()
+    for _ in range(100):
+        with suppress(SourceError):
+            items += source.read(1) or []
+    assert sum(
+        item.seconds if isinstance(item, Gap) else len(item) / RATE for item in items
+    ) == pytest.approx(60)
