@@ -21,6 +21,7 @@ _PARTIAL = np.array([0.4, -1.8, -1.0, 0.0, 0.0])
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # Added without a baseline: a slow but wakeful EEG cannot be ruled out, and some people hardly blink.
 _UNCALIBRATED_SLEEP, _UNKNOWN_BLINKER = -1.0, -1.6
+_CATCH_UP_SECONDS = 30.0  # the second fades over these, while the memory fills with what the baseline shows
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
 
 
@@ -34,10 +35,10 @@ class Answers:
         self._heads = LinearHeads(model.card.fusion, detectors, self.alone) if model.card.fusion else None
         self.is_format_1 = self._heads is not None
         self._offsets: dict[tuple[object, ...], list[Floats]] = {}
-        self._age = 0.0
+        self.forget()
 
     def forget(self) -> None:
-        self._age = 0.0
+        self._age = self._catching_up = 0.0  # seconds since it forgot, and seconds still to go
         for network in self._networks:
             network.forget()
 
@@ -66,6 +67,11 @@ class Answers:
             freshness = np.maximum(1 - (self._age + np.arange(count)) / _FRESH_SECONDS, 0)
             logits += _FRESH * freshness[:, None, None]
             self._age += count * remember
+        if baseline and self._catching_up > 0 and "blinks" in readings:
+            left = np.maximum(self._catching_up - np.arange(count), 0)
+            logits[..., ONSET] += _UNKNOWN_BLINKER * left[:, None] / _CATCH_UP_SECONDS
+        if remember:
+            self._catching_up = self._catching_up - count if baseline else _CATCH_UP_SECONDS
         for reading in readings.values():
             if reading.doubts:
                 logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]
