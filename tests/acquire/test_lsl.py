@@ -13,6 +13,7 @@ from support import ANY_PORT, RATE, driver, events, lines, monitoring, seen, sta
 
 from drowsymon import DrowsymonError, SourceError
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG, LslSource, load_pylsl
+from drowsymon.acquire.pace import Pace
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.stream.boards import UNICORN_COLUMNS
 from drowsymon.stream.options import ReadOptions
@@ -204,6 +205,16 @@ def test_long_chunks_are_no_stall_and_their_cost_is_told(name):
         assert "1.2 s later" in heard.until(event="chunks")["text"]
         heard.until(type="state", t=lambda t: t > 6)
     assert seen(heard, 0.1, field="signal") == {"good"}
+
+
+def test_a_chunk_that_is_read_in_two_parts_is_still_long_but_a_backlog_is_soon_forgotten():
+    pace = Pace()
+    pace.add(1.0, 10.0)
+    pace.add(0.2, 10.25)
+    assert pace.seconds == pytest.approx(1.2)
+    for tick in range(2, 6):
+        pace.add(0.25, 10 + tick / 4)
+    assert pace.seconds == 0
 
 
 def test_marker_streams_and_zombies_of_the_same_name_are_passed_over(name):
