@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from drowsymon.acquire.radio import Radio
 from drowsymon.acquire.source import Cueable, Source, SourceError
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, Gap, Item, StreamInfo
 from drowsymon.stream.channels import require
-from drowsymon.stream.packets import PacketOrder
 
 # Each takes the samples, their times as a column, and a random generator.
 _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats | float]] = {
@@ -26,7 +26,7 @@ _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats |
     ),
 }
 KINDS = (*_DISTORTIONS, "frozen", "stall", "die", "loss", "shuffle")
-_LOSS_SHARE, _LATEST_PACKETS = 0.03, 12
+_LOSS_SHARE = 0.03
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,7 @@ class FaultySource:
         self._position = self._swallowed = 0
         self._unspoilt, self._spoilt = deque[Item](), list[Item]()
         self._recent: Floats | None = None
+        self._radio: Radio | None = None  # while packets are shuffled
 
     def open(self) -> StreamInfo:
         self._info = self._inner.open()
@@ -65,7 +66,11 @@ class FaultySource:
             for i in self._injections
         }
         if self.live:
-            self._swallowed, self._spoilt = 0, []  # the time away is counted from the clock
+            self._swallowed, self._spoilt, self._radio = (
+                0,
+                [],
+                None,
+            )  # the time away is counted from the clock
             self._unspoilt.clear()
         return self._info
 
@@ -73,11 +78,13 @@ class FaultySource:
         """A replay loses no time by dying: what was read with the fatal samples comes afterwards."""
         if not self._unspoilt:
             if (items := self._inner.read(wanted)) is None:
-                return self._take() or None
+                return self._take() + self._end_shuffle() or None
             self._unspoilt.extend(items)
         while self._unspoilt:
             item = self._unspoilt.popleft()
-            self._spoilt += self._spoil(item) if isinstance(item, np.ndarray) else [item]
+            self._spoilt += (
+                self._spoil(item) if isinstance(item, np.ndarray) else [*self._end_shuffle(), item]
+            )
         return self._take()
 
     def _take(self) -> list[Item]:
@@ -92,6 +99,7 @@ class FaultySource:
         if self._recent is None:
             self._recent = np.zeros((second, samples.shape[1]))
         samples, kept, stuck = samples.copy(), np.ones(len(samples), dtype=bool), len(samples)
+        shuffled = ~kept
         for injection in [i for i in self._injections if i.start * rate <= numbers[-1]]:
             rows = np.flatnonzero(
                 (numbers >= injection.start * rate) & (numbers < (injection.start + injection.seconds) * rate)
@@ -107,7 +115,7 @@ class FaultySource:
                     samples[span, columns], numbers[span, None] / rate, self._rng
                 )
             elif injection.kind == "shuffle":
-                samples[span] = self._sent_shuffled(samples[span])
+                shuffled[span] = True
             elif injection.kind == "loss":
                 kept[span] = self._rng.random(len(rows)) >= _LOSS_SHARE
             else:
@@ -118,23 +126,21 @@ class FaultySource:
                     raise SourceError("The source has died (injected).")
         self._recent[numbers[:stuck] % second] = samples[:stuck]
         items: list[Item] = []
-        for part in np.split(np.arange(len(samples)), np.flatnonzero(np.diff(kept)) + 1):
+        for part in np.split(np.arange(len(samples)), np.flatnonzero(np.diff(kept) | np.diff(shuffled)) + 1):
             if not kept[part[0]]:
                 self._swallowed += len(part)
                 continue
-            items += [Gap(self._swallowed / rate)] * bool(self._swallowed) + [samples[part]]
+            if self._swallowed or not shuffled[part[0]]:
+                items += self._end_shuffle() + [Gap(self._swallowed / rate)] * bool(self._swallowed)
+            if shuffled[part[0]]:
+                self._radio = self._radio or Radio(rate, samples.shape[1], self._rng)
+            items += self._radio.send(samples[part]) if self._radio else [samples[part]]
             self._swallowed = 0
         return items
 
-    def _sent_shuffled(self, samples: Floats) -> Floats:
-        """What is left of them after a board's reader has put them in order again."""
-        numbers = np.arange(len(samples)).repeat(self._rng.integers(1, 3, len(samples)))
-        late = np.where(numbers > 1, self._rng.uniform(0, _LATEST_PACKETS, len(numbers)), 0)
-        numbers = np.r_[0, 1, numbers[np.argsort(numbers + late)]].clip(max=len(samples) - 1)
-        order = PacketOrder(self._info.rate, 1)
-        stamps = np.linspace(0, len(samples) / self._info.rate, len(numbers))
-        runs = order.add(samples[numbers], stamps, numbers.astype(float)) + order.flush()
-        return np.concatenate([run for _, run, _ in runs])[-len(samples) :]
+    def _end_shuffle(self) -> list[Item]:
+        radio, self._radio = self._radio, None
+        return radio.flush() if radio else []
 
     def hear(self, cue: str) -> None:
         if isinstance(self._inner, Cueable):

@@ -62,20 +62,27 @@ def stamped_recording(
     """With the gaps that a live source would find. `watch` is called with the stream times and the tags of
     all samples, in their final order."""
 
-    def ordered() -> Iterator[Item]:
+    def ordered(read: Iterable[Block]) -> Iterator[Item]:
         continuity, row = Continuity(info.rate, counter_step), 0
-        for samples, stamps, counters, tags in blocks():
+        for samples, stamps, counters, tags in read:
             rows, row = np.arange(row, row + len(samples)), row + len(samples)
             yield from _joined(continuity.add(np.column_stack([samples, tags, rows]), stamps, counters))
         yield from _joined(continuity.flush())
 
     def items() -> Iterator[Item]:
-        for item in ordered():
+        for item in ordered(blocks()):
             if not isinstance(item, Notice):
                 yield item[:, :-2] if isinstance(item, np.ndarray) else item
 
-    recording, shuffled = Recording(path, kind, info, 0, items), False
-    for item in ordered():
+    recording, shuffled, rows = Recording(path, kind, info, 0, items), False, 0
+
+    def counted() -> Iterator[Block]:
+        nonlocal rows
+        for block in blocks():
+            rows += len(block.samples)
+            yield block
+
+    for item in ordered(counted()):
         if isinstance(item, Gap):
             recording.gap_seconds += item.seconds
         elif isinstance(item, Notice):
@@ -85,7 +92,7 @@ def stamped_recording(
             watch(places / info.rate + recording.gap_seconds, item[:, -2])
             recording.samples += len(item)
             shuffled = shuffled or not np.array_equal(item[:, -1], places)
-    if (rows := sum(len(block.samples) for block in blocks())) != recording.samples or shuffled:
+    if rows != recording.samples or shuffled:
         used = f"{recording.samples} of {rows} are used, by their numbers"
         recording.notes.append(f"Packets came out of order or twice: {used}.")
     return recording

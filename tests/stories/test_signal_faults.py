@@ -108,3 +108,29 @@ def test_injected_faults_keep_the_time_of_a_replay_that_gives_many_blocks_at_onc
     assert sum(
         item.seconds if isinstance(item, Gap) else len(item) / RATE for item in items
     ) == pytest.approx(60)
+
+
+class OneBlockAtATime:
+    live = False
+
+    def __init__(self, blocks):
+        self._reads = ([block] for block in blocks)
+
+    def open(self):
+        return SIM_INFO
+
+    def read(self, wanted):
+        return next(self._reads, None)
+
+
+@pytest.mark.parametrize("block", [5, 250])
+def test_shuffled_packets_come_late_but_whole_and_in_order(block):
+    signal, counts, items = driver(20), [], []
+    blocks = np.split(signal, len(signal) // block)
+    source = FaultySource(OneBlockAtATime(blocks), [Injection("shuffle", 3.01, 10)])
+    source.open()
+    while (read := source.read(1)) is not None:
+        items += read
+        counts.append(sum(map(len, read)))
+    assert min(counts) < block < max(counts)
+    assert np.array_equal(np.concatenate(items), signal)
