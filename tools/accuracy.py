@@ -165,7 +165,9 @@ class Study:
         return [item for item in found if not (self.unsealed and item.path in kept_back)], kept_back
 
     def _results(self, name, amplifier, settings, model, shift):
-        config = Config(model=str(self.models / MODELS[model]), calibration=CALIBRATION.get(name, 180))
+        config = Config(
+            model=str(self.models / MODELS.get(model, model)), calibration=CALIBRATION.get(name, 180)
+        )
         unseen, (recordings, _) = "amplifier" if model == "amplifier" else "person", self.recordings(name)
         chosen = models_for(recordings, config.model, unseen)
         if model != "shipped" and any(seen for _, seen in chosen):
@@ -292,6 +294,16 @@ def variants(study):
     compare_settings(study, rows, [title for title in COMPARED if title.startswith("Eyes")])
 
 
+def spread(study):
+    """Five trainings, on the sets that none of them was trained on."""
+    untrained = ("forehead-sleep", "eyes-alternating", CYTON, "blinks", "blinks-video", "long-short-blinks")
+    files = [MODELS["shipped"], *(f"folds/{path.name}" for path in sorted(study.models.glob("folds/*.onnx")))]
+    print_head("Recordings", "Figure", *(f"`{Path(file).stem}`" for file in files))
+    for target in (target for target in TARGETS if target.case.sets[0] in untrained):
+        found = (study.figure(target.case, target.figure, file) for file in files)
+        print_row(str(target.case), f"`{target.figure}`", *(cell(target, figure) for figure in found))
+
+
 def plot(study):
     cases = {"lab amplifier, 10 channels": one(EYES), "the same, Fp1 alone": FP1, "Emotiv EPOC": one(EPOC)}
     curves = {
@@ -306,7 +318,7 @@ def plot(study):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (targets, fitting, amplifiers, methods, variants, plot)}
+    tables = {t.__name__: t for t in (targets, spread, fitting, amplifiers, methods, variants, plot)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")

@@ -13,15 +13,16 @@ from drowsymon.stream import Floats
 
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
-_THRESHOLDS = np.array([0.85, -1.7, -1.4, 0.0, 0.0])  # of the network's logits
+_THRESHOLDS = np.array([0.6, -1.7, -1.4, 0.0, -0.4])  # of the network's logits
 # Added without both the bands and the CNN. One detector is never as sure that the driver is awake, nor that
 # their eyes are shut.
 _PARTIAL = np.array([0.4, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
-# Added without a baseline: a slow but wakeful EEG cannot be ruled out, and some people hardly blink.
-_UNCALIBRATED_SLEEP, _UNKNOWN_BLINKER = -1.0, -1.6
-_CATCH_UP_SECONDS = 30.0  # the second fades over these, while the memory fills with what the baseline shows
+# Added without a baseline, when a slow but wakeful EEG cannot be ruled out. With an eye channel the network
+# is too sure, as some people hardly blink. Without one, the EEG's shape is all that can show a sleeper.
+_UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -1.9, -1.3, 0.0, 0.0]), np.array([0.0, 0.5, -1.0, 0.0, 0.0])
+_CATCH_UP_SECONDS = 30.0  # onset regains it over these, while the memory fills with what the baseline shows
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
 
 
@@ -48,8 +49,7 @@ class Answers:
             for offsets in self._offsets[key]:
                 offsets[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
                 if not baseline:
-                    offsets[:, SLEEP] += _UNCALIBRATED_SLEEP
-                    offsets[:, ONSET] += _UNKNOWN_BLINKER * ("blinks" in readings)
+                    offsets += _UNKNOWN_BLINKER if "blinks" in readings else _NO_BLINKS
         return self._offsets[key]
 
     def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool, remember: bool) -> Floats:
@@ -69,7 +69,7 @@ class Answers:
             self._age += count * remember
         if baseline and self._catching_up > 0 and "blinks" in readings:
             left = np.maximum(self._catching_up - np.arange(count), 0)
-            logits[..., ONSET] += _UNKNOWN_BLINKER * left[:, None] / _CATCH_UP_SECONDS
+            logits[..., ONSET] += _UNKNOWN_BLINKER[ONSET] * left[:, None] / _CATCH_UP_SECONDS
         if remember:
             self._catching_up = self._catching_up - count if baseline else _CATCH_UP_SECONDS
         for reading in readings.values():

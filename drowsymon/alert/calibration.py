@@ -4,14 +4,15 @@ import math
 from typing import Literal
 
 from drowsymon.alert.fusion import Verdict
-from drowsymon.alert.policy import RAISE, Level
+from drowsymon.alert.policy import Level
 from drowsymon.detectors.base import Frame
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 Seems = Literal["awake", "dozing", "asleep"]
 
 # These were chosen on the unsealed people.
-_DOZING = 0.85  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
+_ASLEEP = 0.35  # of the sign of sleep: too faint to sound an alarm, but too likely to be learned as normal
+_DOZING = 0.75  # of the sign of sleep onset. Fainter ones are normal for some, and a baseline ends them
 _DOZING_PACE = 1 / 3  # some people look sleepy without a baseline, and need one all the more
 _LEAST_SHARE = 1 / 3  # of the calibration time must have given usable frames
 _LEAST_STEPS = 3  # fewer windows have no spread
@@ -23,7 +24,7 @@ def seems(verdict: Verdict | None, level: Level) -> Seems:
     if verdict and verdict.blinking and not verdict.shut:
         return "awake"
     signs = verdict.signs if verdict else {}
-    if level == "critical" or signs.get("sleep_pattern", 0.0) >= RAISE:
+    if level == "critical" or signs.get("sleep_pattern", 0.0) >= _ASLEEP:
         return "asleep"
     return "dozing" if signs.get("sleep_onset", 0.0) >= _DOZING else "awake"
 

@@ -46,7 +46,7 @@ class Drive:
 
     def add(self, piece: Piece, waveforms: bool) -> None:
         """Its ticks are judged together, in stretches within which the way of judging cannot change."""
-        if piece.choice is not self._choice:
+        if piece.choice != self._choice:
             self._use(piece.choice, piece.ticks[0])
         while True:
             steady = 1 if self._cues or self._settling else self.panel.steady_ticks(piece.ticks[0])
@@ -56,13 +56,12 @@ class Drive:
             piece = piece[int(steady) :]
 
     def _use(self, choice: Choice, tick: int) -> None:
-        changed, self._choice = choice != self._choice, choice
-        if changed:
-            self._judge.use(self._source)
-            self._watch.skip_check()
-            self._describe_sight()
-            self._outbox.t = tick * TICK
-            self._outbox.tell("channels", str(choice))
+        self._choice = choice
+        self._judge.use(self._source)
+        self._watch.skip_check()
+        self._describe_sight()
+        self._outbox.t = tick * TICK
+        self._outbox.tell("channels", str(choice))
 
     def _stretch(self, piece: Piece, waveforms: bool) -> None:
         outbox, announcer = self._outbox, self.announcer

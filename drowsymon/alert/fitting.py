@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import permutations
 
 import numpy as np
 
@@ -23,6 +24,7 @@ _LEAST_RESPONSE = (1.0, 1.8)  # in one of the two ranges. Chance alone gives les
 _ROOM = 0.5  # logits that a threshold keeps from this driver's look-alikes, and from their closure
 _MOST_MARGIN = 1.5
 _SEEN_BY = 1.5  # logits over the threshold. The rehearsal is on the data it learned from, and so flatters
+_REPEATED = 1.5  # so alpha must also move this many spreads in the half of the cues that was not learned from
 _DEADLINE = 15.0
 _LOOK_ALIKES = ("blink", "down", "jaw")
 
@@ -64,6 +66,18 @@ def _response(usual: Sequence[Frame], shut: Sequence[Frame]) -> Baseline:
         return {}
     views = np.mean([frame.eeg.views for frame in (*usual, *shut) if frame.eeg], axis=0) > 0.8
     return learn_response(_logs(usual), _logs(shut), views.tolist())
+
+
+def _repeats(usual: Sequence[Frame], shut: Sequence[Frame]) -> bool:
+    """Whether the response of each half of the cues shows in the other half too."""
+    halves = [(part[: len(part) // 2], part[len(part) // 2 :]) for part in (usual, shut)]
+    distances = []
+    for learned, tried in permutations(zip(*halves, strict=True)):
+        if not ((response := _response(*learned)) and _response(*tried)):
+            return False
+        before, after = (Response(response).distances(_logs(frames)) for frames in tried)
+        distances.append(after[0] - before[0])
+    return sum(distances) / 2 >= _REPEATED
 
 
 def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], alpha: float) -> str:
@@ -126,8 +140,7 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     cued, *calm = map(_alpha_logits, rehearse(usual, fit.response, takes))
     highest = max((logit for logits in calm for logit in logits), default=-math.inf)
     alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
-    delay = min(
-        _first(closure, lids), math.inf if max(cued, default=0) < alpha + _SEEN_BY else _first(cued, alpha)
-    )
+    clear = max(cued, default=0) >= alpha + _SEEN_BY and _repeats(usual, shut)
+    delay = min(_first(closure, lids), _first(cued, alpha) if clear else math.inf)
     fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
     return fit

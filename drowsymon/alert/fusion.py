@@ -21,7 +21,7 @@ SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 # The usual least length of a microsleep; and of a closure in which a car on a motorway covers 100 m.
 MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
 # All the following were chosen on the unsealed people, by models that had not seen them or their amplifier.
-MICROSLEEP_ODDS, _SHUT_ODDS = 2.3, 3.0  # log odds that a closure must reach, for drowsy and for critical
+MICROSLEEP_ODDS, _SHUT_ODDS = 2.0, 3.0  # log odds that a closure must reach, for drowsy and for critical
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
 _BELIEVED_SECONDS = 2.0  # and it must have been believed for this long, not just have brushed the threshold
@@ -74,6 +74,11 @@ class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self.answers = Answers(model, detectors)
         self._shift, self._dozing_for, self._opinion = shift, 0.0, _NO_OPINION
+        self._last: tuple[_Opinion, dict[str, Sign], Verdict | None] = (
+            _NO_OPINION,
+            {},
+            None,
+        )  # mostly it stands
         self._doubted_until = 0.0  # seconds into the closure under way
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
@@ -98,12 +103,11 @@ class Fusion:
         opinions = self._opinions(eeg, eyes, moments, baseline) if moments.steps else {}
         opinion, verdicts = self._opinion if moments.has_eeg else _NO_OPINION, list[Verdict | None]()
         for index, tick in enumerate(moments.ticks):
-            if index and not (eyes or self._dozing_for or tick in opinions):  # nothing can have changed
-                verdicts.append(verdicts[-1])
-                continue
             opinion = opinions.get(tick, opinion)
             own = _signs(eyes, index) | opinion.signs if eyes else opinion.signs
-            verdicts.append(self._verdict(opinion, own) if opinion.logits or own else None)
+            if opinion is not self._last[0] or own != self._last[1] or self._dozing_for:
+                self._last = opinion, own, self._verdict(opinion, own) if opinion.logits or own else None
+            verdicts.append(self._last[2])
         self._opinion = opinion
         return verdicts
 

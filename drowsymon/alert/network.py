@@ -18,8 +18,10 @@ class Network:
 
     def __init__(self, model: Model, widths: Mapping[str, int]) -> None:
         self._session, card = model.own_fusion, model.card
-        for name in (name for name, width in widths.items() if card.inputs.get(name, width) != width):
-            raise DrowsymonError(f"The model was trained with another version of `{name}`. Train it again.")
+        if other := [name for name, width in widths.items() if card.inputs.get(name, width) != width]:
+            raise DrowsymonError(
+                f"The model was trained with another version of `{other[0]}`. Train it again."
+            )
         self._places, self._shifts = places(card.inputs), card.alone
         self._width = self._session.get_inputs()[0].shape[1]
         self.weighs, self.alone = set(card.inputs), list(card.alone)

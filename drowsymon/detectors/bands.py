@@ -24,6 +24,9 @@ _MIDDLE = np.array([4 <= low < 22 for low in FINE_EDGES[:-1]])
 _SHAPE_BANDS = FINE_EDGES.index(22)  # beyond this, it would be the shape of the amplifier's low-pass
 _SHAPE = (np.eye(FINE) - (_MIDDLE / _MIDDLE.sum())[:, None])[:, :_SHAPE_BANDS]
 _USUAL_SHAPE = -np.log(np.array(FINE_EDGES[:-1]) + 0.5) @ _SHAPE
+_ABOVE_HIGH_PASSES = (
+    np.array(FINE_EDGES[:_SHAPE_BANDS]) >= 4
+)  # with a baseline, the rest is left to the rises
 # The inputs: the site, which views have a baseline, their forms, flutter, the shape, and the rises.
 _PARTS = (2, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE)
 # Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.
@@ -72,7 +75,8 @@ class BandPowers(Weighed):
         if (key := eeg.views[0].tobytes()) not in self._masks:
             known = self._known & eeg.views[0]
             seen = np.repeat([True, *known[1:]], FORMS)
-            self._masks[key] = np.r_[1.0, 1.0, known, seen, np.ones(2 + _SHAPE_BANDS), known.repeat(FINE)]
+            shape = _ABOVE_HIGH_PASSES | ~known[0]
+            self._masks[key] = np.r_[1.0, 1.0, known, seen, 1.0, 1.0, shape, known.repeat(FINE)]
         forms, fine = eeg.forms.reshape(len(eeg.forms), -1), eeg.fine.reshape(len(eeg.fine), -1)
         parts: tuple[Any, ...] = eeg.site, eeg.views, forms, eeg.flutter, fine[:, :FINE] @ _SHAPE, fine
         inputs: Floats = (np.concatenate(parts, axis=1) - self._usual) * self._masks[key]

@@ -51,7 +51,7 @@ class Blinks(Detector):
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
-        self._evidence = 0.0, ""
+        self._evidence, self._lids = (0.0, ""), Lids()
         self._last_blink, self._firmness = -math.inf, 0.0
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
@@ -73,28 +73,29 @@ class Blinks(Detector):
             if eyes.events or due:
                 self._take_stock(eyes.polarity_known)
             pause = self._t - self._last_blink
+            if eyes.events or due or eyes.shut_for or self._lids.shut_for:
+                self._lids = Lids(
+                    eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
+                    eyes.shut_odds,
+                    pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
+                    self._still_for if self._proof >= _PROOF else 0.0,
+                )
             overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
-            lids = Lids(
-                eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
-                eyes.shut_odds,
-                pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
-                self._still_for if self._proof >= _PROOF else 0.0,
-            )
-            signs.append(Sign(*self._evidence, lids))
+            signs.append(Sign(*self._evidence, self._lids))
             cues.append((no_blink := -1.0 if pause < _OPEN_SECONDS else overdue,))
             firmnesses.append(self._firmness * (pause < 1))
             if due:
                 values[tick] = {"no_blink": no_blink, "slowness": self._slowness}
-                values[tick] |= {"closure_share": self._shut, "shut_for": lids.shut_for}
+                values[tick] |= {"closure_share": self._shut, "shut_for": self._lids.shut_for}
                 sections[tick] = self._section()
         return Readings(blink_inputs(firmnesses, self._usual_rate), signs, cues, (), values, sections)
 
     def _add(self, events: list[EyeEvent]) -> None:
         for span, event in product(self._spans.values(), events):
             span.add(event)
-        if events[-1].kind == "blink":
+        if firmnesses := [event.firmness for event in events if event.kind == "blink"]:
             self._pauses.append(self._t - self._last_blink)
-            self._last_blink, self._firmness = self._t, events[-1].firmness
+            self._last_blink, self._firmness = self._t, max(firmnesses)
             self._still_for *= 1 - self._firmness
             self._proof += self._firmness
             if len(self._pauses) >= 4:

@@ -17,12 +17,13 @@ _LAST_SECOND = ("eyes_1s", "sleep_1s", "eyes_rise_1s")
 
 
 def cnn_inputs(logits: Sequence[Sequence[float]], usual: Sequence[float]) -> Floats:
-    """From the two logits of each step, and the driver's own two if they are known."""
+    """From the two logits of each step, and the driver's own two if they are known. A low-pass lifts the one
+    for sleep, so then only its rise counts."""
     if not usual:
         return np.array([(eyes / 2, sleep / 2, 0.0, 0.0, 0.0) for eyes, sleep in logits])
-    return np.array([
-        (eyes / 2, sleep / 2, 1.0, (eyes - usual[0]) / 2, (sleep - usual[1]) / 2) for eyes, sleep in logits
-    ])  # fmt: skip
+    return np.array(
+        [(eyes / 2, 0.0, 1.0, (eyes - usual[0]) / 2, (sleep - usual[1]) / 2) for eyes, sleep in logits]
+    )
 
 
 class Cnn(Weighed):

@@ -40,6 +40,11 @@ class Response:
         """Of the cued change, in each range and in the driver's own spreads."""
         return [float(size) for size in self._change @ self._weights]
 
+    def distances(self, logs: Floats) -> list[float]:
+        """Likewise of these windows' median."""
+        gone = (logs.reshape(len(logs), -1) - self._centre) @ self._weights
+        return [float(distance) for distance in np.median(gone, axis=0)]
+
     def inputs(self, logs: Floats, views: ArrayLike) -> Floats:
         """For the fusion, a row a window. For each range the distance gone in the driver's own
         spreads, that as a share of the cue's, and the cue's. A view that is not there counts in none."""

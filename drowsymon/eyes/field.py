@@ -5,18 +5,20 @@ comes from that electrode, and what shows everywhere comes from the reference.
 """
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
-from drowsymon.stream.ticks import RATE
+from drowsymon.stream.ticks import HISTORY, RATE, TICK_SAMPLES
 
 _BLOCK, _BLOCKS = RATE // 10, 20  # samples, averaged to take out rhythms; and how many of those are looked at
 _SPEEDS = np.diff(np.eye(_BLOCKS)).repeat(_BLOCK, axis=0)
 _CALM_UV = 8.0  # from block to block. EEG alone moves about this much, and should not tip the balance
 _BRISK = 2.0  # a stroke of the lids has at most about this much power in its speed, over that in its changes
+_SWELL = np.eye(_BLOCKS - 1) - _BRISK * np.diff(np.eye(_BLOCKS - 1)) @ np.diff(np.eye(_BLOCKS - 1)).T
 _STROKE_BLOCK, _STROKE_REACH = 5, 40  # samples: averaged, and looked at on each side of half shut
 
 # Shares of the eye channel's stroke, at which doubt begins and is whole. On the unsealed recordings, nearly
@@ -29,28 +31,49 @@ _KEPT_BLINKS, _LEAST_BLINKS = 9, 3  # the median of three is the least that outv
 
 @dataclass(slots=True)
 class EyeChannel:
-    """The last 3 s at each tick. `others` are by tick and electrode: those that make up the channel, if
-    several do, and then one at the back of the head, if `has_back`."""
+    """`signals` has a row for each of the stream's channels, with 3 s of history before the first tick.
+    `sides` are those that make up the eye channel, if several do; `back` is one at the back of the head."""
 
     source: Derivation
-    windows: Floats
-    others: Floats | None = None
-    has_back: bool = False
+    signals: Floats
+    sides: tuple[int, ...] = ()
+    back: tuple[int, ...] = ()
 
     def __getitem__(self, ticks: slice) -> "EyeChannel":
-        others = None if self.others is None else self.others[ticks]
-        return EyeChannel(self.source, self.windows[ticks], others, self.has_back)
+        first, last, _ = ticks.indices((self.signals.shape[1] - HISTORY) // TICK_SAMPLES)
+        return replace(self, signals=self.signals[:, first * TICK_SAMPLES : last * TICK_SAMPLES + HISTORY])
+
+    def recent(self, index: int) -> Floats:
+        """The last 3 s of all channels, at this one of the ticks."""
+        first = (index + 1) * TICK_SAMPLES
+        return self.signals[:, first : first + HISTORY]
+
+    def window(self, index: int) -> Floats:
+        """Likewise of the eye channel."""
+        recent = self.recent(index)
+        return _balanced(recent.take(self.sides, axis=0)) if self.sides else self.source.of(recent)
 
 
-def balanced(sides: Floats) -> Floats:
-    """The mean of the electrodes, given by tick, electrode and sample; but one that swells counts for less.
-    Brisk strokes must cost it nothing, or an electrode that is blind to the eyes would be preferred."""
-    speeds = sides[..., -len(_SPEEDS) :] @ _SPEEDS
-    speeds -= np.sort(speeds)[..., _BLOCKS // 2 - 1, None]  # a steady drift does no harm
-    changes = speeds[..., 1:] - speeds[..., :-1]
-    swell = np.maximum(np.vecdot(speeds, speeds) - _BRISK * np.vecdot(changes, changes), 0)
-    weights = 1 / (_BLOCKS * (_BLOCK * _CALM_UV) ** 2 + swell[:, None])
-    mean: Floats = (weights @ sides)[:, 0] / weights.sum(axis=2)
+class Look(NamedTuple):
+    """The eye channel at one of its ticks."""
+
+    channel: EyeChannel
+    tick: int  # an index
+    window: Floats
+    now: float  # the time of the window's end
+
+    def sample(self, t: float) -> int:
+        return HISTORY + round((t - self.now) * RATE)
+
+
+def _balanced(sides: Floats) -> Floats:
+    """The mean of the rows; but one that swells counts for less. Brisk strokes must cost it nothing, or an
+    electrode that is blind to the eyes would be preferred."""
+    speeds = sides[:, -len(_SPEEDS) :] @ _SPEEDS
+    speeds -= np.sort(speeds)[:, _BLOCKS // 2 - 1, None]  # a steady drift does no harm
+    swells = np.vecdot(speeds @ _SWELL, speeds).tolist()
+    weights = [1 / (_BLOCKS * (_BLOCK * _CALM_UV) ** 2 + max(swell, 0)) for swell in swells]
+    mean: Floats = np.dot([weight / sum(weights) for weight in weights], sides)
     return mean
 
 
@@ -77,25 +100,27 @@ class Field:
         self._blinks: deque[list[float]] = deque(maxlen=_KEPT_BLINKS)
         self._layout: tuple[object, ...] = ()
 
-    def _shares(self, channel: EyeChannel, tick: int, at: int) -> list[float]:
-        if (layout := (channel.source, channel.has_back)) != self._layout:
+    def _shares(self, look: Look, onset: float) -> list[float]:
+        channel = look.channel
+        if (layout := (channel.source, len(channel.back))) != self._layout:
             self._layout = layout
             self._blinks.clear()
-        return [] if channel.others is None else _shares(channel.windows[tick], channel.others[tick], at)
+        if not (others := channel.sides + channel.back):
+            return []
+        return _shares(look.window, channel.recent(look.tick).take(others, axis=0), look.sample(onset))
 
-    def add_blink(self, channel: EyeChannel, tick: int, at: int) -> None:
-        """It began at this sample of this tick's window."""
-        self._blinks.append(self._shares(channel, tick, at))
+    def add_blink(self, look: Look, onset: float) -> None:
+        self._blinks.append(self._shares(look, onset))
 
-    def odds(self, channel: EyeChannel, tick: int, at: int) -> float:
-        """To add to the log odds of a closure that began there: 0, or less."""
-        if not (shares := self._shares(channel, tick, at)):
+    def odds(self, look: Look, onset: float) -> float:
+        """To add to the log odds of a closure that began then: 0, or less."""
+        if not (shares := self._shares(look, onset)):
             return 0.0
-        sides = len(shares) - channel.has_back
-        usual = [1.0] * sides + [0.0] * channel.has_back
+        sides, back = len(look.channel.sides), len(look.channel.back)
+        usual = [1.0] * sides + [0.0] * back
         if len(self._blinks) >= _LEAST_BLINKS:
             usual = np.median(self._blinks, axis=0).tolist()
         doubts = [_between(shares[i] / usual[i], _SIDE) for i in range(sides) if usual[i] >= _BLIND_SIDE]
-        if channel.has_back:
+        if back:
             doubts.append(_between(shares[-1] - max(usual[-1], 0.0), _BACK))
         return _DOUBT_ODDS * max(doubts, default=0.0)

@@ -14,24 +14,26 @@ STEP = 5  # samples for each answer
 PATCH = 60  # samples that the first layer sees: a stroke of the lids, and the drift on both sides of it
 LAG = 25  # samples by which an answer is late: long enough to see a blink come back up
 MEMORY = 64
+LAP_TICKS = 8  # its memory and context are touched only between laps. Shorter ones would slow training
+# Its memory is cut down to this after each lap. It would otherwise grow over minutes of the same movement,
+# to sizes that it has never met in training.
+LARGEST_CELL = 3.0
 # Three views, each a leaky sum of the signal's steps: the velocity, and high-passes at 1 Hz and 0.08 Hz.
 # Steps carry no offset, and make DC-coupled and AC-coupled amplifiers look alike.
 DECAYS = (0.0, math.exp(-2 * math.pi * 1.0 / RATE), math.exp(-2 * math.pi * 0.08 / RATE))
 VIEW_UV = (6.0, 25.0, 50.0)  # above these the network's input grows like a logarithm
 BLINK_VIEW = 1  # a blink's size is its peak in this view
 CONTEXT = 3
-INPUT_SHAPES = {
-    "views": [2, len(DECAYS), TICK_SAMPLES + PATCH - STEP],
+INPUT_SHAPES: dict[str, list[int | str]] = {
+    "views": [1, len(DECAYS), "samples"],
     "context": [2, CONTEXT],
     "hidden": [1, 2, MEMORY],
     "cell": [1, 2, MEMORY],
 }
-OUTPUT_NAMES = ("shares", "next_hidden", "next_cell")
+_OUTPUT_NAMES = ("shares", "next_hidden", "next_cell")
+Shares = list[float]  # of OPEN, BLINK and SHUT
 Memory = tuple[NDArray[np.float32], NDArray[np.float32]]
 _USUAL_BLINK_UV = 100.0
-# It is trained on 20 s at a time. Over minutes of the same movement, its memory would grow to sizes that it
-# has never met. Of the limits tried on the unsealed recordings, this found the most closures.
-_LARGEST_CELL = np.float32(3.0)
 
 
 def context(size: float, leaky: bool) -> list[float]:
@@ -39,14 +41,8 @@ def context(size: float, leaky: bool) -> list[float]:
     return [float(size > 0), math.log(size / _USUAL_BLINK_UV) if size > 0 else 0.0, float(leaky)]
 
 
-def _view_matrices() -> Floats:
-    """For each view: from its last value and a tick's steps to that tick's values."""
-    lags = np.arange(TICK_SAMPLES) - np.arange(-1, TICK_SAMPLES)[:, None]
-    return np.array([np.where(lags >= 0, decay ** np.abs(lags), 0.0) for decay in DECAYS])
-
-
-_VIEW_MATRICES = _view_matrices()
-_SIGNS = np.array([1, -1], np.float32)[:, None, None]
+_FADING = np.array(DECAYS[1:])[:, None] ** np.arange(1, RATE + 1)
+_UNFADING = 1 / _FADING
 
 
 class LidNetwork:
@@ -55,22 +51,32 @@ class LidNetwork:
     def __init__(self, session: Any) -> None:
         self._session = session
         self._hidden = self._cell = np.zeros((1, 2, MEMORY), np.float32)
-        self._work = np.zeros((len(DECAYS), 1, 1 + TICK_SAMPLES))
-        self.views = np.zeros((len(DECAYS), RATE))  # the last second
+        self._known = np.zeros((2, CONTEXT), np.float32)
+        self._views = np.zeros((len(DECAYS), RATE + LAP_TICKS * TICK_SAMPLES))  # a second, and then the lap
+        self._end = RATE
 
-    def update(self, steps: Floats, known: NDArray[np.float32]) -> list[list[list[float]]]:
-        """From one tick's differences from sample to sample: for each row and each STEP, the shares of
-        OPEN, BLINK and SHUT."""
-        self._work[:, 0, 0], self._work[:, 0, 1:] = self.views[:, -1], steps
-        self.views = np.concatenate(
-            [self.views[:, TICK_SAMPLES:], (self._work @ _VIEW_MATRICES)[:, 0]], axis=1
-        )
-        newest = self.views[:, STEP - PATCH - TICK_SAMPLES :].astype(np.float32) * _SIGNS
-        feed = {"views": newest, "context": known, "hidden": self._hidden, "cell": self._cell}
-        shares, self._hidden, cell = self._session.run(OUTPUT_NAMES, feed)
-        self._cell = np.minimum(np.maximum(cell, -_LARGEST_CELL), _LARGEST_CELL)
-        rows: list[list[list[float]]] = shares.tolist()
+    def begin_lap(self, known: list[list[float]]) -> None:
+        """`known` is each row's `context`."""
+        self._known = np.array(known, np.float32)
+        self._cell = np.minimum(np.maximum(self._cell, -LARGEST_CELL), LARGEST_CELL)
+        self._views[:, :RATE], self._end = self._views[:, self._end - RATE : self._end], RATE
+
+    def update(self, steps: Floats) -> list[list[Shares]]:
+        """From the differences from sample to sample, in up to a second of one lap: by row and STEP."""
+        views, first, count = self._views, self._end, len(steps)
+        self._end = end = first + count
+        sums = (steps * _UNFADING[:, :count]).cumsum(axis=1) + views[1:, first - 1 : first]
+        views[0, first:end], views[1:, first:end] = steps, sums * _FADING[:, :count]
+        newest = views[None, :, first + STEP - PATCH : end].astype(np.float32)
+        feed = {"views": newest, "context": self._known, "hidden": self._hidden, "cell": self._cell}
+        shares, self._hidden, self._cell = self._session.run(_OUTPUT_NAMES, feed)
+        rows: list[list[Shares]] = shares[:, 0].swapaxes(0, 1).tolist()
         return rows
+
+    @property
+    def blink_view(self) -> Floats:
+        """BLINK_VIEW up to now, from a second or more before the last update."""
+        return self._views[BLINK_VIEW, : self._end]
 
     def memory(self, row: int) -> Memory:
         return self._hidden[0, row].copy(), self._cell[0, row].copy()

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from drowsymon.eyes.events import CLOSURE_SECONDS
 from drowsymon.eyes.lids import BLINK, LAG, OPEN, SHUT, STEP, Memory
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import RATE, TICK_SAMPLES
+from drowsymon.stream.ticks import RATE
 
 # All of these were chosen on the unsealed recordings of blinks and closures.
 _DOWN, _UP = 0.45, 0.3  # the lids count as down from the one, and as up again below the other
 LEAST_BLINK = 0.4  # the share that a blink must reach to be reported
 LIKELY_ODDS, _LEAST_DOWN = 1.0, 0.65  # a closure must reach those odds, or have this mean share
 _ODDS_GAIN = 0.15  # for each step: the odds of a closure follow the last third of a second
-_UP_AFTER_CLOSURE = 0.08  # a closure that was once likely is followed further, since drift blurs it
-_OPENING = 0.3  # but a share that drops to this part of what it just was ends it, whatever the EEG says
+_UP_AFTER_CLOSURE = 0.04  # a closure that was once likely is followed further, since drift blurs it
+_OPENING = 0.2  # but a share that drops to this part of what it just was ends it, whatever the EEG says
 _SUPPORT_FROM, _SUPPORT_WHOLE = 1.0, 3.0  # seconds into a closure from which the EEG counts, and fully
 _LARGEST_SUPPORT = 3.0  # log odds
 _DOUBT_SECONDS = 3.5  # lids that are only perhaps down are given up once the EEG has had its say
@@ -66,10 +66,10 @@ class Follower:
         self.under_way: Movement | None = None
 
     def add(self, steps: list[list[float]], view: Floats, now: float, support: float) -> list[Movement]:
-        """The movements that ended in this tick. `view` is the last second of the signal's BLINK_VIEW."""
+        """The movements that ended in these steps. `view` is the signal's BLINK_VIEW up to now."""
         ended: list[Movement] = []
         movement = self.under_way
-        if not movement and 1 - min(steps)[OPEN] < _DOWN:  # as in most ticks
+        if not movement and 1 - min(steps)[OPEN] < _DOWN:  # as in most seconds
             return ended
         for index, shares in enumerate(steps):
             seen = 1 - shares[OPEN]
@@ -81,7 +81,7 @@ class Follower:
                     ended.append(movement)
                 movement = None
                 continue
-            start = index * STEP - TICK_SAMPLES - LAG  # samples from now
+            start = (index - len(steps)) * STEP - LAG  # samples from now
             movement = movement or Movement(now + start / RATE)
             movement.end = now + (start + STEP) / RATE
             movement.seconds = round(movement.end - movement.onset, 3)

@@ -29,8 +29,9 @@ class PeakTracker:
         """The method takes its size and polarity from the last seconds alone."""
 
     def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
-        windows = zip(channel.windows, ticks, strict=True)
-        return [self._tick(window, tick * TICK - DELAY, channel.source) for window, tick in windows]
+        return [
+            self._tick(channel.window(n), tick * TICK - DELAY, channel.source) for n, tick in enumerate(ticks)
+        ]
 
     def _tick(self, window: Floats, now: float, source: Derivation) -> Eyes:
         band = peaks.band_pass(window)

@@ -1,17 +1,17 @@
 """From raw samples in any chunks to ticks of filtered 100 Hz signal with their quality."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drowsymon.dsp.filters import HighPass
 from drowsymon.dsp.resample import Resampler
 from drowsymon.frontend.quality import REPEAT_SECONDS, Quality, QualityTracker, symptoms
 from drowsymon.stream import Floats, StreamInfo
-from drowsymon.stream.ticks import RATE, TICK_SAMPLES
+from drowsymon.stream.ticks import HISTORY, TICK_SAMPLES
 
-HISTORY = 3 * RATE
 _LARGEST_UV = 1e8  # beyond any amplifier's range; treated like NaN
 # The first moments of a hole count for little: single lost packets hide nothing, however many they are.
 _BRIEF_SECONDS, _BRIEF_WEIGHT = 0.04, 0.25
@@ -19,8 +19,7 @@ _BATCH_VALUES = 500_000  # bounds the working memory of one batch
 BATCH_TICKS = 256
 
 
-@dataclass(frozen=True)
-class Batch:
+class Batch(NamedTuple):
     """Consecutive ticks. Signals have one row a channel, and start with 3 s of history."""
 
     ticks: range
@@ -79,31 +78,41 @@ class Conditioner:
             for store in (self._raw, self._missing):
                 store[:, : self._keep] = store[:, self._end - self._keep : self._end]
             self._end = self._keep
-        present = np.abs(block) < _LARGEST_UV
-        for channel in [i for i in self._unseen if present[i].any()]:
-            # As if the first value had always been there: an offset then rings no filter.
-            self._origin[channel] = self._raw[channel, : self._end] = block[
-                channel, present[channel].argmax()
-            ]
-            self._unseen.remove(channel)
         new = slice(self._end, self._end + count)
-        self._raw[:, new] = block
-        np.logical_not(present, out=self._missing[:, new])
-        if np.count_nonzero(present) < present.size:
-            last_present = np.maximum.accumulate(present * np.arange(1, count + 1), axis=1)
-            self._raw[:, new] = np.take_along_axis(self._raw[:, self._end - 1 :], last_present, axis=1)
-            self._missing_until = self.samples + count
+        self._raw[:, new], self._missing[:, new] = block, False
+        if self._unseen or not np.vdot(block, block) < _LARGEST_UV**2:
+            self._mend(block, new)
         self._end += count
         self.samples += count
 
+    def _mend(self, block: Floats, new: slice) -> None:
+        """A missing value is replaced by the last one that was there."""
+        present = np.abs(block) < _LARGEST_UV
+        for channel in [i for i in self._unseen if present[i].any()]:
+            # As if the first value had always been there: an offset then rings no filter.
+            first = block[channel, present[channel].argmax()]
+            self._origin[channel] = self._raw[channel, : self._end] = first
+            self._unseen.remove(channel)
+        if np.count_nonzero(present) < present.size:
+            last_present = np.maximum.accumulate(present * np.arange(1, block.shape[1] + 1), axis=1)
+            self._raw[:, new] = np.take_along_axis(self._raw[:, self._end - 1 :], last_present, axis=1)
+            self._missing[:, new], self._missing_until = ~present, self.samples + block.shape[1]
+
+    def _spans(self, store: NDArray[Any], ends: list[int]) -> Floats:
+        """By tick, channel and sample."""
+        if len(ends) == 1:
+            return store[None, :, ends[0] - self._resampler.span : ends[0]]
+        columns: NDArray[np.intp] = np.array(ends)[:, None] + self._span_offsets
+        return store.take(columns, axis=1).transpose(1, 0, 2)
+
     def _batch(self, ticks: range) -> Batch:
         ends = [self._end - self.samples + self._resampler.samples_for(tick) for tick in ticks]
-        columns = np.array(ends)[:, None] + self._span_offsets
-        spans = self._raw.take(columns, axis=1).transpose(1, 0, 2)
-        missing = None
+        spans, missing = self._spans(self._raw, ends), None
         if self._resampler.samples_for(ticks[0]) - self._resampler.span < self._missing_until:
-            absent, before = (self._missing.take(columns - lag, axis=1) for lag in (0, self._bridged))
-            missing = (absent * np.where(before, 1.0, _BRIEF_WEIGHT)).mean(axis=-1).T
+            absent, before = (
+                self._spans(self._missing, [end - lag for end in ends]) for lag in (0, self._bridged)
+            )
+            missing = (absent * np.where(before, 1.0, _BRIEF_WEIGHT)).mean(axis=-1)
         wide, mains = self._resampler.apply(spans - self._origin, ticks)
         filtered = self._high_pass.apply(wide)
         codes = symptoms(spans, filtered, mains, missing)

@@ -3,27 +3,27 @@
 from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from drowsymon.config import Config
 from drowsymon.dsp.spectrum import TOP_HZ, Welch
 from drowsymon.dsp.ssa import LiveSsa
-from drowsymon.eyes.field import EyeChannel, balanced
-from drowsymon.frontend.conditioning import BATCH_TICKS, HISTORY, Conditioner, tick_windows
+from drowsymon.eyes.field import EyeChannel
+from drowsymon.frontend.conditioning import BATCH_TICKS, Conditioner, tick_windows
 from drowsymon.frontend.form import FORMS, form
-from drowsymon.frontend.quality import Quality
+from drowsymon.frontend.quality import ALL_GOOD, Quality
 from drowsymon.frontend.spectra import FLUTTER_SECONDS, Spectra, spectra_of
 from drowsymon.stream import Floats, StreamInfo
 from drowsymon.stream.channels import Derivation, Roles
-from drowsymon.stream.ticks import RATE, TICK_SAMPLES, TICKS_PER_SECOND
+from drowsymon.stream.ticks import HISTORY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
 
 WARM_UP_TICKS = 2 * TICKS_PER_SECOND + 1  # until a window of 2 s is full
 
 
-@dataclass(frozen=True, slots=True)
-class Choice:
+class Choice(NamedTuple):
     eeg: Derivation | None
     second: Derivation | None
     eog: Derivation | None
@@ -86,8 +86,8 @@ class _Plan:
         # A large blink looks noisy for a moment, so only a confirmed fault of that kind counts.
         self.sees = not _touches(eog, {i: why for i, why in suspect.items() if why not in ("noisy", "mains")})
         referenced = eog is not None and min(eog.weights) > 0  # a bipolar pair has neither sides nor back
-        self.sides = list(eog.channels) if eog and referenced and len(eog.channels) > 1 else []
-        self.back = [eeg.channels[0]] if referenced and eeg and eeg.posterior and not eeg.frontal else []
+        self.sides = eog.channels if eog and referenced and len(eog.channels) > 1 else ()
+        self.back = eeg.channels[:1] if referenced and eeg and eeg.posterior and not eeg.frontal else ()
 
 
 class FrontEnd:
@@ -99,23 +99,21 @@ class FrontEnd:
         self._ssa = LiveSsa(RATE, TICK_SAMPLES) if config.local_ssa else None
         self._cleaned = np.zeros(HISTORY)
         self._earlier = np.zeros((FLUTTER_SECONDS, TOP_HZ + 1))
-        self._plan = _Plan(self._roles, Quality(), self._width)
+        self._plan = _Plan(self._roles, ALL_GOOD, self._width)
         self._last_read: Derivation | None = None
         self.preferred = self._plan.choice
 
     def feed(self, samples: Floats, waves: bool) -> Iterator[Piece]:
         for batch in self.conditioner.feed(samples):
-            first = 0
-            warm = (tick >= WARM_UP_TICKS for tick in batch.ticks)
-            for (quality, _), group in groupby(zip(batch.quality, warm, strict=True)):
-                last = first + len(list(group))
-                if quality != self._plan.quality:
-                    self._plan = _Plan(self._roles, quality, self._width)
+            ticks, quality = batch.ticks, batch.quality
+            cuts = [
+                n for n in range(1, len(ticks)) if quality[n] != quality[n - 1] or ticks[n] == WARM_UP_TICKS
+            ]
+            for first, last in pairwise([0, *cuts, len(ticks)]):
+                if quality[first] != self._plan.quality:
+                    self._plan = _Plan(self._roles, quality[first], self._width)
                 part = slice(first * TICK_SAMPLES, last * TICK_SAMPLES + HISTORY)
-                yield self._piece(
-                    batch.ticks[first:last], batch.filtered[:, part], batch.wide[:, part], waves
-                )
-                first = last
+                yield self._piece(ticks[first:last], batch.filtered[:, part], batch.wide[:, part], waves)
 
     def _piece(self, ticks: range, filtered: Floats, wide: Floats, waves: bool) -> Piece:
         plan, choice = self._plan, self._plan.choice
@@ -128,8 +126,9 @@ class FrontEnd:
             windows = self._eeg_windows(filtered, choice.eeg)
             eeg = self._spectra(windows[[step - ticks[0] for step in steps]]) if steps else None
             eeg_wave = windows[:, 0]
-        eog = self._eye_channel(wide, choice.eog) if choice.eog else None
-        shown = (eeg_wave, eog.windows if eog else None) if waves else (None, None)
+        eog = EyeChannel(choice.eog, wide, plan.sides, plan.back) if choice.eog else None
+        eog_wave = np.array([eog.window(n) for n in range(len(ticks))]) if eog and waves else None
+        shown = eeg_wave if waves else None, eog_wave
         return Piece(ticks, choice, plan.quality, bool(read), steps, eeg, eog if plan.sees else None, shown)
 
     def _eeg_windows(self, filtered: Floats, site: Derivation) -> Floats:
@@ -148,10 +147,3 @@ class FrontEnd:
         recent = np.concatenate([self._earlier, density[:, 0]])
         self._earlier, posterior = recent[count:], windows[:, : 1 + plan.trusted[1]]
         return spectra_of(posterior, density, recent[:count], forms, plan.views[:count], plan.site[:count])
-
-    def _eye_channel(self, wide: Floats, source: Derivation) -> EyeChannel:
-        sides, back = self._plan.sides, self._plan.back
-        others = tick_windows(wide.take(sides + back, axis=0)) if sides + back else None
-        if sides and others is not None:
-            return EyeChannel(source, balanced(others[:, : len(sides)]), others, bool(back))
-        return EyeChannel(source, tick_windows(source.of(wide)), others, bool(back))

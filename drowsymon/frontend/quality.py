@@ -1,7 +1,7 @@
 """Per-channel signal quality: which channels cannot be trusted, and why."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,44 +34,49 @@ _SUSPECT_TICKS = 2 * TICKS_PER_SECOND  # until a symptom has left the window of 
 REPEAT_SECONDS = 10  # the longest repeating buffer that is noticed
 
 
-@dataclass(frozen=True)
-class Quality:
+class Quality(NamedTuple):
     """`faults` are confirmed. A `suspect` channel misbehaved just now, and is not judged meanwhile."""
 
-    faults: dict[int, str] = field(default_factory=dict)
-    suspect: dict[int, str] = field(default_factory=dict)
+    faults: dict[int, str]
+    suspect: dict[int, str]
 
 
-ALL_GOOD = Quality()
+ALL_GOOD = Quality({}, {})
+
+
+# Of four ranked values: how much the lowest differ among themselves, and the highest; and the whole spread.
+_SPREADS = np.array([[-1, 1, 0, 0], [0, 0, -1, 1], [-1, 0, 0, 1]], float).T
+_WITH_STEPS = np.hstack(
+    [np.eye(TICK_SAMPLES), np.diff(np.eye(TICK_SAMPLES), prepend=np.eye(TICK_SAMPLES, 1))]
+)
+# The limits of those three, of the power of the signal and of its steps, and of that of the mains.
+_LEAST = np.array([np.finfo(float).tiny] * 2 + [_TINY_UV, TICK_SAMPLES * _FLAT_UV**2, 0, 0])
+_MOST = np.array([np.inf] * 3 + [TICK_SAMPLES * _NOISY_UV**2, TICK_SAMPLES * _NOISY_STEP_UV**2, _MAINS_UV**2])
 
 
 def symptoms(spans: Floats, filtered: Floats, mains: Floats, missing: Floats | None) -> list[list[int]]:
     """For each tick and channel, 0 or the number of what looks wrong. Arrays are (tick, channel, ...)."""
-    ranked = np.sort(spans)
     share = round(_RAIL_SHARE * spans.shape[-1])
-    # How much the lowest values, and the highest, differ among themselves: nothing, at a rail.
-    room = np.minimum(ranked[..., share] - ranked[..., 0], ranked[..., -1] - ranked[..., -1 - share])
-    spread = ranked[..., -1] - ranked[..., 0]
-    steps = filtered[..., 1:] - filtered[..., :-1]
-    power = np.vecdot(filtered, filtered)
-    noise = np.maximum(power / _NOISY_UV**2, np.vecdot(steps, steps) / _NOISY_STEP_UV**2)
-    noisy, humming, at_limit = noise > TICK_SAMPLES, mains > _MAINS_UV**2, room == 0
-    tiny = spread < _TINY_UV
-    flat = tiny | (power < TICK_SAMPLES * _FLAT_UV**2)
-    codes = np.zeros(spread.shape, dtype=int)
-    if missing is not None or np.count_nonzero(noisy | humming | flat | at_limit):
-        large = np.maximum(ranked[..., -1], -ranked[..., 0]) > _RAIL_UV
-        # Later causes overrule earlier ones, which they would explain.
-        for cause, found in (
-            ("flat", flat),
-            ("mains", humming),
-            ("noisy", noisy),
-            ("too_small", tiny),
-            ("flat", at_limit),
-            ("railed", at_limit & large),
-            ("missing", missing is not None and missing > _MISSING_SHARE),
-        ):
-            codes[found] = _CAUSES.index(cause)
+    ends = np.sort(spans).take((0, share, -1 - share, -1), axis=-1)
+    both = (filtered @ _WITH_STEPS).reshape(*mains.shape, 2, TICK_SAMPLES)
+    measures = np.concatenate([ends @ _SPREADS, np.vecdot(both, both), mains[..., None]], axis=-1)
+    low, high = measures < _LEAST, measures > _MOST
+    if missing is None and not np.count_nonzero(low | high):
+        return [[0] * mains.shape[1]] * len(mains)
+    low_limit, high_limit, tiny, flat, _, _ = np.moveaxis(low, -1, 0)
+    *_, large_signal, large_steps, humming = np.moveaxis(high, -1, 0)
+    at_limit, codes = low_limit | high_limit, np.zeros(mains.shape, dtype=int)
+    # Later causes overrule earlier ones, which they would explain.
+    for cause, found in (
+        ("flat", flat),
+        ("mains", humming),
+        ("noisy", large_signal | large_steps),
+        ("too_small", tiny),
+        ("flat", at_limit),
+        ("railed", at_limit & (np.abs(ends).max(axis=-1) > _RAIL_UV)),
+        ("missing", missing is not None and missing > _MISSING_SHARE),
+    ):
+        codes[found] = _CAUSES.index(cause)
     result: list[list[int]] = codes.tolist()
     return result
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import driver, judge, seen, states
+from support import driver, judge, one_channel, seen, states
 
 from drowsymon.catalogue import DETECTORS
 from drowsymon.detectors.published.distances import _chi_square_tail, mardia
@@ -78,3 +78,11 @@ def test_individual_bands_are_an_option_for_the_live_powers():
     assert last["bands"]["iaf_lower_alpha_2"] + last["bands"]["iaf_upper_alpha"] == pytest.approx(
         last["bands"]["alpha"], abs=0.01
     )
+
+
+def test_the_polarity_of_the_eeg_does_not_matter():
+    samples = driver(130, alert=80)[:, 5]
+    upright, inverted = (
+        [m["score"] for m in states(judge(sign * samples, one_channel("Oz")), 3)] for sign in (1, -1)
+    )
+    assert max(upright) > 0.5 > min(upright) and inverted == pytest.approx(upright, abs=0.002)

@@ -78,6 +78,13 @@ def test_a_microsleep_is_drowsy_and_passes():
     assert seen(messages, 30) == {"awake", "drowsy"} and seen(messages, 45) == {"awake"}
 
 
+@pytest.mark.parametrize("start", np.arange(30, 32, 0.25))
+def test_looking_at_open_lids_once_a_second_delays_no_warning(start):
+    messages = watch(lid(start, shut=2, size=300))
+    assert 1 <= first(messages, "drowsy") - start <= 1.5
+    assert all(blink["t"] - blink["onset"] < 1.8 for blink in events(messages, "blink"))
+
+
 def test_eyes_shut_for_three_seconds_are_critical_even_while_calibrating():
     messages = watch(lid(30, 0.2, shut=6, size=300), calibration=180)
     assert 33 <= first(messages, "critical") <= 33.6

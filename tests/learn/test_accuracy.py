@@ -52,6 +52,13 @@ def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.27
 
 
+def test_raised_brows_are_not_critical_on_a_headset_that_was_left_out(data):
+    assert (
+        accuracy.Study(data).figure(one("forehead-cued"), "critical_for_look_alikes", "amplifier")["value"]
+        == 0
+    )
+
+
 def test_the_drowsy_direction_beats_the_plain_distance(data):
     scores = check_direction(find_nights([data / "sleep-onset-bands"]))
     assert scores["auc_along_direction"] > 0.95 > scores["auc_plain_distance"]

@@ -85,6 +85,32 @@ def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_pa
     assert seen(messages, 21, 30) == {"awake"} and "sleep_onset" in states(messages)[-1]["reasons"]
 
 
+def test_the_lid_network_does_live_what_it_learned():
+    import torch
+    from scipy import signal
+
+    from drowsymon.eyes.lids import DECAYS, MEMORY, PATCH, STEP, LidNetwork, context
+    from drowsymon.learn.training import lid_network
+    from drowsymon.learn.training.torch_tools import layers_of
+
+    torch.manual_seed(0)
+    network, steps = lid_network.Lids(), np.random.default_rng(0).normal(0, 30, 1000)
+    with torch.no_grad():
+        network.memory.bias_ih_l0 += 1  # so that the memory grows to its limit
+    padded = np.r_[np.zeros(PATCH - STEP), steps]
+    views = np.array([signal.lfilter([1], [1, -decay], padded) for decay in DECAYS])
+    known, empty = [context(80, False), context(0, True)], torch.zeros(1, 2, MEMORY)
+    logits, _, cell = network(
+        torch.tensor(np.array([views, -views])).float(), torch.tensor(known), empty, empty
+    )
+    live, found = LidNetwork(open_session(lid_network.lid_graph(layers_of(network)))), []
+    for lap in np.split(steps, 5):
+        live.begin_lap(known)
+        found += [live.update(part) for part in np.split(lap, [25, 100])]
+    assert cell.max() == lid_network.LARGEST_CELL
+    assert np.concatenate(found, axis=1) == pytest.approx(logits.softmax(-1).detach().numpy(), abs=1e-5)
+
+
 def test_the_fusion_does_live_what_it_learned(monkeypatch):
     import torch
 

@@ -53,7 +53,12 @@ def augment(windows: Floats, targets: Floats, rng: np.random.Generator) -> Float
     since = _SECONDS - between(0.1, 1.7)
     blink = np.exp(-0.5 * (since / np.where(since < 0, between(0.03, 0.07), between(0.05, 0.13))) ** 2)
     jolt = (since > 0) * np.exp(-np.abs(since) / between(0.1, 0.6))
-    mixed += _shaped(np.where(between(0, 1) < 0.7, blink, jolt), np.ones(1)) * sometimes(0.2, 0.7, 6) * alert
+    mixed += (
+        _shaped(np.where(between(0, 1) < 0.7, blink, jolt), np.ones(1))
+        * sometimes(0.2, 0.7, 6)
+        * alert
+        * np.sign(between(-1, 1))
+    )
 
     steps = np.cumsum(rng.standard_normal((count, LENGTH)) * (rng.random((count, LENGTH)) < 0.025), axis=1)
     saccades = _shaped(
@@ -67,6 +72,5 @@ def augment(windows: Floats, targets: Floats, rng: np.random.Generator) -> Float
     low_pass = 1 / np.sqrt(1 + (_HZ * sometimes(0.5, 1 / 45, 1 / 22)) ** between(4, 14))
     mixed = np.fft.irfft(np.fft.rfft(mixed) * high_pass * low_pass)
 
-    polarity = np.where(between(0, 1) < 0.5, -1.0, 1.0)
-    augmented: Floats = polarity * mixed[:, _MARGIN : _MARGIN + WINDOW]
+    augmented: Floats = mixed[:, _MARGIN : _MARGIN + WINDOW]
     return augmented

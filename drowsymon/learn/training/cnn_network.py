@@ -41,6 +41,9 @@ class Network(nn.Module):
         )
 
     def forward(self, branches: torch.Tensor) -> torch.Tensor:
+        # Each window is turned to lean the same way, so that an amplifier's polarity cannot matter.
+        signal = branches.sum(1, keepdim=True)
+        branches = branches * (signal * signal * signal).sum(2, keepdim=True).sign()
         # As an image one row high, which both torch and onnxruntime have faster kernels for.
         logits: torch.Tensor = self.head(self.branches(branches.unsqueeze(2)))
         return logits

@@ -7,12 +7,11 @@ the steps are grouped, which one matrix product over time would not.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import onnx
 
+from drowsymon.learn.training.graphs import graph_of
 from drowsymon.stream import Floats
 
 _GRAPH = """
-<ir_version: 8, opset_import: ["": 17]>
 fusion (float[steps, {width}] inputs, float[{memory}] memory)
     => (float[steps, {rows}, {questions}] logits, float[{memory}] next_memory)
 {{
@@ -74,9 +73,4 @@ def fusion_graph(
         "as_steps": (-1, rows, towers * hidden),
     }
     sizes = {"width": width, "rows": rows, "questions": questions, "memory": ", ".join(map(str, memory))}
-    model = onnx.parser.parse_model(_GRAPH.format(**sizes))
-    for values, kind in ((numbers, np.float32), (shapes, np.int64)):
-        model.graph.initializer.extend(
-            onnx.numpy_helper.from_array(np.array(value, kind), name) for name, value in values.items()
-        )
-    return bytes(model.SerializeToString())
+    return graph_of(_GRAPH.format(**sizes), numbers, shapes)

@@ -5,7 +5,7 @@ Questions that compete for one small network are all answered worse, so each has
 joined into one network at the end.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -16,7 +16,7 @@ from drowsymon.learn.training.fusion_graph import fusion_graph
 from drowsymon.learn.training.lessons import DEADLINE
 from drowsymon.learn.training.signals import Signals
 from drowsymon.learn.training.stretches import fusion_inputs
-from drowsymon.learn.training.torch_tools import optimise, start
+from drowsymon.learn.training.torch_tools import layers_of, optimise, start
 from drowsymon.learn.training.tracks import Track, tracks
 from drowsymon.model import QUESTIONS, Model, Question, model_from, places
 
@@ -36,6 +36,9 @@ _NO_WEIGHTS = (2.0, 2.0, 3.0, 0.05, 2.0)
 _BLOCK, _WORST_WEIGHT = 30, 0.5  # seconds, and what the worst of them adds
 _LATE_WEIGHT = 4.0  # of shut eyes that are not noticed by the deadline
 _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new ones doubles
+# Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
+# lacks. Sleep is told by such details, and was found worse with it.
+_MOVED, _DROPPED = 0.28, 0.12
 _EVEN_EPISODES, _RARE = 2000, 0.995
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
@@ -153,14 +156,34 @@ def _even_out(network: Fusion, inputs: Tensor, lessons: Tensor) -> None:
             network.alone[:, column] = levels[0] - levels[1:]
 
 
+def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
+    """Moves each input by the same amount through an episode, or takes it out. Flags stay, and so does the 0
+    of what is absent."""
+    some = inputs[:_EVEN_EPISODES, ::_BLOCK].flatten(0, 1).float()
+    flags = ((some == 0) | (some == 1)).all(0)
+    present = some.where(some != 0, torch.nan)
+    spreads = (present - present.nanmean(0)).square().nanmean(0).sqrt().nan_to_num()
+
+    def jittered(episodes: Tensor) -> Tensor:
+        shape = len(episodes), 1, WIDTH
+        moved = episodes + (episodes != 0) * (_MOVED * spreads * torch.randn(shape))
+        return moved * (flags | (torch.rand(shape) > _DROPPED))
+
+    return jittered
+
+
 def _tower(inputs: Tensor, lessons: Tensor, asked: Tensor, unseen: str, steps: int) -> Fusion:
     network, (masks, shares), seen = Fusion(), _masks(), _mask(set(_PLACES) - {unseen})
     useful = (lessons[..., :-1] * asked).any(dim=(1, 2)).nonzero()[:, 0]
     masks, timely = masks * seen, asked * torch.tensor([name in ("eyes", "fitted") for name in QUESTIONS])
 
+    varied = _jitter(inputs) if timely.any() else lambda episodes: episodes
+
     def loss() -> Tensor:
         rows = useful[torch.randint(len(useful), (_BATCH,))]
-        logits = network.episodes(inputs[rows].float() * masks[torch.multinomial(shares, _BATCH, True)])
+        logits = network.episodes(
+            varied(inputs[rows].float()) * masks[torch.multinomial(shares, _BATCH, True)]
+        )
         wanted, due = lessons[rows, :, :-1] * asked, lessons[rows, DEADLINE:, -1]
         weights = torch.where(wanted > 0, wanted, -wanted * torch.tensor(_NO_WEIGHTS))
         wrongness = nn.functional.softplus(-wanted.sign() * logits) * weights
@@ -197,9 +220,8 @@ def fit_fusion(
 
 def export(network: Fusion, questions: tuple[Question, ...]) -> dict[str, object]:
     """The fields of a model's card."""
-    layers = {name: weights.detach().double().numpy() for name, weights in network.named_parameters()}
     return {
-        "fusion_network": fusion_graph(layers, network.rows.double().numpy(), _SPANS, _LARGEST),
+        "fusion_network": fusion_graph(layers_of(network), network.rows.double().numpy(), _SPANS, _LARGEST),
         "questions": questions,
         "inputs": fusion_inputs(),
         "alone": dict(zip(_ALONE, map(tuple, network.alone.tolist()), strict=True)),

@@ -5,22 +5,20 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from drowsymon.eyes.lids import CONTEXT, INPUT_SHAPES, MEMORY, OUTPUT_NAMES, PATCH, SHUT, STEP, VIEW_UV
+from drowsymon.eyes.lids import CONTEXT, LAP_TICKS, LARGEST_CELL, MEMORY, PATCH, SHUT, STEP, VIEW_UV
 from drowsymon.learn.training.lid_episodes import LidEpisodes
+from drowsymon.learn.training.lid_graph import lid_graph
 from drowsymon.learn.training.lid_labels import takes
 from drowsymon.learn.training.lid_shapes import IS_BLINK, IS_SHUT
 from drowsymon.learn.training.signals import Signals
-from drowsymon.learn.training.torch_tools import optimise, start, to_onnx
+from drowsymon.learn.training.torch_tools import layers_of, optimise, start
+from drowsymon.stream.ticks import TICK_SAMPLES
 
 _FILTERS, _STROKES, _FEATURES, _BATCH = 96, 20, 32, 16
 _NEWEST = 20  # samples of each view that are seen in detail
 _BLINK_WEIGHT = 3.0  # blinks are brief, and would otherwise hardly count
 # Alert people do shut their eyes for a moment. What they must not seem to do is keep them shut.
 _BRIEF_WEIGHT, _LASTING_WEIGHT, _LASTING_STEPS = 0.8, 2.0, 20
-
-
-def _compressed(values: Tensor) -> Tensor:
-    return values.sign() * (values.abs() + 1).log()
 
 
 def _strokes_less_drift() -> Tensor:
@@ -49,17 +47,17 @@ class Lids(nn.Module):
             self.memory.get_parameter("bias_hh_l0")[MEMORY : 2 * MEMORY] = torch.linspace(0, 4, MEMORY)
             self.memory.get_parameter("bias_hh_l0")[:MEMORY] = -torch.linspace(0, 2, MEMORY)
 
-    def logits(self, views: Tensor, context: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, ...]:
-        scaled = views * self.scales
-        shapes = self.shapes(_compressed(scaled[..., PATCH - _NEWEST :])).permute(2, 0, 1)
-        shapes = shapes + self.mixed(_compressed(self.strokes(scaled[:, :1])).permute(2, 0, 1))
-        features = self.features((shapes + self.known(context)).relu())
-        found, (hidden, cell) = self.memory(features, (hidden, cell))
-        return self.answer(found).transpose(0, 1), hidden, cell
-
     def forward(self, views: Tensor, context: Tensor, hidden: Tensor, cell: Tensor) -> tuple[Tensor, ...]:
-        logits, hidden, cell = self.logits(views, context, hidden, cell)
-        return logits.softmax(-1), hidden, cell
+        scaled = views * self.scales
+        shapes = self.shapes(scaled[..., PATCH - _NEWEST :].asinh()).permute(2, 0, 1)
+        shapes = shapes + self.mixed(self.strokes(scaled[:, :1]).asinh().permute(2, 0, 1))
+        features = self.features((shapes + self.known(context)).relu())
+        found = []
+        for lap in features.split(LAP_TICKS * TICK_SAMPLES // STEP):
+            part, (hidden, cell) = self.memory(lap, (hidden, cell))
+            found.append(part)
+            cell = cell.clamp(-LARGEST_CELL, LARGEST_CELL)
+        return self.answer(torch.cat(found)).transpose(0, 1), hidden, cell
 
 
 def _loss(logits: Tensor, labels: Tensor, real: Tensor) -> Tensor:
@@ -83,7 +81,7 @@ def train_lids(signals: Sequence[Signals], steps: int, seed: int) -> bytes | Non
 
     def loss() -> Tensor:
         views, context, labels, real = map(torch.from_numpy, episodes.draw(_BATCH))
-        logits, *after = network.logits(views, context, *state)
+        logits, *after = network(views, context, *state)
         # Most episodes start from another's memory, as a drive of hours does; but not from shut eyes.
         carried = (torch.rand(_BATCH) < 0.7) & (labels[:, -1] & IS_SHUT == 0) & (logits[:, -1].argmax(1) == 0)
         state[:] = [part.detach().float() * carried[:, None] for part in after]
@@ -92,5 +90,4 @@ def train_lids(signals: Sequence[Signals], steps: int, seed: int) -> bytes | Non
     layers = network.mixed, network.features, network.memory
     inner = [weights for layer in layers for weights in layer.parameters() if weights.ndim == 2]
     optimise(network, loss, steps, rate=3e-3, decay=0.04, inner=inner)
-    inputs = {name: torch.zeros(shape) for name, shape in INPUT_SHAPES.items()}
-    return to_onnx(network, inputs, OUTPUT_NAMES, {})
+    return lid_graph(layers_of(network))

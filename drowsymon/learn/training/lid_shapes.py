@@ -42,9 +42,9 @@ class Sketch:
         self.steps[first : first + count] += size * self._size * speed
         return (first + int(np.searchsorted(speed.cumsum(), 0.5))) / RATE
 
-    def _tense(self, t: float, seconds: float) -> None:
+    def _tense(self, t: float, seconds: float, least: float = 3) -> None:
         part = self.muscle[round(t * RATE) : round((t + seconds) * RATE)]
-        part += np.hanning(len(part)) ** 0.4 * self._rng.normal(0, self.between(3, 30), len(part))
+        part += np.hanning(len(part)) ** 0.4 * self._rng.normal(0, least * self.between(1, 10), len(part))
 
     def _label(self, down: float, up: float) -> None:
         seconds = up - down
@@ -115,8 +115,16 @@ class Sketch:
             self._stroke(start, self.between(0.03, 0.08), self._rng.normal(0, size))
         return t + seconds
 
+    def brow(self, t: float, seconds: float) -> float:
+        """Raised and let fall. That moves the signal much as lids do, but a muscle works all the while."""
+        size = self._rng.choice([-1, 1]) * self.between(0.3, 2.5)
+        self._travel(t, self._travel_time(), size)
+        self._travel(t + seconds, self._travel_time(), -size * self.between(0.6, 1.3))
+        self._tense(t, seconds + 0.2, least=6)
+        return t + seconds + 0.5
+
     def disturbance(self, t: float) -> float:
-        """An electrode's pop, a slow swell of sweat or skin, a raised brow or a clenched jaw."""
+        """An electrode's pop, a slow swell of sweat or skin, or a clenched jaw."""
         kind, size = self._rng.integers(4), self._rng.choice([-1, 1]) * self.between(0.3, 4.0)
         seconds = self.between(0.9, 3.5)
         if kind == 0:
@@ -143,9 +151,11 @@ class Sketch:
             elif kind < 0.6:
                 t = self.blink(t)
                 t += self.between(0.03, 0.4) if self._chance(0.15) else blink_pause * self.between(0.3, 2)
-            elif kind < 0.8 and room > 0.6:
+            elif kind < 0.78 and room > 0.6:
                 t = self.glance(t, min(self.between(0.5, 4), room)) + self.between(0.3, 2)
-            elif kind < 0.9:
+            elif kind < 0.85 and room > 1:
+                t = self.brow(t, min(self.between(0.8, 6), room)) + self.between(0.3, 2)
+            elif kind < 0.91:
                 t = self.saccades(t, min(self.between(1, 4), room))
             else:
                 t = self.disturbance(t)

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from drowsymon.dsp.resample import DELAY
 from drowsymon.files.reader import open_recording
-from drowsymon.frontend.conditioning import HISTORY, Conditioner
+from drowsymon.frontend.conditioning import Conditioner
 from drowsymon.learn.labels import ALERT, ASLEEP, NOT_ALERT, Labelled
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation, Roles, derive
 from drowsymon.stream.options import ReadOptions
-from drowsymon.stream.ticks import RATE, TICK, TICK_SAMPLES
+from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICK_SAMPLES
 
 LENGTH = 2 * RATE  # of a window: longer than the network's input, as augmentation needs a margin
 # Other places that a headset may offer. T9-Fpz is how a Muse is wired.

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping, Sequence
 import torch
 from torch import nn
 
+from drowsymon.stream import Floats
+
 # 16-bit products are twice as fast on a processor that has them, and very slow on any other.
 _HALVES = bool(torch.cpu.get_capabilities().get("avx512_bf16"))
 
@@ -43,6 +45,10 @@ def optimise(
             optimiser.param_groups[0]["lr"] = rate * share
             optimiser.step()
     network.eval()
+
+
+def layers_of(network: nn.Module) -> dict[str, Floats]:
+    return {name: weights.detach().double().numpy() for name, weights in network.named_parameters()}
 
 
 def to_onnx(

@@ -1,7 +1,7 @@
 """Each recording as the detectors would see it, once a second, through several simulated amplifiers."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy import signal
 from drowsymon.dsp.spectrum import Welch
 from drowsymon.eyes.field import EyeChannel
 from drowsymon.eyes.tracker import EyeTracker
-from drowsymon.frontend.conditioning import HISTORY, tick_windows
+from drowsymon.frontend.conditioning import tick_windows
 from drowsymon.frontend.form import form
 from drowsymon.frontend.pieces import WARM_UP_TICKS
 from drowsymon.learn.amplifiers import Amplifier, random_amplifier
@@ -19,7 +19,7 @@ from drowsymon.learn.labels import ALERT, NOT_ALERT
 from drowsymon.learn.training.signals import LENGTH, Signals
 from drowsymon.model import Model
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import RATE, TICK, TICKS_PER_SECOND
+from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICKS_PER_SECOND
 
 _COPIES, _LONG_COPIES, _LONG_SECONDS = 5, 3, 1800  # of a recording, its own included
 _SETTLE = 2.0  # seconds until a window lies within a label
@@ -91,7 +91,7 @@ def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
         return None
     tracker, level = EyeTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
     found = np.zeros(own.usable.shape[1])
-    channel = EyeChannel(own.forehead.source, tick_windows(level))
+    channel = EyeChannel(replace(own.forehead.source, channels=(0,), weights=(1.0,)), level[None])
     for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1), [0.0] * len(found))):
         for event in eyes.events:
             if event.kind == "blink":
