@@ -23,6 +23,8 @@ _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # is too sure, as some people hardly blink. Without one, the EEG's shape is all that can show a sleeper.
 _UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -1.9, -1.3, 0.0, 0.0]), np.array([0.0, 0.5, -1.0, 0.0, 0.0])
 _CATCH_UP_SECONDS = 30.0  # onset regains it over these, while the memory fills with what the baseline shows
+# Added with a baseline but no eye channel: nothing then shows that a calm driver is awake.
+_BLIND_ONSET = -0.3
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
 
 
@@ -50,6 +52,8 @@ class Answers:
                 offsets[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
                 if not baseline:
                     offsets += _UNKNOWN_BLINKER if "blinks" in readings else _NO_BLINKS
+                elif "blinks" not in readings:
+                    offsets[:, ONSET] += _BLIND_ONSET
         return self._offsets[key]
 
     def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool, remember: bool) -> Floats:
