@@ -80,7 +80,7 @@ def _repeats(usual: Sequence[Frame], shut: Sequence[Frame]) -> bool:
     return sum(distances) / 2 >= _REPEATED
 
 
-def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], alpha: float) -> str:
+def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], clear_alpha: bool) -> str:
     if "open" not in cues.takes and not cues.disturbed:
         return "There was no time with open eyes to learn from."
     if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
@@ -91,7 +91,7 @@ def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], alpha: float) ->
         return "Your eyes seemed shut when they should have been open."
     seen_shut = shut and np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
     expected = _blinks(usual, _FIRM) * len(shut) / len(usual)
-    if _blinks(shut, _FIRM) >= max(expected / 3, 2) and alpha < _CLEAR_RESPONSE and not seen_shut:
+    if _blinks(shut, _FIRM) >= max(expected / 3, 2) and not (clear_alpha or seen_shut):
         return "You went on blinking when your eyes should have been shut."
     return ""
 
@@ -117,7 +117,8 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     )
     response = _response(usual, shut)
     sizes = Response(response).sizes if response else [0.0, 0.0]
-    if problem := _problem(cues, usual, shut, sizes[0]):
+    repeats = _repeats(usual, shut)
+    if problem := _problem(cues, usual, shut, repeats and sizes[0] >= _CLEAR_RESPONSE):
         return Fit(problem)
     fit = Fit("", usual, response if np.greater(sizes, _LEAST_RESPONSE).any() else {})
     if "blink" in cues.takes:
@@ -140,7 +141,7 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     cued, *calm = map(_alpha_logits, rehearse(usual, fit.response, takes))
     highest = max((logit for logits in calm for logit in logits), default=-math.inf)
     alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
-    clear = max(cued, default=0) >= alpha + _SEEN_BY and _repeats(usual, shut)
+    clear = max(cued, default=0) >= alpha + _SEEN_BY and repeats
     delay = min(_first(closure, lids), _first(cued, alpha) if clear else math.inf)
     fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
     return fit

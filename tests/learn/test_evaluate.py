@@ -180,7 +180,7 @@ def test_the_command_prints_a_table_and_json_and_warns_of_people_it_was_trained_
             driver(85, 30, seed),
             annotations=[(0, 30, "eyes open"), (30, 55, "eyes closed")],
         )
-    done = cli("evaluate", ".", "--calibration", 20, "--detector", "mahalanobis", "-o", "result.json")
+    done = cli("evaluate", ".", "--calibration", 20, "--detector", "bands", "-o", "result.json")
     assert "trained on 1 of these people" in done.stderr and "anna" in done.stdout
     (group,) = json.loads((tmp_path / "result.json").read_text())["groups"].values()
     assert group["pooled"]["episodes_caught"] == {"value": 1, "ci95": [1, 1], "hits": 2, "of": 2}

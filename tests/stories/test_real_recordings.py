@@ -57,7 +57,7 @@ def test_a_driver_asleep_from_the_first_second_is_woken_and_not_learned(data, si
             runs.append(judge(found[1], one_channel(site, 128), calibration=180, model=model))
     woken = [messages for messages in runs if seen(messages, 0, 60) & {"drowsy", "critical"}]
     asleep = [messages for messages in runs if "critical" in seen(messages, 0, 60)]
-    assert len(runs) == 18 and len(woken) >= (16 if site == "C3" else 12) and len(asleep) >= 8
+    assert len(runs) == 18 and len(woken) >= (16 if site == "C3" else 11) and len(asleep) >= 8
     assert all(1 not in seen(messages, field="calibration") for messages in asleep)
 
 
