@@ -66,11 +66,8 @@ class FaultySource:
             for i in self._injections
         }
         if self.live:
-            self._swallowed, self._spoilt, self._radio = (
-                0,
-                [],
-                None,
-            )  # the time away is counted from the clock
+            # The time away is counted from the clock.
+            self._swallowed, self._spoilt, self._radio = 0, [], None
             self._unspoilt.clear()
         return self._info
 

@@ -74,11 +74,8 @@ class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self.answers = Answers(model, detectors)
         self._shift, self._dozing_for, self._opinion = shift, 0.0, _NO_OPINION
-        self._last: tuple[_Opinion, dict[str, Sign], Verdict | None] = (
-            _NO_OPINION,
-            {},
-            None,
-        )  # mostly it stands
+        # A verdict stands until what it was made from changes.
+        self._last: tuple[_Opinion, dict[str, Sign], Verdict | None] = _NO_OPINION, {}, None
         self._doubted_until = 0.0  # seconds into the closure under way
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
