@@ -24,9 +24,8 @@ _MIDDLE = np.array([4 <= low < 22 for low in FINE_EDGES[:-1]])
 _SHAPE_BANDS = FINE_EDGES.index(22)  # beyond this, it would be the shape of the amplifier's low-pass
 _SHAPE = (np.eye(FINE) - (_MIDDLE / _MIDDLE.sum())[:, None])[:, :_SHAPE_BANDS]
 _USUAL_SHAPE = -np.log(np.array(FINE_EDGES[:-1]) + 0.5) @ _SHAPE
-_ABOVE_HIGH_PASSES = (
-    np.array(FINE_EDGES[:_SHAPE_BANDS]) >= 4
-)  # with a baseline, the rest is left to the rises
+# With a baseline, the shape below these is left to the rises.
+_ABOVE_HIGH_PASSES = np.array(FINE_EDGES[:_SHAPE_BANDS]) >= 4
 # The inputs: the site, which views have a baseline, their forms, flutter, the shape, and the rises.
 _PARTS = (2, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE)
 # Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.

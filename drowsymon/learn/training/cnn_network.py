@@ -1,5 +1,7 @@
 """The multi-branch CNN in torch: its layers, its training loop and its export to ONNX."""
 
+import io
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,7 +11,7 @@ from torch import nn
 from drowsymon.dsp.wavelets import WINDOW, network_input
 from drowsymon.learn.training.augment import augment
 from drowsymon.learn.training.signals import Signals
-from drowsymon.learn.training.torch_tools import start, to_onnx
+from drowsymon.learn.training.torch_tools import start
 from drowsymon.learn.training.windows import draw, with_contrast
 from drowsymon.stream import Floats
 
@@ -123,12 +125,20 @@ class Epochs:
 
 
 def export(network: Network, branches: int) -> bytes:
-    return to_onnx(
-        nn.Sequential(network, nn.Sigmoid()),
-        {"branches": torch.zeros(2, branches, WINDOW)},
-        ["probabilities"],
-        {"branches": {0: "windows"}, "probabilities": {0: "windows"}},
-    )
+    file = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the newer exporter needs one more package
+        torch.onnx.export(
+            nn.Sequential(network, nn.Sigmoid()).eval(),
+            (torch.zeros(2, branches, WINDOW),),
+            file,  # type: ignore[arg-type]
+            input_names=["branches"],
+            output_names=["probabilities"],
+            dynamic_axes={"branches": {0: "windows"}, "probabilities": {0: "windows"}},
+            opset_version=17,
+            dynamo=False,
+        )
+    return file.getvalue()
 
 
 def train_cnn(

@@ -1,8 +1,6 @@
-"""What the three networks share in torch: the training loop, and the export to ONNX."""
+"""What the three networks share in torch: the training loop, and their weights as arrays."""
 
-import io
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import nn
@@ -49,25 +47,3 @@ def optimise(
 
 def layers_of(network: nn.Module) -> dict[str, Floats]:
     return {name: weights.detach().double().numpy() for name, weights in network.named_parameters()}
-
-
-def to_onnx(
-    network: nn.Module,
-    inputs: Mapping[str, torch.Tensor],
-    outputs: Sequence[str],
-    free_axes: Mapping[str, dict[int, str]],
-) -> bytes:
-    file = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the newer exporter needs one more package
-        torch.onnx.export(
-            network.eval(),
-            tuple(inputs.values()),
-            file,  # type: ignore[arg-type]
-            input_names=list(inputs),
-            output_names=list(outputs),
-            dynamic_axes=dict(free_axes),
-            opset_version=17,
-            dynamo=False,
-        )
-    return file.getvalue()
