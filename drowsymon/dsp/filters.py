@@ -31,16 +31,15 @@ class HighPass:
     """Starts at rest, so feed it signals whose first value has been subtracted."""
 
     def __init__(self, channels: int) -> None:
-        self._matrix = _tick_matrix()
-        self._work = np.zeros((channels, TICK_SAMPLES + 2))
+        self._output, self._next_state = map(np.ascontiguousarray, np.hsplit(_tick_matrix(), [TICK_SAMPLES]))
+        self._state = np.zeros((channels, 2))
 
     def apply(self, ticks: Floats) -> Floats:
-        """Filter consecutive ticks, shaped (tick, channel, sample)."""
-        filtered = np.empty(ticks.shape)
-        work = self._work
-        for index, tick in enumerate(ticks):
-            work[:, :TICK_SAMPLES] = tick
-            work = work @ self._matrix
-            filtered[index] = work[:, :TICK_SAMPLES]
-        self._work = work
-        return filtered
+        """Filter consecutive ticks, shaped (tick, channel, sample). Only the state goes tick by tick."""
+        work = np.empty((*ticks.shape[:2], TICK_SAMPLES + 2))
+        work[..., :TICK_SAMPLES], state, next_state = ticks, self._state, self._next_state
+        for tick, own_state in zip(work, work[..., TICK_SAMPLES:], strict=True):
+            own_state[...] = state
+            state = tick.dot(next_state)
+        self._state = state
+        return work @ self._output

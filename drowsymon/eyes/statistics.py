@@ -11,6 +11,11 @@ SPANS = (15, 30, 60, 120)  # seconds, as in Dias (2015)
 STATISTICS = ("rate", "shut", *MEASURES)
 
 
+def _ratios(names: list[str], usual: dict[str, float]) -> list[tuple[str, int, float]]:
+    """For each of the STATISTICS that has a usual value: its ratio's name, its place, and that value."""
+    return [(f"{names[n]}_ratio", n, usual[name]) for n, name in enumerate(STATISTICS) if usual.get(name)]
+
+
 class Span:
     """The events of the last `seconds`, with running sums."""
 
@@ -20,7 +25,7 @@ class Span:
         self.closures: deque[EyeEvent] = deque()
         self._sums = [0.0] * len(MEASURES)
         self._names = [f"{name}_{seconds:g}" for name in STATISTICS]
-        self._ratio_names = [f"{name}_ratio" for name in self._names]
+        self._ratios: list[tuple[str, int, float]] = []
         self._report: dict[str, float] | None = None
         self._usual: dict[str, float] = {}
         for event in events:
@@ -60,10 +65,12 @@ class Span:
     def report(self, t: float, usual: dict[str, float]) -> dict[str, float]:
         """`rate_15`, `fwhm_closing_15` and so on, each also as `..._ratio` to the baseline."""
         if self._report is None or t <= self.seconds or usual is not self._usual:
+            if usual is not self._usual:
+                self._usual, self._ratios = usual, _ratios(self._names, usual)
             values = self._values(t)
             report = dict(zip(self._names, values, strict=False))
-            for ratio, name, value in zip(self._ratio_names, STATISTICS, values, strict=False):
-                if usual.get(name):
-                    report[ratio] = value / usual[name]
-            self._report, self._usual = rounded(report), usual
+            for name, place, normal in self._ratios:
+                if place < len(values):
+                    report[name] = values[place] / normal
+            self._report = rounded(report)
         return self._report

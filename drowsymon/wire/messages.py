@@ -154,9 +154,12 @@ def checked_pause(seconds: object) -> float:
     return float(seconds)
 
 
+_NO_FRACTION = 1.5 * 2**52  # a float of this size holds whole numbers only
+
+
 def rounded(values: dict[str, float]) -> dict[str, float]:
-    # Three times as fast as round(value, 3), and this is the busiest line of a long analysis.
-    return {name: (value * 1000 + 0.5) // 1 / 1000 for name, value in values.items()}
+    # Several times as fast as round(value, 3), and this is the busiest line of a long analysis.
+    return {name: (value * 1000.0 + _NO_FRACTION - _NO_FRACTION) / 1000.0 for name, value in values.items()}
 
 
 def schema() -> dict[str, Any]:
