@@ -32,8 +32,9 @@ def test_the_simulated_driver_tires_sleeps_and_wakes(seed):
     assert story(messages)[:3] == ["calibrating", "awake", "drowsy"]
     assert story(messages)[-3:] == ["critical", "drowsy", "awake"]
     assert first(messages, "awake") == 20
-    assert first(messages, "critical") == pytest.approx(30 + ASLEEP + 4, abs=0.9)
-    assert seen(messages, 30 + ASLEEP + 5, 30 + WAKES) == {"critical"}
+    # A sure closure is critical after 3 s, and one that the EEG does not yet confirm after 6.
+    assert 3 < first(messages, "critical") - 30 - ASLEEP < 6
+    assert seen(messages, 30 + ASLEEP + 6, 30 + WAKES) == {"critical"}
 
 
 @settings(max_examples=15)
@@ -113,7 +114,8 @@ def test_any_detector_may_be_absent(detectors):
     messages = judge(driver(120, alert=60), detectors=detectors, calibration=40)
     assert seen(messages, 41, 60) == {"awake"}
     # Slow waves hide a closure from the lid network in the end; without it, sleep takes some time to show.
-    asleep = (93, 105) if "blinks" in detectors else (105, 113)
+    # Without the bands too, only the alpha before it shows.
+    asleep = (93, 105) if "blinks" in detectors else (105, 113) if "bands" in detectors else (86, 100)
     assert seen(messages, *asleep) <= {"drowsy", "critical"}
 
 

@@ -1,6 +1,6 @@
 """The fusion network's answers, as logits that are 0 at the threshold for a warning."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 
@@ -13,19 +13,22 @@ from drowsymon.stream import Floats
 
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
-_THRESHOLDS = np.array([0.6, -1.7, -1.4, 0.0, -0.4])  # of the network's logits
-# Added without both the bands and the CNN. One detector is never as sure that the driver is awake, nor that
-# their eyes are shut.
-_PARTIAL = np.array([0.4, -1.8, -1.0, 0.0, 0.0])
+_THRESHOLDS = np.array([1.1, -4.2, -1.4, 0.0, -0.4])  # of the network's logits
+# Added without the bands, or else without the CNN. Fewer detectors are never as sure that the driver is
+# awake, nor that their eyes are shut.
+_NO_BANDS, _NO_CNN = np.array([0.9, -3.5, -1.0, 0.0, 0.0]), np.array([0.3, -1.8, -1.0, 0.0, 0.0])
 # Added at first, and fading over these seconds: an empty memory is no sign of sleep.
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # Added without a baseline, when a slow but wakeful EEG cannot be ruled out. With an eye channel the network
 # is too sure, as some people hardly blink. Without one, the EEG's shape is all that can show a sleeper.
-_UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -1.9, -1.3, 0.0, 0.0]), np.array([0.0, 0.5, -1.0, 0.0, 0.0])
-_CATCH_UP_SECONDS = 30.0  # onset regains it over these, while the memory fills with what the baseline shows
+_UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -4.2, -1.3, 0.0, 0.0]), np.array([0.0, -2.0, -1.0, 0.0, 0.0])
 # Added with a baseline but no eye channel: nothing then shows that a calm driver is awake.
-_BLIND_ONSET = -0.3
+_BLIND_ONSET = -0.5
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
+
+
+def _lacking(present: Collection[str]) -> Floats:
+    return _NO_BANDS if "bands" not in present else _NO_CNN * ("cnn" not in present)
 
 
 class Answers:
@@ -41,15 +44,15 @@ class Answers:
         self.forget()
 
     def forget(self) -> None:
-        self._age = self._catching_up = 0.0  # seconds since it forgot, and seconds still to go
+        self._age = 0  # steps since it forgot
         for network in self._networks:
             network.forget()
 
     def _offsets_for(self, readings: Mapping[str, Readings], baseline: bool) -> list[Floats]:
         if (key := (baseline, *readings)) not in self._offsets:
             self._offsets[key] = [network.shifts(readings) - _THRESHOLDS for network in self._networks]
-            for offsets in self._offsets[key]:
-                offsets[int("bands" in readings and "cnn" in readings) :] += _PARTIAL
+            for network, offsets in zip(self._networks, self._offsets[key], strict=True):
+                offsets += [_lacking(readings), *(_lacking([name]) for name in network.alone)]
                 if not baseline:
                     offsets += _UNKNOWN_BLINKER if "blinks" in readings else _NO_BLINKS
                 elif "blinks" not in readings:
@@ -58,7 +61,6 @@ class Answers:
 
     def logits(self, readings: Mapping[str, Readings], count: int, baseline: bool, remember: bool) -> Floats:
         """By step, row and question."""
-        baseline = baseline or "mahalanobis" in readings
         *borrowed, logits = (
             network.logits(readings, count, remember) + offsets
             for network, offsets in zip(self._networks, self._offsets_for(readings, baseline), strict=True)
@@ -71,11 +73,6 @@ class Answers:
             freshness = np.maximum(1 - (self._age + np.arange(count)) / _FRESH_SECONDS, 0)
             logits += _FRESH * freshness[:, None, None]
             self._age += count * remember
-        if baseline and self._catching_up > 0 and "blinks" in readings:
-            left = np.maximum(self._catching_up - np.arange(count), 0)
-            logits[..., ONSET] += _UNKNOWN_BLINKER[ONSET] * left[:, None] / _CATCH_UP_SECONDS
-        if remember:
-            self._catching_up = self._catching_up - count if baseline else _CATCH_UP_SECONDS
         for reading in readings.values():
             if reading.doubts:
                 logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]

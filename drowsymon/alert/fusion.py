@@ -11,11 +11,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from drowsymon.alert.answers import CLOSURE, Answers
+from drowsymon.alert.answers import CLOSURE, ONSET, SHUT_EYES, Answers
+from drowsymon.alert.onset import Onset
 from drowsymon.detectors.base import Detector, Lids, Readings, Sign
 from drowsymon.detectors.evidence import sigmoid
+from drowsymon.eyes.events import Support
 from drowsymon.model import Model
-from drowsymon.stream.ticks import TICK
 
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
 # The usual least length of a microsleep; and of a closure in which a car on a motorway covers 100 m.
@@ -25,12 +26,7 @@ MICROSLEEP_ODDS, _SHUT_ODDS = 2.0, 3.0  # log odds that a closure must reach, fo
 _LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
 _SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
 _BELIEVED_SECONDS = 2.0  # and it must have been believed for this long, not just have brushed the threshold
-# Sleep sets in slowly, and a calm stare can look like it for a while. Until then its sign stays below a half.
-_ONSET_SECONDS, _UNPROVEN = 18.0, 0.45
 _BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
-# No unsealed alert person went over 105 s without a blink, and the network does not remember that long. So
-# lids that stay still count towards sleep onset: from the first of these seconds, and fully from the second.
-_STILL_FROM, _STILL_WHOLE, _STILL_LOGITS = 90.0, 210.0, 2.0
 
 
 @dataclass(slots=True)
@@ -45,7 +41,7 @@ class Verdict:
     long_shut: bool = False  # and it is long and sure enough for critical
     blinking: bool | None = None  # None without an eye channel
     support: float = 0.0  # log odds, from the EEG, that the eyes have been shut for the last seconds
-    dozing: float = 0.0  # the sign of sleep onset, however briefly it has lasted
+    dozing: float = 0.0  # the sign of sleep onset
 
 
 class Moments(NamedTuple):
@@ -66,6 +62,11 @@ _NO_OPINION = _Opinion([], {}, {})
 _CALM = [-9.0, -9.0, -9.0, 0.0, -9.0]  # no to every question, and no view of a closure
 
 
+def _has_baseline(eeg: Mapping[str, Readings], calibrated: bool) -> bool:
+    """A stored profile may serve this detector while others still calibrate."""
+    return calibrated or "mahalanobis" in eeg
+
+
 def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:
     return {name: sign for name, own in readings.items() if own.signs and (sign := own.signs[index])}
 
@@ -73,18 +74,34 @@ def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:
 class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self.answers = Answers(model, detectors)
-        self._shift, self._dozing_for, self._opinion = shift, 0.0, _NO_OPINION
+        self._shift, self._opinion = shift, _NO_OPINION
+        self._onsets = self._new_onsets()
         # A verdict stands until what it was made from changes.
         self._last: tuple[_Opinion, dict[str, Sign], Verdict | None] = _NO_OPINION, {}, None
         self._doubted_until = 0.0  # seconds into the closure under way
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
+    def _new_onsets(self) -> list[Onset]:
+        """For each row of the answers. The heads of format 1 were fitted without."""
+        return [] if self.answers.is_format_1 else [Onset() for _ in range(1 + len(self.answers.alone))]
+
     def forget(self) -> None:
-        self._dozing_for, self._opinion = 0.0, self._opinion._replace(logits=self._opinion.logits and _CALM)
+        self._opinion = self._opinion._replace(logits=self._opinion.logits and _CALM)
+        self._onsets = self._new_onsets()
         self.answers.forget()
 
-    def supports(self, eeg: Mapping[str, Readings], moments: Moments, baseline: bool) -> list[float]:
-        """For each tick, ahead of `weigh`: the log odds from the EEG before it that the eyes are shut."""
+    def supports(self, eeg: Mapping[str, Readings], moments: Moments, calibrated: bool) -> Support:
+        """For use ahead of `weigh`. Most runs hold no closure, and never ask."""
+        found: list[float] = []
+
+        def support(index: int) -> float:
+            if not found:
+                found.extend(self._supports(eeg, moments, _has_baseline(eeg, calibrated)))
+            return found[index]
+
+        return support
+
+    def _supports(self, eeg: Mapping[str, Readings], moments: Moments, baseline: bool) -> list[float]:
         support = self._opinion.logits[CLOSURE] if self._opinion.logits else 0.0
         ticks, steps, has_eeg = moments
         news = dict.fromkeys(steps if has_eeg else ticks[:1], 0.0)
@@ -94,15 +111,15 @@ class Fusion:
         return [support := news.get(tick - 1, support) for tick in ticks]
 
     def weigh(
-        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments, baseline: bool
+        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments, calibrated: bool
     ) -> list[Verdict | None]:
         """For each tick; None where no detector has anything to say. `eeg` is by step, and `eyes` by tick."""
-        opinions = self._opinions(eeg, eyes, moments, baseline) if moments.steps else {}
+        opinions = self._opinions(eeg, eyes, moments, _has_baseline(eeg, calibrated)) if moments.steps else {}
         opinion, verdicts = self._opinion if moments.has_eeg else _NO_OPINION, list[Verdict | None]()
         for index, tick in enumerate(moments.ticks):
             opinion = opinions.get(tick, opinion)
             own = _signs(eyes, index) | opinion.signs if eyes else opinion.signs
-            if opinion is not self._last[0] or own != self._last[1] or self._dozing_for:
+            if opinion is not self._last[0] or own != self._last[1]:
                 self._last = opinion, own, self._verdict(opinion, own) if opinion.logits or own else None
             verdicts.append(self._last[2])
         self._opinion = opinion
@@ -112,21 +129,17 @@ class Fusion:
         self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments, baseline: bool
     ) -> dict[int, _Opinion]:
         steps, judges = moments.steps, [(row, n) for row, n in enumerate(self.answers.alone) if n in eeg]
-        fused: list[list[float]] = [[]] * len(steps)
-        alone = fused
-        if judges:
-            rows = [step - moments.ticks[0] for step in steps]
-            readings = {**eeg, **{name: own.at(rows) for name, own in eyes.items()}}
-            logits = self.answers.logits(readings, len(steps), baseline, remember=True)
-            fused, alone = logits[:, 0].tolist(), logits[:, 1:, :CLOSURE].max(axis=2).tolist()
-        return {
-            step: _Opinion(
-                fused[index],
-                {name: sigmoid(alone[index][row] + self._shift) for row, name in judges},
-                _signs(eeg, index),
-            )
-            for index, step in enumerate(steps)
-        }
+        if not judges:
+            return {step: _Opinion([], {}, _signs(eeg, index)) for index, step in enumerate(steps)}
+        at = [step - moments.ticks[0] for step in steps]
+        readings = {**eeg, **{name: own.at(at) for name, own in eyes.items()}}
+        opinions, logits = {}, self.answers.logits(readings, len(steps), baseline, remember=True).tolist()
+        for index, (step, rows) in enumerate(zip(steps, logits, strict=True)):
+            for row, onset in zip(rows, self._onsets, strict=False):
+                row[ONSET] = onset.add(row[ONSET], row[SHUT_EYES], baseline)
+            evidence = {name: sigmoid(max(rows[1 + n][:CLOSURE]) + self._shift) for n, name in judges}
+            opinions[step] = _Opinion(rows[0], evidence, _signs(eeg, index))
+        return opinions
 
     def _verdict(self, opinion: _Opinion, own: Mapping[str, Sign]) -> Verdict:
         verdict, lids = Verdict(0.0, 0.0, {}, opinion.evidence.copy() if own else opinion.evidence), None
@@ -148,14 +161,10 @@ class Fusion:
         eyes, onset, sleep, verdict.support, _ = logits
         if lids and lids.blinking:
             sleep = min(sleep, _BLINKING_SLEEP)
-        if lids and lids.still_for > _STILL_FROM and not self.answers.is_format_1:
-            onset += _STILL_LOGITS * min((lids.still_for - _STILL_FROM) / (_STILL_WHOLE - _STILL_FROM), 1.0)
         verdict.dozing, verdict.asleep = sigmoid(onset + self._shift), sigmoid(sleep + self._shift)
-        self._dozing_for = self._dozing_for + TICK if verdict.dozing >= 0.5 else 0.0
-        proven = self._dozing_for >= _ONSET_SECONDS or self.answers.is_format_1
         verdict.signs = {
             "alpha_rise": sigmoid(eyes - self.margins[0] + self._shift),
-            "sleep_onset": verdict.dozing if proven else min(verdict.dozing, _UNPROVEN),
+            "sleep_onset": verdict.dozing,
             "sleep_pattern": verdict.asleep,
         }
 

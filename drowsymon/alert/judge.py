@@ -86,8 +86,8 @@ class Judge:
         moments, eyes = Moments(piece.ticks, piece.steps, piece.has_eeg), list[Eyes]()
         readings = self._read_weighed(piece.steps, piece.eeg)
         if piece.eog:
-            supports = self.fusion.supports(readings, moments, self.panel.calibrated)
-            eyes = self.tracker.follow(piece.eog, piece.ticks, supports)
+            support = self.fusion.supports(readings, moments, self.panel.calibrated)
+            eyes = self.tracker.follow(piece.eog, piece.ticks, support)
         else:
             self.tracker.interrupt()
         counted = [replace(own, events=[]) for own in eyes] if cued else eyes

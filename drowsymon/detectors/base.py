@@ -61,7 +61,6 @@ class Lids(NamedTuple):
     shut_for: float = 0.0  # seconds of the closure under way
     shut_odds: float = 0.0  # log odds that it is one
     blinking: bool = False
-    still_for: float = 0.0  # seconds without a blink, in someone whose blinks can be seen
 
 
 class Sign(NamedTuple):

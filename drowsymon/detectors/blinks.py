@@ -33,7 +33,6 @@ _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
 _FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
 # Someone is blinking if there were this many in 30 s, the last in these seconds. One may be a slow wave.
 _BLINKING_COUNT, _BLINKING_SECONDS = 3, 10.0
-_PROOF = 1.5  # firmness, summed: two good blinks show that these electrodes can see blinks at all
 
 
 def blink_inputs(firmnesses: Iterable[float], usual_rate: float | None) -> Floats:
@@ -56,7 +55,7 @@ class Blinks(Detector):
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
-        self._t = self._still_for = self._proof = 0.0
+        self._t = 0.0
         self._usual: Values = {}
         super().__init__(config, model)
 
@@ -67,7 +66,6 @@ class Blinks(Detector):
         signs, cues, firmnesses, values, sections = [], [], [], {}, {}
         for tick, eyes in zip(run.ticks, run.eyes, strict=True):
             self._t, due = tick * TICK, tick % TICKS_PER_SECOND == 0
-            self._still_for += TICK
             if eyes.events:
                 self._add(eyes.events)
             if eyes.events or due:
@@ -78,7 +76,6 @@ class Blinks(Detector):
                     eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
                     eyes.shut_odds,
                     pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
-                    self._still_for if self._proof >= _PROOF else 0.0,
                 )
             overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
             signs.append(Sign(*self._evidence, self._lids))
@@ -96,8 +93,6 @@ class Blinks(Detector):
         if firmnesses := [event.firmness for event in events if event.kind == "blink"]:
             self._pauses.append(self._t - self._last_blink)
             self._last_blink, self._firmness = self._t, max(firmnesses)
-            self._still_for *= 1 - self._firmness
-            self._proof += self._firmness
             if len(self._pauses) >= 4:
                 self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal, Protocol
@@ -41,9 +41,13 @@ class Eyes:
     polarity_known: bool = False
 
 
+# For the index of a tick: the log odds, from the EEG before it, that the eyes are shut.
+Support = Callable[[int], float]
+
+
 class Tracker(Protocol):
-    def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
-        """`supports` are the log odds, from the EEG before each tick, that the eyes are shut."""
+    def follow(self, channel: EyeChannel, ticks: range, support: Support) -> list[Eyes]:
+        """The eyes at each of these ticks."""
 
     def interrupt(self) -> None:
         """The signal broke off, so a closure under way can no longer be followed."""

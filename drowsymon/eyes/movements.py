@@ -1,6 +1,7 @@
 """Reads the lid network's shares as movements of the lids: when each began and ended, and what it was."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from drowsymon.eyes.events import CLOSURE_SECONDS
@@ -65,7 +66,9 @@ class Follower:
         self.sign = sign
         self.under_way: Movement | None = None
 
-    def add(self, steps: list[list[float]], view: Floats, now: float, support: float) -> list[Movement]:
+    def add(
+        self, steps: list[list[float]], view: Floats, now: float, support: Callable[[], float]
+    ) -> list[Movement]:
         """The movements that ended in these steps. `view` is the signal's BLINK_VIEW up to now."""
         ended: list[Movement] = []
         movement = self.under_way
@@ -74,7 +77,7 @@ class Follower:
         for index, shares in enumerate(steps):
             seen = 1 - shares[OPEN]
             if movement and movement.seconds > _SUPPORT_FROM:
-                shares = _weighed(shares, movement.seconds, support)
+                shares = _weighed(shares, movement.seconds, support())
             down = 1 - shares[OPEN]
             if not (movement.goes_on(seen, down) if movement else down >= _DOWN):
                 if movement:

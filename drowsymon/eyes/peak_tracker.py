@@ -1,10 +1,8 @@
 """The published blink method as a live tracker. It knows blinks only, and no closures."""
 
-from collections.abc import Sequence
-
 from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes import peaks
-from drowsymon.eyes.events import Eyes, Gauge
+from drowsymon.eyes.events import Eyes, Gauge, Support
 from drowsymon.eyes.field import EyeChannel
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
@@ -28,7 +26,7 @@ class PeakTracker:
     def use(self, learned: dict[str, list[float]]) -> None:
         """The method takes its size and polarity from the last seconds alone."""
 
-    def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
+    def follow(self, channel: EyeChannel, ticks: range, support: Support) -> list[Eyes]:
         return [
             self._tick(channel.window(n), tick * TICK - DELAY, channel.source) for n, tick in enumerate(ticks)
         ]

@@ -2,13 +2,13 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from drowsymon.dsp.resample import DELAY
-from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes, Gauge
+from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes, Gauge, Support
 from drowsymon.eyes.field import EyeChannel, Field, Look
 from drowsymon.eyes.lids import LAG, LAP_TICKS, LidNetwork, context
 from drowsymon.eyes.movements import LEAST_BLINK, LIKELY_ODDS, Follower, Movement
@@ -60,14 +60,14 @@ class EyeTracker:
             for stored in [size] * 2 * (size > 0):
                 self._add_size(int(polarity < 0), stored)
 
-    def follow(self, channel: EyeChannel, ticks: range, supports: Sequence[float]) -> list[Eyes]:
+    def follow(self, channel: EyeChannel, ticks: range, support: Support) -> list[Eyes]:
         """Open lids are looked at only once a second. That delays no warning: a closure must last so long."""
         found = []
         for index, tick in enumerate(ticks):
             network, self._unread = self._network_for(channel.source, tick), self._unread + 1
             if tick % TICKS_PER_SECOND == _LOOK_AT or self._followers[self._votes < 0].under_way:
                 look = Look(channel, index, channel.window(index), tick * TICK - DELAY)
-                found.append(self._read(network, look, supports[index]))
+                found.append(self._read(network, look, support))
             else:
                 found.append(Eyes(polarity_known=abs(self._votes) >= _SURE_VOTES))
         return found
@@ -87,10 +87,11 @@ class EyeTracker:
         self._network, self._source = network, source
         return network
 
-    def _read(self, network: LidNetwork, look: Look, support: float) -> Eyes:
+    def _read(self, network: LidNetwork, look: Look, support: Support) -> Eyes:
         unread, self._unread, ended = look.window[-self._unread * TICK_SAMPLES - 1 :], 0, []
-        for row, shares in enumerate(network.update(unread[1:] - unread[:-1])):
-            ended.append(self._followers[row].add(shares, network.blink_view, look.now, support))
+        rows, view = network.update(unread[1:] - unread[:-1]), network.blink_view
+        for row, shares in enumerate(rows):
+            ended.append(self._followers[row].add(shares, view, look.now, partial(support, look.tick)))
             for movement in ended[row]:
                 self._learn(row, movement, look)
         return self._eyes(ended[self._votes < 0], look)

@@ -74,9 +74,10 @@ class _Plan:
         eog = roles.eog([i for i, cause in faults.items() if cause != "mains"])
         self.choice = Choice(eeg, second, eog, front)
 
-        views = eeg, second, front
+        across = roles.across()
+        views = eeg, second, front, None if _touches(across, faults) else across
         self.eeg_weights = np.array([view.of(np.eye(width)) for view in views if view])
-        self.rows = np.array([0, bool(second), -bool(front)])
+        self.rows = np.array([sum(map(bool, views[:n])) if view else 0 for n, view in enumerate(views)])
         self.trusted = [view is not None and not _touches(view, suspect) for view in views]
         self.views = np.tile(self.trusted, (BATCH_TICKS + 1, 1))
         self.site = np.tile([eeg.frontal, eeg.forehead] if eeg else [0, 0], (BATCH_TICKS + 1, 1)).astype(

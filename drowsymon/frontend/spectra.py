@@ -11,7 +11,8 @@ from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
 from drowsymon.frontend.form import CLEAN_CREST
 from drowsymon.stream import Floats
 
-VIEWS = ("eeg", "second", "front")  # the `eeg` role, a second posterior channel, and the eye channel
+# The `eeg` role, a second posterior channel, the eye channel, and left less right at the back of the head.
+VIEWS = ("eeg", "second", "front", "across")
 DELTA, THETA, ALPHA, BETA, GAMMA, PEAK = range(6)  # the entries of `Spectra.logs`
 FLUTTER_SECONDS = 2
 # Narrow where alpha lies, which differs from head to head. Above 38 Hz amplifiers differ too much.

@@ -14,6 +14,7 @@ _VERTICAL = re.compile(r"veog|eog[ _-]?v|vert")
 _HORIZONTAL = re.compile(r"heog|eog[ _-]?h|horiz|^(loc|roc)|left|right|eog[ _(-]*[lr](?![a-z])")
 _REGION_ORDER = ("o", "po", "i", "p", "cp", "c", "tp", "t", "fc", "ft", "f", "", "af", "fp")
 _POSTERIOR = ("o", "po", "p")
+_LEFT_SITE = re.compile(r"([a-z]+)([13579])")  # its mirror image has the next number
 _MUSE_SITES = {"tp9", "tp10", "af7", "af8"}
 _MUSE_LEAK = 10.0  # per second: a Muse's trace falls back to zero about 0.1 s after a step
 # OpenBCI's boards take the electrodes on their negative pins by default, so everything is upside down.
@@ -65,8 +66,13 @@ def derive(info: StreamInfo, name: str) -> Derivation | None:
         if separator == "+":
             return _mean(info, parts)
         if len(parts) == 2:
-            return replace(_mean(info, parts), name=name, weights=(1.0, -1.0), polarity=None, leak=0.0)
+            return replace(_difference(info, *parts), name=name)
     return None
+
+
+def _difference(info: StreamInfo, first: int, second: int) -> Derivation:
+    name = f"{info.channels[first]}-{info.channels[second]}"
+    return replace(_mean(info, [first, second]), name=name, weights=(1.0, -1.0), polarity=None, leak=0.0)
 
 
 def require(info: StreamInfo, name: str, option: str) -> Derivation:
@@ -127,6 +133,16 @@ class Roles:
     def second(self, eeg: Derivation) -> Derivation | None:
         """Another posterior channel. Two views of alpha tell a real rise from chance better than one."""
         return next((d for d in self._posterior if d.channels != eeg.channels), None)
+
+    def across(self) -> Derivation | None:
+        """Left less right, at the back of the head. That cancels what the reference picks up, and much of
+        the movement, while alpha differs enough between the sides to remain."""
+        columns = {plain_name(own.name): own.channels[0] for own in self._posterior}
+        for name, left in columns.items():
+            site = _LEFT_SITE.fullmatch(name)
+            if site and (right := columns.get(f"{site[1]}{int(site[2]) + 1}")) is not None:
+                return _difference(self._info, left, right)
+        return None
 
     def eog(self, bad: Collection[int] = ()) -> Derivation | None:
         if self._eog and not any(i in bad for i in self._eog.channels):

@@ -146,7 +146,7 @@ def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, mon
     usual, later = (
         stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
     )
-    trained = inputs.of(later, usual, track.origin.sites[0], [True] * 3)
+    trained = inputs.of(later, usual, track.origin.sites[0], [True] * 4)
     error = np.abs(np.concatenate(live)[1 + 103 :][2:] - trained[2:])
     assert error.mean(axis=0).max() < 0.1 and np.median(error) < 0.02
 

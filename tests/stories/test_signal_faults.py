@@ -45,7 +45,7 @@ def test_a_bad_channel_is_named_and_another_takes_over(kind):
     assert seen(messages, 33, field="signal") == {"degraded"}
     assert [(f["channel"], f["cause"]) for f in states(messages, 33)[0]["faults"]] == [("Oz", CAUSES[kind])]
     assert "EEG: O1" in events(messages, "channels")[-1]["text"]
-    assert seen(messages, 33, 70) == {"awake"} and first(messages, "critical") < 101
+    assert seen(messages, 33, 70) == {"awake"} and first(messages, "critical") < 103
 
 
 @pytest.mark.parametrize("kind", [*CAUSES, "stall"])

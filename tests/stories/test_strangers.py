@@ -1,6 +1,6 @@
 """What must not pass for drowsiness, and what the score says when something does."""
 
-from itertools import cycle
+from itertools import chain, repeat
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from support import RATE, ROOT, driver, events, first, judge, one_channel, seen,
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.alert.answers import Answers
+from drowsymon.alert.onset import Onset
 from drowsymon.learn.amplifiers import SIMULATED
 from drowsymon.trace import replay
 
@@ -33,16 +34,45 @@ def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends(model):
     assert "critical" not in seen(messages) and events(messages, "calibrated")[0]["t"] < 70
 
 
-@pytest.mark.parametrize(("seconds", "warned"), [(17, False), (20, True)])
-def test_signs_of_sleep_onset_count_only_once_they_have_lasted(monkeypatch, seconds, warned):
-    onsets = cycle([3.0] * seconds + [-9.0] * 2)
+def with_onsets(monkeypatch, *spells):
+    """A drive in which the network gives each logit for sleep onset for so many seconds."""
+    onsets = chain.from_iterable(repeat(*spell) for spell in spells)
 
     def logits(self, readings, count, baseline, remember):
-        return np.array([[[-9, next(onsets), -9, 0, -9]] * 4 for _ in range(count)])
+        return np.array([[[-1.2, next(onsets, -9), -9, 0, -9]] * 4 for _ in range(count)], float)
 
     monkeypatch.setattr(Answers, "logits", logits)
-    messages = judge(driver(100), calibration=5, eog="none")
+    return judge(driver(sum(seconds for _, seconds in spells) + 20), calibration=5, eog="none")
+
+
+@pytest.mark.parametrize(
+    ("logit", "seconds", "warned"), [(1.5, 80, False), (1.5, 130, True), (7, 8, False), (7, 15, True)]
+)
+def test_a_faint_sign_of_sleep_onset_must_last_longer_than_a_strong_one(monkeypatch, logit, seconds, warned):
+    messages = with_onsets(monkeypatch, (-5, 20), (logit, seconds))
     assert ("drowsy" in seen(messages)) == (max(seen(messages, 3, field="score")) >= 0.5) == warned
+
+
+def test_without_a_baseline_a_sign_of_sleep_onset_needs_no_shut_eyes():
+    def after_20_s(baseline):
+        onset = Onset()
+        return [onset.add(2.0, -6.0, baseline) for _ in range(20)][-1]
+
+    assert after_20_s(baseline=False) > 0 > after_20_s(baseline=True)
+
+
+def test_stares_that_keep_ending_never_add_up_to_sleep_onset(monkeypatch):
+    assert "drowsy" not in seen(with_onsets(monkeypatch, *[(2, 30), (-8, 15)] * 8))
+
+
+def test_restlessness_does_not_delay_a_strong_sign_of_sleep_onset(monkeypatch):
+    calm, restless = (first(with_onsets(monkeypatch, (lull, 90), (7, 30)), "drowsy") for lull in (-3, -20))
+    assert calm == restless
+
+
+def test_waking_ends_a_long_sign_of_sleep_onset_at_once(monkeypatch):
+    messages = with_onsets(monkeypatch, (4, 200), (-4, 20))
+    assert seen(messages, 195, 200) == {"drowsy"} and seen(messages, 230) == {"awake"}
 
 
 @pytest.mark.parametrize("hz", [4, 10, 12.5])
@@ -132,16 +162,13 @@ def test_a_real_line_on_a_real_alert_eeg_is_not_alpha(data):
     assert not warned
 
 
-@pytest.mark.parametrize(("blinks_until", "warned"), [(0, False), (30, True), (400, False)])
-def test_lids_that_stay_still_for_minutes_tip_a_faint_sign_of_sleep_if_blinks_were_seen(
-    monkeypatch, blinks_until, warned
-):
-    monkeypatch.setattr(
-        Answers,
-        "logits",
-        lambda _, readings, count, baseline, remember: np.tile([-9, -1, -9, 0, -9], (count, 4, 1)),
-    )
-    samples = driver(260)[:, [0, 6]]
-    samples[blinks_until * RATE :, 0] = samples[blinks_until * RATE :, 1]
-    messages = judge(samples, StreamInfo(("Fp1", "O1"), RATE))
-    assert seen(messages, 21, 180) == {"awake"} and (seen(messages, 220) == {"drowsy"}) == warned
+def test_alpha_is_seen_through_noise_that_both_sides_of_the_head_share():
+    rng, t = np.random.default_rng(0), np.arange(80 * RATE) / RATE
+    alpha = signal.lfilter(*signal.butter(2, (9, 11), "bandpass", fs=RATE), rng.normal(size=len(t)))
+    reference = signal.lfilter([1], [1, -0.5], rng.normal(0, 25, len(t)))
+    samples = driver(80)[:, 6:] + reference[:, None] + np.outer(alpha / alpha.std() * (t > 60), [14, 2])
+
+    def belief(*channels):
+        return max(seen(judge(samples, StreamInfo(channels, RATE), calibration=50), 62, field="score"))
+
+    assert belief("O1", "O2") > 0.5 > belief("O1", "Oz")

@@ -28,6 +28,22 @@ def test_roles_follow_from_names(names, eeg, eog):
     assert [role and role.name for role in (found.eeg(), found.eog())] == [eeg, eog]
 
 
+@pytest.mark.parametrize(
+    ("names", "across"),
+    [
+        ("Fp1,Fp2,Pz,O2,Oz,O1", "O1-O2"),
+        ("Fz,C3,Cz,C4,Pz,PO7,Oz,PO8", "PO7-PO8"),
+        ("EEG P3-Ref,EEG O1-Ref,EEG P4-Ref", "EEG P3-Ref-EEG P4-Ref"),
+        ("O1,Oz,P4", None),
+        ("TP9,AF7,AF8,TP10", None),
+    ],
+)
+def test_the_view_across_the_head_takes_a_mirror_pair_at_the_back(names, across):
+    found = roles(names).across()
+    assert (found and found.name) == across
+    assert roles(names, eeg=names.split(",")[0]).across() is None
+
+
 def test_a_bipolar_pair_is_derived_in_any_letter_case():
     pair = roles("C3,O1,Cz", eeg="cz-o1").eeg()
     assert (pair.channels, pair.weights) == ((2, 1), (1, -1))

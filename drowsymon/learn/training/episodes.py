@@ -256,11 +256,13 @@ class Episodes:
         if bedside and self._chance(0.3):
             source = replace(source, frontal=True, forehead=self._chance(0.6))
         frontal = source.frontal
-        second = self._chance(0.4 if bedside else 0.7 * (origin.second not in (None, site))) and not frontal
+        has_second, _, has_across = (bedside or row not in (None, site) for row in origin.further)
+        second = has_second and not frontal and self._chance(0.4 if bedside else 0.75)
         eyes = (bedside or track.blinked is not None) and self._chance(
             0.92 if frontal else 0.4 if bedside else 0.8
         )
-        views = True, second, eyes and not frontal and self._chance(0.85)
+        front = eyes and not frontal and self._chance(0.85)
+        views = True, second, front, second and has_across and self._chance(0.8)
         ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
         found = self.inputs.of(seen, usual, source, views)
         if ready:
@@ -271,4 +273,4 @@ class Episodes:
             level = np.exp(rng.normal(0, 0.15, (len(views), 1)) + rng.normal(0, 0.1) * _LOG_HZ)
             cue = replace(cue, densities=cue.densities @ colour * level)
             self.inputs.put(found, RESPONSE, response_inputs(seen, usual, cue, views))
-        return found, lessons_of(labels, [len(part) for part in parts], ready, fitted=bool(cue))
+        return found, lessons_of(labels, [len(part) for part in parts], ready, bool(cue), source.forehead)

@@ -24,9 +24,13 @@ _ANSWER_FROM, _ANSWER_UNTIL = np.array([8, 15, 15, 1]), np.array([18, 60, 60, 4]
 _LATER_WEIGHTS = np.array([0.3, 1.0, 1.0, 0.0])
 _FADE_SECONDS = np.array([10, 25, 20, 10])  # after a yes, no is not asked for at once
 _UNCALIBRATED_YES = np.array([0.3, 1.0, 0.5, 1.0, 1.0, 0.3])  # without a baseline, strong alpha may be normal
+# Little alpha reaches the forehead, with shut eyes or in a stare. So a faint sign of it must do there.
+_FOREHEAD_YES = np.array([1.8, 1.0, 1.0, 1.0, 1.0, 1.8])
 
 
-def lessons_of(kinds: Sequence[str], lengths: Sequence[int], calibrated_from: int, fitted: bool) -> Floats:
+def lessons_of(
+    kinds: Sequence[str], lengths: Sequence[int], calibrated_from: int, fitted: bool, forehead: bool
+) -> Floats:
     """A row a second: a weight for each question, and in one more column a mark at each DEADLINE."""
     rows, since_yes, lasted = [], np.full(len(_ANSWER_FROM), np.inf), 0
     for kind, before, length in zip(kinds, ("", *kinds), lengths, strict=False):
@@ -40,4 +44,5 @@ def lessons_of(kinds: Sequence[str], lengths: Sequence[int], calibrated_from: in
         since_yes, lasted = np.where(lesson >= 0, 0, since_yes + length), length
     lessons = np.concatenate(rows)
     lessons[:calibrated_from] *= np.where(lessons[:calibrated_from] > 0, _UNCALIBRATED_YES, 1.0)
+    lessons *= np.where(forehead & (lessons > 0), _FOREHEAD_YES, 1.0)
     return lessons

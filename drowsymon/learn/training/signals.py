@@ -35,8 +35,7 @@ class Signals:
 
     labelled: Labelled
     sites: tuple[Derivation, ...]
-    second: int | None  # the row that the engine takes as its second posterior channel
-    front: int | None  # the row of the eye channel
+    further: tuple[int | None, ...]  # the rows that the engine takes for its VIEWS after the first
     rows: NDArray[np.float32]
     usable: NDArray[np.bool_]  # by row and tick
     ends: dict[str, NDArray[np.intp]]  # for each label, where the first row's usable windows end
@@ -49,6 +48,11 @@ class Signals:
     @property
     def sleeps(self) -> bool:
         return bool(self.ends.keys() & ASLEEP)
+
+    @property
+    def cnn_rows(self) -> int:
+        """How many of the first rows the CNN learns from. The view across the head is for the bands only."""
+        return len(self.rows) - (self.further[-1] is not None)
 
     def windows(self, ends: NDArray[np.intp], rows: NDArray[np.intp] | int = 0) -> Floats:
         return np.asarray(self.rows[np.reshape(rows, (-1, 1)), ends[:, None] + np.arange(-LENGTH, 0)], float)
@@ -63,12 +67,10 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
     roles = Roles(recording.info, eeg)
     if (choice := roles.eeg()) is None:
         return None
-    second, eog = roles.second(choice), roles.eog()
+    second, eog, across = further = roles.second(choice), roles.eog(), roles.across()
     others = [] if eeg else [derive(recording.info, site) for site in _OTHER_SITES]
-    sites = list({d.channels: d for d in (choice, second, eog, *others) if d}.values())
-    second_row, front_row = (
-        [s.channels for s in sites].index(d.channels) if d else None for d in (second, eog)
-    )
+    sites = list({d.channels: d for d in (choice, second, eog, *others, across) if d}.values())
+    rows = tuple([s.channels for s in sites].index(d.channels) if d else None for d in further)
     parts, wide, suspects = [], [], []
     for batch in Conditioner(recording.info, roles.watched).feed(recording.load()):
         parts.append(np.array([d.of(batch.filtered[:, HISTORY:]) for d in sites], dtype=np.float32))
@@ -93,4 +95,4 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
         if eog
         else None
     )
-    return Signals(labelled, tuple(sites), second_row, front_row, np.hstack(parts), good, ends, forehead)
+    return Signals(labelled, tuple(sites), rows, np.hstack(parts), good, ends, forehead)

@@ -49,7 +49,7 @@ class Stretch:
 
 
 def stretch_of(track: Track, site: int, seconds: NDArray[np.intp]) -> Stretch:
-    views = [site if row is None else row for row in (site, track.origin.second, track.origin.front)]
+    views = [site if row is None else row for row in (site, *track.origin.further)]
     blinked = np.zeros(len(seconds)) if track.blinked is None else track.blinked[seconds]
     densities, forms = (part[views, seconds[:, None]].astype(float) for part in (track.density, track.form))
     return Stretch(densities, forms, track.logits[site, seconds].astype(float), blinked)

@@ -92,7 +92,7 @@ def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
     tracker, level = EyeTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
     found = np.zeros(own.usable.shape[1])
     channel = EyeChannel(replace(own.forehead.source, channels=(0,), weights=(1.0,)), level[None])
-    for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1), [0.0] * len(found))):
+    for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1), lambda _: 0.0)):
         for event in eyes.events:
             if event.kind == "blink":
                 found[index : index + TICKS_PER_SECOND] = event.firmness

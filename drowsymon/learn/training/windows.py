@@ -48,7 +48,7 @@ def _cut(
     for (own, label), share in zip(holders, weights / weights.sum(), strict=True):
         each = max(round(count * share), 1)
         ends = rng.choice(own.ends[label], each)
-        rows = rng.integers(len(own.rows), size=each) * (rng.random(each) > _LIVE_CHOICE_SHARE) * other_sites
+        rows = rng.integers(own.cnn_rows, size=each) * (rng.random(each) > _LIVE_CHOICE_SHARE) * other_sites
         windows.append(own.windows(ends, rows * own.usable[rows, ends // TICK_SAMPLES - 1]))
     return np.concatenate(windows)
 
