@@ -21,7 +21,7 @@ _NO_BANDS, _NO_CNN = np.array([0.9, -3.5, -1.0, 0.0, 0.0]), np.array([0.3, -1.8,
 _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # Added without a baseline, when a slow but wakeful EEG cannot be ruled out. With an eye channel the network
 # is too sure, as some people hardly blink. Without one, the EEG's shape is all that can show a sleeper.
-_UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -4.2, -1.3, 0.0, 0.0]), np.array([0.0, -2.0, -1.0, 0.0, 0.0])
+_UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -4.2, -1.8, 0.0, 0.0]), np.array([0.0, -2.0, -1.0, 0.0, 0.0])
 # Added with a baseline but no eye channel: nothing then shows that a calm driver is awake.
 _BLIND_ONSET = -0.5
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
