@@ -13,7 +13,7 @@ from drowsymon.stream import Floats
 
 SHUT_EYES, ONSET, SLEEP, CLOSURE, _FITTED = range(len(QUESTIONS))
 # All of these were chosen on the unsealed people, by models that had not seen them or their amplifier.
-_THRESHOLDS = np.array([1.1, -4.2, -1.4, 0.0, -0.4])  # of the network's logits
+_THRESHOLDS = np.array([1.1, -4.2, -1.4, 0.0, -0.2])  # of the network's logits
 # Added without the bands, or else without the CNN. Fewer detectors are never as sure that the driver is
 # awake, nor that their eyes are shut.
 _NO_BANDS, _NO_CNN = np.array([0.9, -3.5, -1.0, 0.0, 0.0]), np.array([0.3, -1.8, -1.0, 0.0, 0.0])
@@ -23,7 +23,7 @@ _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0, 0.0, 0.0]), 15.0
 # is too sure, as some people hardly blink. Without one, the EEG's shape is all that can show a sleeper.
 _UNKNOWN_BLINKER, _NO_BLINKS = np.array([0.0, -4.2, -1.8, 0.0, 0.0]), np.array([0.0, -2.0, -1.0, 0.0, 0.0])
 # Added with a baseline but no eye channel: nothing then shows that a calm driver is awake.
-_BLIND_ONSET = -0.5
+_BLIND_ONSET = -1.2
 _DOUBTED = np.array([1.0, 0.0, 0.0, 1.0, 1.0])  # the questions that are about shut eyes
 
 

@@ -7,8 +7,9 @@ Any detector may be absent.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 from drowsymon.alert.answers import CLOSURE, ONSET, SHUT_EYES, Answers
@@ -71,6 +72,23 @@ def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:
     return {name: sign for name, own in readings.items() if own.signs and (sign := own.signs[index])}
 
 
+def _weighed(
+    eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], at: Sequence[int]
+) -> Iterator[tuple[list[int], dict[str, Readings]]]:
+    """Runs of steps, each with its readings. `at` are the steps' places in `eyes`. While the electrodes hide
+    the blinks, they count as no eye channel."""
+
+    def shown(index: int) -> list[str]:
+        signs = _signs(eyes, at[index])
+        return [name for name in eyes if not (name in signs and (lids := signs[name].lids) and lids.hidden)]
+
+    for names, indices in groupby(range(len(at)), shown):
+        part, own, whole = list(indices), eeg, len(names) == len(eyes)
+        if len(part) < len(at) or not whole:
+            own = {name: readings.at(part, eyes=whole) for name, readings in eeg.items()}
+        yield part, {**own, **{name: eyes[name].at([at[index] for index in part]) for name in names}}
+
+
 class Fusion:
     def __init__(self, model: Model, detectors: Mapping[str, Detector], shift: float) -> None:
         self.answers = Answers(model, detectors)
@@ -131,14 +149,14 @@ class Fusion:
         steps, judges = moments.steps, [(row, n) for row, n in enumerate(self.answers.alone) if n in eeg]
         if not judges:
             return {step: _Opinion([], {}, _signs(eeg, index)) for index, step in enumerate(steps)}
-        at = [step - moments.ticks[0] for step in steps]
-        readings = {**eeg, **{name: own.at(at) for name, own in eyes.items()}}
-        opinions, logits = {}, self.answers.logits(readings, len(steps), baseline, remember=True).tolist()
-        for index, (step, rows) in enumerate(zip(steps, logits, strict=True)):
-            for row, onset in zip(rows, self._onsets, strict=False):
-                row[ONSET] = onset.add(row[ONSET], row[SHUT_EYES], baseline)
-            evidence = {name: sigmoid(max(rows[1 + n][:CLOSURE]) + self._shift) for n, name in judges}
-            opinions[step] = _Opinion(rows[0], evidence, _signs(eeg, index))
+        opinions = {}
+        for part, readings in _weighed(eeg, eyes, [step - moments.ticks[0] for step in steps]):
+            logits = self.answers.logits(readings, len(part), baseline, remember=True).tolist()
+            for index, rows in zip(part, logits, strict=True):
+                for row, onset in zip(rows, self._onsets, strict=False):
+                    row[ONSET] = onset.add(row[ONSET], row[SHUT_EYES], baseline, "blinks" in readings)
+                evidence = {name: sigmoid(max(rows[1 + n][:CLOSURE]) + self._shift) for n, name in judges}
+                opinions[steps[index]] = _Opinion(rows[0], evidence, _signs(eeg, index))
         return opinions
 
     def _verdict(self, opinion: _Opinion, own: Mapping[str, Sign]) -> Verdict:

@@ -6,6 +6,7 @@ A linear amplifier multiplies the spectrum, so it cancels in a log power less th
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drowsymon.baselines import Baseline
 from drowsymon.config import Config
@@ -44,6 +45,15 @@ def usual_spectrum(baseline: Baseline) -> list[float]:
     return [float(value) for value in fine]
 
 
+def _mask(known: NDArray[np.bool_], whole_shape: bool) -> Floats:
+    """1 for the inputs that count, given the views that have a baseline."""
+    seen, shape = np.repeat([True, *known[1:]], FORMS), _ABOVE_HIGH_PASSES | whole_shape
+    return np.concatenate([[1.0, 1.0], known, seen, [1.0, 1.0], shape, known.repeat(FINE)])
+
+
+_WITHOUT_FRONT = _mask(np.not_equal(VIEWS, "front"), whole_shape=True)
+
+
 class BandPowers(Weighed):
     width, cue_names, section = sum(_PARTS), CUES, "bands"
 
@@ -73,9 +83,7 @@ class BandPowers(Weighed):
         """A further view counts only if the baseline has it too."""
         if (key := eeg.views[0].tobytes()) not in self._masks:
             known = self._known & eeg.views[0]
-            seen = np.repeat([True, *known[1:]], FORMS)
-            shape = _ABOVE_HIGH_PASSES | ~known[0]
-            self._masks[key] = np.r_[1.0, 1.0, known, seen, 1.0, 1.0, shape, known.repeat(FINE)]
+            self._masks[key] = _mask(known, whole_shape=not known[0])
         forms, fine = eeg.forms.reshape(len(eeg.forms), -1), eeg.fine.reshape(len(eeg.fine), -1)
         parts: tuple[Any, ...] = eeg.site, eeg.views, forms, eeg.flutter, fine[:, :FINE] @ _SHAPE, fine
         inputs: Floats = (np.concatenate(parts, axis=1) - self._usual) * self._masks[key]
@@ -88,6 +96,7 @@ class BandPowers(Weighed):
         cues = [report.cues(logs) if clean else AWAKE_CUES for logs, clean in steps]
         readings = self._smoother.readings(run, self.inputs(eeg), cues)
         readings.sections = {tick: rounded(report.of(eeg.density[index, 0])) for index, tick in run.seconds}
+        readings.without_eyes = _WITHOUT_FRONT
         readings.doubts = self._line_doubts(eeg.forms[:, 0, ALPHA_PURITY].tolist())
         return readings
 

@@ -61,6 +61,7 @@ class Lids(NamedTuple):
     shut_for: float = 0.0  # seconds of the closure under way
     shut_odds: float = 0.0  # log odds that it is one
     blinking: bool = False
+    hidden: bool = False  # these electrodes do not seem to show blinks, so a lack of them means nothing
 
 
 class Sign(NamedTuple):
@@ -80,11 +81,16 @@ class Readings:
     # For the `features` message, by tick: its raw values, and its own section.
     values: dict[int, Values] = field(default_factory=dict)
     sections: dict[int, Values] = field(default_factory=dict)
+    without_eyes: Floats | float = 1.0  # times the inputs, it leaves out those of the eye channel
 
-    def at(self, moments: list[int]) -> "Readings":
-        """The inputs and cues of some moments."""
+    def at(self, moments: list[int], eyes: bool = True) -> "Readings":
+        """What the fusion weighs, of some moments."""
         inputs = None if self.inputs is None else self.inputs.take(moments, axis=0)
-        return Readings(inputs, cues=[self.cues[index] for index in moments] if self.cues else ())
+        if inputs is not None and not eyes:
+            inputs *= self.without_eyes
+        cues = [self.cues[index] for index in moments] if self.cues else ()
+        doubts = [self.doubts[index] for index in moments] if self.doubts else ()
+        return Readings(inputs, cues=cues, doubts=doubts)
 
 
 class Detector:

@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 from support import ANY_PORT, ROOT, first, free_endpoint, judge, lines, one_channel, seen, story, ticks
 
-from drowsymon import open_recording
+from drowsymon import StreamInfo, open_recording
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG
 from drowsymon.learn.evaluate import models_for
 from drowsymon.learn.labels import find_labelled
@@ -78,6 +78,12 @@ def test_chewing_and_jolts_on_real_alert_eeg_hardly_add_a_warning(data):
         and sum("drowsy" in own for own in found) <= 1
         and "critical" not in set().union(*found)
     )
+
+
+def test_a_forehead_electrode_that_shows_no_blinks_does_not_pass_for_sleep(data):
+    back = open_recording(data / "daytime-wake" / "SC4021E0-PSG.edf").load()[:330_000, 0]
+    messages = judge(np.c_[0.7 * np.roll(back, 700), back], StreamInfo(("Fp1", "Pz"), 100), calibration=180)
+    assert seen(messages, 181) == {"awake"}
 
 
 def test_a_muse_wearer_at_a_task_is_left_in_peace(data):

@@ -5,7 +5,7 @@ from itertools import chain, repeat
 import numpy as np
 import pytest
 from scipy import signal
-from support import RATE, ROOT, driver, events, first, judge, one_channel, seen, states
+from support import RATE, ROOT, content, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.alert.answers import Answers
@@ -42,7 +42,8 @@ def with_onsets(monkeypatch, *spells):
         return np.array([[[-1.2, next(onsets, -9), -9, 0, -9]] * 4 for _ in range(count)], float)
 
     monkeypatch.setattr(Answers, "logits", logits)
-    return judge(driver(sum(seconds for _, seconds in spells) + 20), calibration=5, eog="none")
+    seconds = sum(seconds for _, seconds in spells) + 20
+    return judge(driver(seconds, alert=seconds), calibration=5)
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def test_a_faint_sign_of_sleep_onset_must_last_longer_than_a_strong_one(monkeypa
 def test_without_a_baseline_a_sign_of_sleep_onset_needs_no_shut_eyes():
     def after_20_s(baseline):
         onset = Onset()
-        return [onset.add(2.0, -6.0, baseline) for _ in range(20)][-1]
+        return [onset.add(2.0, -6.0, baseline, eye_channel=True) for _ in range(20)][-1]
 
     assert after_20_s(baseline=False) > 0 > after_20_s(baseline=True)
 
@@ -172,3 +173,15 @@ def test_alpha_is_seen_through_noise_that_both_sides_of_the_head_share():
         return max(seen(judge(samples, StreamInfo(channels, RATE), calibration=50), 62, field="score"))
 
     assert belief("O1", "O2") > 0.5 > belief("O1", "Oz")
+
+
+@pytest.mark.parametrize(("blinks_until", "weighed"), [(0, False), (30, True)])
+def test_a_lack_of_blinks_counts_only_on_electrodes_that_have_shown_some(blinks_until, weighed):
+    samples, info = driver(600, alert=600)[:, [0, 6]], StreamInfo(("Fp1", "O1"), RATE)
+    samples[blinks_until * RATE :, 0] = driver(600, alert=600, seed=1)[blinks_until * RATE :, 4]
+    messages, engine = judge(samples, info), Engine(info, Config(calibration=20))
+    blind = judge(samples, info, eog="none")
+    scores = [[state["score"] for state in states(own, 590)] for own in (messages, blind)]
+    assert np.allclose(*scores, atol=0.002) != weighed
+    in_pieces = [m for piece in np.array_split(samples[: 130 * RATE], 77) for m in engine.feed(piece)]
+    assert content(states(in_pieces)) == content(states(messages))[: len(states(in_pieces))]
