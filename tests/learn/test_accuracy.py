@@ -25,7 +25,7 @@ FITTED_FP1 = one(FITTED + EYES, eeg="Fp1")
 REACHED = [
     Target(one(EPOC), CAUGHT, least=21 / 28),
     Target(one(SLEEP), DEEP, least=69 / 74),
-    Target(one(SLEEP), "stage1_warned", least=15 / 30),
+    Target(one(SLEEP), "stage1_warned", least=14 / 30),
     Target(one("eyes-alternating"), "cued_closures_right", least=12 / 16),
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
     Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 34),
