@@ -55,6 +55,7 @@ def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = accuracy.Study(data)
     assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 3.2
     assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.27
+    assert study.figure(one(accuracy.DAY), WARNINGS, "amplifier")["value"] <= 0.5
 
 
 def test_raised_brows_are_not_critical_on_a_headset_that_was_left_out(data):
