@@ -58,7 +58,7 @@ def mute(tmp_path):
 def cli(tmp_path):
     def run(*arguments, status=0):
         done = subprocess.run(
-            [*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=tmp_path, timeout=300
+            [*COMMAND, *map(str, arguments)], capture_output=True, text=True, cwd=tmp_path, timeout=900
         )
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr

@@ -46,9 +46,7 @@ def test_the_default_configuration_keeps_what_it_has_reached(data, run):
 
 @pytest.mark.parametrize("amplifier", ["low-pass", "high-pass"])
 def test_a_filter_does_not_pass_for_sleep(data, amplifier):
-    assert (
-        accuracy.Study(data).figure(Case(("occipital-task", accuracy.DAY), amplifier), TIME)["value"] < 0.02
-    )
+    assert accuracy.Study(data).figure(Case((*TASKS, accuracy.DAY), amplifier), TIME)["value"] < 0.02
 
 
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
