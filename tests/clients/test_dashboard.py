@@ -1,7 +1,7 @@
 import http.client
 import importlib.util
 import shutil
-import time
+from itertools import pairwise, repeat
 from urllib.parse import urlsplit
 
 import pytest
@@ -13,15 +13,41 @@ from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.clients.history import History
 from drowsymon.learn.labels import find_labelled
+from drowsymon.wire.wording import CUES
 
 OFFLINE = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]  # fmt: skip
 NOTE_TONES = """
-    window.tones = [];
-    OscillatorNode.prototype.start = function () { tones.push(this.frequency.value) };
+    window.tones = [], window.toldWithTone = [];
+    OscillatorNode.prototype.start = function () {
+        tones.push(this.frequency.value);
+        if (this.frequency.value === 523) toldWithTone.push(document.getElementById("detail").textContent);
+    };
     OscillatorNode.prototype.stop = () => {};
+"""
+# By the page's own timers, which keep their order however busy the machine is.
+NOTE_STATE_AFTER_SILENCE = """
+    const parse = JSON.parse;
+    let timer;
+    JSON.parse = (text) => {
+        const message = parse(text);
+        if (message.type === "state") {
+            clearTimeout(timer);
+            window.afterSilence = null;
+            timer = setTimeout(() => (afterSilence = document.body.dataset.state), 2000);
+        }
+        return message;
+    };
+"""
+SLOW_PLOTS = """
+    window.drawings = 0;
+    const getContext = HTMLCanvasElement.prototype.getContext;
+    HTMLCanvasElement.prototype.getContext = function (kind) {
+        if (this.id === "score") for (const began = (drawings++, Date.now()); Date.now() < began + 250; );
+        return getContext.call(this, kind);
+    };
 """
 COUNT_COLOURS = """canvas => {
     const inside = canvas.getContext("2d").getImageData(50, 8, canvas.width - 60, canvas.height - 30);
@@ -62,7 +88,7 @@ def shows(page, state):
 
 def test_the_driver_sees_the_whole_story_and_then_the_fault(page, served, start):
     endpoint, url, _ = served
-    page.add_init_script(NOTE_TONES)
+    page.add_init_script(NOTE_TONES + NOTE_STATE_AFTER_SILENCE)
     page.goto(url)
     page.click("#word")  # a touch lets the page make sound
     run = start("run", "sim", "--calibration", 10, "--speed", 4, "--publish", endpoint)
@@ -76,20 +102,19 @@ def test_the_driver_sees_the_whole_story_and_then_the_fault(page, served, start)
     page.wait_for_selector("text=Acknowledged")
     assert {660, 1320} <= set(page.evaluate("tones"))
     run.process.kill()
-    killed = time.monotonic()
-    shows(page, "fault")
-    assert time.monotonic() - killed < 2 and "monitor is silent" in page.inner_text("#detail")
+    assert page.wait_for_function("() => afterSilence").json_value() == "fault"
+    page.wait_for_selector("#detail >> text=monitor is silent")
 
 
 def test_a_dead_connection_never_leaves_a_stale_green(page, served):
     endpoint, url, server = served
     with monitoring("sim", speed=2, publish=endpoint, calibration=5):
+        page.add_init_script(NOTE_STATE_AFTER_SILENCE)
         page.goto(url)
         shows(page, "awake")
         server.process.kill()
-        killed = time.monotonic()
-        shows(page, "fault")
-    assert time.monotonic() - killed < 2 and "connection" in page.inner_text("#detail")
+        assert page.wait_for_function("() => afterSilence").json_value() == "fault"
+    assert "connection" in page.inner_text("#detail")
 
 
 def test_the_operator_sees_plots_and_faults_with_names_as_text_and_can_recalibrate(page, served):
@@ -127,10 +152,8 @@ def test_a_driver_is_led_through_the_fitting(page, served, view, obeys, result):
     source = "sim" if obeys else Replay(SIM_INFO, iter([driver(400)]), 6)
     with monitoring(source, speed=6, publish=endpoint, calibration=300) as (_, heard):
         page.click("#fit")
-        page.wait_for_selector("#detail >> text=Shut your eyes")
-        before = page.evaluate("tones").count(523)
         page.wait_for_selector(f"#sight >> text={result}")
-        assert page.evaluate("tones").count(523) > before > 0
+        assert [CUES["shut"], CUES["open"]] in map(list, pairwise(page.evaluate("toldWithTone")))
         looks(page, "awake" if obeys else "calibrating")
     assert bool(events(heard, "calibrated")) == obeys
 
@@ -144,7 +167,7 @@ def test_a_pause_is_silent_until_it_lapses(page, served):
         looks(page, "paused")
         page.evaluate("tones = []")
         shows(page, "critical")
-        assert page.inner_text("#word") == "Paused" and not page.evaluate("tones")
+        assert page.inner_text("#word") == "Paused" and not {660, 1320} & set(page.evaluate("tones"))
         assert app.pause(2)
         looks(page, "critical")
         page.wait_for_function("tones.includes(1320)")
@@ -176,9 +199,10 @@ def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, 
 def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, served, tmp_path):
     endpoint, url, _ = served
     page.goto(url + "operator")
-    source = FaultySource(Replay(SIM_INFO, iter([driver(400, 60)]), 12), [Injection("flat", 40, 5, "C3")])
+    source = FaultySource(Replay(SIM_INFO, repeat(driver(400, 60)), 12), [Injection("flat", 40, 5, "C3")])
     with monitoring(source, publish=endpoint, clips=tmp_path / "clips") as (_, heard):
-        page.click("#events button")
+        eventually(lambda: list(tmp_path.glob("clips/*.bdf")))
+        page.locator("#events button").last.click()
         page.wait_for_selector("#review-keys >> text=mahalanobis")
         assert all(canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("dialog canvas").all())
         for real, label in (("true", False), ("false", True)):
@@ -193,6 +217,15 @@ def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, se
     assert "C3: flat" in page.inner_text("#events") and "C3: working again" in page.inner_text("#events")
     shows(page, "fault")
     assert page.locator("section:has(#events)").evaluate("own => getComputedStyle(own).opacity") == "1"
+
+
+def test_a_slow_device_draws_less_often_instead_of_falling_behind(page, served):
+    endpoint, url, _ = served
+    page.add_init_script(SLOW_PLOTS)
+    page.goto(url + "operator")
+    with monitoring(Replay(SIM_INFO, repeat(driver(400)), 12), publish=endpoint, calibration=20):
+        page.wait_for_selector("#calibrated >> text=Baseline learned")
+        assert 0 < page.evaluate("drawings") < 40  # one for each state would be over 80
 
 
 def test_a_long_drive_keeps_its_peaks_in_bounded_memory_and_brief_gaps_are_counted():

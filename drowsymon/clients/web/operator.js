@@ -1,6 +1,6 @@
 import { offerControls } from "/controls.js";
 import { $, acknowledge, clock, command, element, follow, inWords, setText } from "/link.js";
-import { Plot, colour, heat, lately, niceAbove } from "/plot.js";
+import { Plot, colour, heat, lately, niceAbove, sparingly } from "/plot.js";
 import { openReview, showMark } from "/review.js";
 import { drawScore, drawSignal, eyeColour, isEyeEvent } from "/signals.js";
 
@@ -115,7 +115,16 @@ function listQuality(state) {
   $("advice").replaceChildren(...advice);
 }
 
-let drawn = -1;
+const drawAll = sparingly((state) => {
+  const now = kept.state.at(-1)?.t ?? 0;
+  for (const role of ["eeg", "eog"]) {
+    setText($(`${role}-name`), kept.features.at(-1)?.[role] ?? "no channel");
+    drawSignal($(role), role, kept, lately(now, 10));
+  }
+  for (const draw of [drawSpectrogram, drawBands, drawBlinks, drawCourse]) draw(now);
+  for (const list of [listEvidence, listQuality]) list(state);
+});
+
 forget();
 follow(
   "/events/all",
@@ -128,15 +137,7 @@ follow(
     setText($("calibrated"), last?.calibration === 1 ? "Baseline learned" : `Baseline ${Math.round(100 * (last?.calibration ?? 0))}%`);
     setText($("score-now"), state?.score?.toFixed(2) ?? "–");
     setText($("reasons"), state && state.state !== "no_signal" ? inWords(state.reasons) : "");
-    // At most every 200 ms, however fast a replay runs.
-    if (drawn === (drawn = Math.floor(performance.now() / 200))) return;
-    const now = kept.state.at(-1)?.t ?? 0;
-    for (const role of ["eeg", "eog"]) {
-      setText($(`${role}-name`), kept.features.at(-1)?.[role] ?? "no channel");
-      drawSignal($(role), role, kept, lately(now, 10));
-    }
-    for (const draw of [drawSpectrogram, drawBands, drawBlinks, drawCourse]) draw(now);
-    for (const list of [listEvidence, listQuality]) list(state);
+    drawAll(state);
   },
   (message) => {
     controls.hear(message);

@@ -1,6 +1,7 @@
 // A small canvas plot: time along x, a labelled range along y.
 const MARGIN = { left: 40, right: 8, top: 8, bottom: 20 };
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
+const LEAST_REST_MS = 150;
 const colours = {};
 export const colour = (name) => (colours[name] ??= getComputedStyle(document.documentElement).getPropertyValue(`--${name}`));
 
@@ -15,6 +16,21 @@ export const lately = (now, seconds) => ({
 export function niceAbove(value) {
   const power = 10 ** Math.floor(Math.log10(value));
   return power * [1, 1.5, 2, 3, 5, 7, 10].find((step) => step * power >= value);
+}
+
+// Drawing rests for twice as long as it took, so a slow device draws less often and never falls behind.
+export function sparingly(draw) {
+  let [busy, newest] = [false, null];
+  const paint = () => {
+    const began = performance.now();
+    // The outer timer runs once the browser has painted, which is part of the cost.
+    setTimeout(() => setTimeout(() => (busy = false), Math.max(LEAST_REST_MS, 2 * (performance.now() - began))));
+    draw(newest);
+  };
+  return (value) => {
+    if (!busy) requestAnimationFrame(paint);
+    [busy, newest] = [true, value];
+  };
 }
 
 export class Plot {
