@@ -49,7 +49,7 @@ class Drive:
         if piece.choice != self._choice:
             self._use(piece.choice, piece.ticks[0])
         while True:
-            steady = 1 if self._cues or self._settling else self.panel.steady_ticks(piece.ticks[0])
+            steady = 1 if self._cues or self._settling else self._judge.steady_ticks(piece)
             if steady >= len(piece.ticks):
                 return self._stretch(piece, waveforms)
             self._stretch(piece[: int(steady)], waveforms)
@@ -71,7 +71,10 @@ class Drive:
         if self._settling:
             self._settling -= 1
             self._judge.fusion.forget()
+        saw_blinks = self._judge.sees_blinks
         judged = self._judge.weigh(piece, cued=self._cues is not None)
+        if self._judge.sees_blinks != saw_blinks:
+            self._describe_sight()
         eyes, cue = judged.eyes, self._cues.name if self._cues else None
         for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
             outbox.t = tick * TICK
@@ -94,16 +97,17 @@ class Drive:
         elif self.panel.learning and not (condition.lost or self._settling):
             frame = judged.frame(index) if condition.whole else None
             self.panel.calibrate(frame, level is not None, seems(verdict, level))
-        if self._watch.needs(bool(judged.eyes)) and self._watch.add(
-            judged.frame(index), level is not None or self._cues is not None
-        ):
-            if self._watch.refit and not self._sight["refit"]:
+        if self._watch.checking:
+            self._watch.add(judged.frame(index), level is not None or self._cues is not None)
+            if self._watch.refit:
                 self._outbox.tell("refit", REFIT)
-            self._describe_sight()
+                self._describe_sight()
 
     def _describe_sight(self) -> None:
         has_eyes = bool(self._choice.eog) and any(d.role == "eog" for d in self.panel.detectors.values())
-        self._sight = self._watch.describe(self._choice.eeg, has_eyes, self._judge.found)
+        self._sight = self._watch.describe(
+            self._choice.eeg, has_eyes, self._judge.sees_blinks, self._judge.found
+        )
 
     def cue(self, name: str) -> None:
         if name == "done":

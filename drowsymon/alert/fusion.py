@@ -7,9 +7,8 @@ Any detector may be absent.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from typing import NamedTuple
 
 from drowsymon.alert.answers import CLOSURE, ONSET, SHUT_EYES, Answers
@@ -49,6 +48,7 @@ class Moments(NamedTuple):
     ticks: range
     steps: Sequence[int]  # those of the ticks at which the EEG was read
     has_eeg: bool
+    hides_blinks: bool  # a lack of them then means nothing, and the eye channel is not weighed
 
 
 class _Opinion(NamedTuple):
@@ -70,23 +70,6 @@ def _has_baseline(eeg: Mapping[str, Readings], calibrated: bool) -> bool:
 
 def _signs(readings: Mapping[str, Readings], index: int) -> dict[str, Sign]:
     return {name: sign for name, own in readings.items() if own.signs and (sign := own.signs[index])}
-
-
-def _weighed(
-    eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], at: Sequence[int]
-) -> Iterator[tuple[list[int], dict[str, Readings]]]:
-    """Runs of steps, each with its readings. `at` are the steps' places in `eyes`. While the electrodes hide
-    the blinks, they count as no eye channel."""
-
-    def shown(index: int) -> list[str]:
-        signs = _signs(eyes, at[index])
-        return [name for name in eyes if not (name in signs and (lids := signs[name].lids) and lids.hidden)]
-
-    for names, indices in groupby(range(len(at)), shown):
-        part, own, whole = list(indices), eeg, len(names) == len(eyes)
-        if len(part) < len(at) or not whole:
-            own = {name: readings.at(part, eyes=whole) for name, readings in eeg.items()}
-        yield part, {**own, **{name: eyes[name].at([at[index] for index in part]) for name in names}}
 
 
 class Fusion:
@@ -121,7 +104,7 @@ class Fusion:
 
     def _supports(self, eeg: Mapping[str, Readings], moments: Moments, baseline: bool) -> list[float]:
         support = self._opinion.logits[CLOSURE] if self._opinion.logits else 0.0
-        ticks, steps, has_eeg = moments
+        ticks, steps, has_eeg, _ = moments
         news = dict.fromkeys(steps if has_eeg else ticks[:1], 0.0)
         if steps and steps[0] < ticks[-1] and not eeg.keys().isdisjoint(self.answers.alone):
             logits = self.answers.logits(eeg, len(steps), baseline, remember=False)
@@ -149,14 +132,13 @@ class Fusion:
         steps, judges = moments.steps, [(row, n) for row, n in enumerate(self.answers.alone) if n in eeg]
         if not judges:
             return {step: _Opinion([], {}, _signs(eeg, index)) for index, step in enumerate(steps)}
-        opinions = {}
-        for part, readings in _weighed(eeg, eyes, [step - moments.ticks[0] for step in steps]):
-            logits = self.answers.logits(readings, len(part), baseline, remember=True).tolist()
-            for index, rows in zip(part, logits, strict=True):
-                for row, onset in zip(rows, self._onsets, strict=False):
-                    row[ONSET] = onset.add(row[ONSET], row[SHUT_EYES], baseline, "blinks" in readings)
-                evidence = {name: sigmoid(max(rows[1 + n][:CLOSURE]) + self._shift) for n, name in judges}
-                opinions[steps[index]] = _Opinion(rows[0], evidence, _signs(eeg, index))
+        opinions, at = {}, [step - moments.ticks[0] for step in steps]
+        readings = {**eeg, **{name: own.at(at) for name, own in eyes.items() if not moments.hides_blinks}}
+        for index, rows in enumerate(self.answers.logits(readings, len(steps), baseline, True).tolist()):
+            for row, onset in zip(rows, self._onsets, strict=False):
+                row[ONSET] = onset.add(row[ONSET], row[SHUT_EYES], baseline, "blinks" in readings)
+            evidence = {name: sigmoid(max(rows[1 + n][:CLOSURE]) + self._shift) for n, name in judges}
+            opinions[steps[index]] = _Opinion(rows[0], evidence, _signs(eeg, index))
         return opinions
 
     def _verdict(self, opinion: _Opinion, own: Mapping[str, Sign]) -> Verdict:

@@ -11,7 +11,7 @@ from drowsymon.alert.panel import Panel
 from drowsymon.baselines import EYES, Baseline, Baselines
 from drowsymon.config import Config
 from drowsymon.detectors import build_detectors
-from drowsymon.detectors.base import Frame, Readings, Run, Weighed
+from drowsymon.detectors.base import Frame, Lids, Readings, Run, Weighed
 from drowsymon.detectors.response import RESPONSE, Response
 from drowsymon.errors import DrowsymonError
 from drowsymon.eyes.events import EyeEvent, Eyes
@@ -19,8 +19,11 @@ from drowsymon.eyes.tracker import EyeTracker
 from drowsymon.frontend.pieces import Piece
 from drowsymon.frontend.spectra import Spectra, stacked
 from drowsymon.model import Model
+from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 _FOUND, _LIDS = "fit", "lids"  # what a fitting adds to the baselines: for a derivation, and for EYES
+# `sees_blinks` changes only this often, so that it is known ahead of a stretch however the samples arrive.
+_REVIEW_TICKS = 5 * TICKS_PER_SECOND
 
 
 class Judged(NamedTuple):
@@ -50,6 +53,16 @@ class Judge:
         self._unread: list[EyeEvent] = []  # by the others, since the last step
         self._response: Response | None = None
         self.found: Baseline | None = None  # by a fitting, for the derivation in use
+        self.sees_blinks: bool | None = None  # None while it is too early to say
+        self._lids, self._review = Lids(), 0
+
+    def steady_ticks(self, piece: Piece) -> float:
+        """How many of its ticks are sure to be judged in one way."""
+        first, open_question = piece.ticks[0], piece.eog and self._of_eyes and not self.sees_blinks
+        return min(
+            self.panel.steady_ticks(first),
+            _REVIEW_TICKS - first % _REVIEW_TICKS if open_question else math.inf,
+        )
 
     def restore(self, baselines: Baselines, source: str) -> None:
         self.panel.restore(baselines, source)
@@ -83,7 +96,12 @@ class Judge:
 
     def weigh(self, piece: Piece, cued: bool) -> Judged:
         """Blinks and closures that are `cued` say nothing of the driver's habits, so they are not counted."""
-        moments, eyes = Moments(piece.ticks, piece.steps, piece.has_eeg), list[Eyes]()
+        if piece.eog and (review := piece.ticks[0] // _REVIEW_TICKS) != self._review:
+            self._review, self.sees_blinks = review, self._lids.visible
+        moments, eyes = (
+            Moments(piece.ticks, piece.steps, piece.has_eeg, self.sees_blinks is False),
+            list[Eyes](),
+        )
         readings = self._read_weighed(piece.steps, piece.eeg)
         if piece.eog:
             support = self.fusion.supports(readings, moments, self.panel.calibrated)
@@ -97,12 +115,16 @@ class Judge:
         readings = self.panel.read(Run(steps, eeg, ()), self._weighed) if eeg else {}
         if self._response and eeg and "bands" in readings:
             readings[RESPONSE] = Readings(self._response.inputs(eeg.fine, eeg.views[0]))
-        return readings
+        return (
+            {name: own.blind() for name, own in readings.items()} if self.sees_blinks is False else readings
+        )
 
     def _conclude(
         self, moments: Moments, eeg: Spectra | None, eyes: list[Eyes], weighed: dict[str, Readings]
     ) -> tuple[dict[str, Readings], list[Verdict | None]]:
         by_tick = self.panel.read(Run(moments.ticks, None, eyes), self._of_eyes) if eyes else {}
+        for own in by_tick.values():
+            self._lids = (own.signs and (sign := own.signs[-1]) and sign.lids) or self._lids
         stepped = self._by_step(moments, eyes) if self._others and eyes and moments.has_eeg else []
         by_step = weighed | self.panel.read(Run(moments.steps, eeg, stepped), self._others) if eeg else {}
         return by_step | by_tick, self.fusion.weigh(by_step, by_tick, moments, self.panel.calibrated)
@@ -125,9 +147,10 @@ class Judge:
         for frames in takes:
             trial, verdicts = Judge(*self._settings, lambda *_: None), []
             trial.adopt(Fit("", usual, response), source)
+            trial.sees_blinks = self.sees_blinks
             for tick, step, eyes, has_eeg in frames:
                 eeg, steps = (stacked([step]), [tick]) if step else (None, [])
-                moments = Moments(range(tick, tick + 1), steps, has_eeg)
+                moments = Moments(range(tick, tick + 1), steps, has_eeg, self.sees_blinks is False)
                 readings = trial._read_weighed(steps, eeg)
                 _, (verdict,) = trial._conclude(moments, eeg, [eyes] if eyes else [], readings)
                 verdicts.append(verdict or Verdict(0.0, 0.0, {}, {}))

@@ -7,14 +7,12 @@ import numpy as np
 from drowsymon.alert.fitting import ASKED_BLINKS
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
+from drowsymon.detectors.blinks import PROOF_BLINKS
 from drowsymon.frontend.spectra import FINE_EDGES
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
-from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import Sight
 
-_PROOF_BLINKS = 3  # most of the five that a fitting asks for
-_NO_BLINK_TICKS = 120 * TICKS_PER_SECOND  # hardly anyone awake goes longer without three blinks
 _CHECKED_STEPS = 30  # as long as the shortest calibration that was measured
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
@@ -25,7 +23,6 @@ REFIT = "The saved profile no longer matches the signal. Check the electrodes, a
 
 class Watch:
     def __init__(self) -> None:
-        self._blinks = self._ticks = 0
         self._stored: Floats | None = None
         self._recent: list[Floats] = []
         self._calm = 0
@@ -40,17 +37,11 @@ class Watch:
         """The EEG has moved to a channel that the stored spectrum is not of."""
         self._stored = None
 
-    def needs(self, has_eyes: bool) -> bool:
-        """Whether there is any use in `add`."""
-        return self._stored is not None or (has_eyes and self._blinks < _PROOF_BLINKS)
+    @property
+    def checking(self) -> bool:
+        return self._stored is not None
 
-    def add(self, frame: Frame, warned: bool) -> bool:
-        """True if `describe` has news."""
-        news = False
-        if frame.eyes and self._blinks < _PROOF_BLINKS:
-            self._blinks += sum(event.kind == "blink" for event in frame.eyes.events)
-            self._ticks += 1
-            news = self._blinks >= _PROOF_BLINKS or self._ticks == _NO_BLINK_TICKS
+    def add(self, frame: Frame, warned: bool) -> None:
         if self._stored is not None and (eeg := frame.eeg) and eeg.clean:
             self._recent.append(eeg.fine[0, _COMPARED] - self._stored)
             self._calm += not warned
@@ -59,28 +50,28 @@ class Watch:
                 low, high = np.percentile(rises, [20, 80])
                 reshaped = self._calm > _CHECKED_STEPS / 2 and math.sqrt(np.mean(rises**2)) > _RESHAPED
                 self.refit = bool(low > _MOVED or high < -_MOVED or reshaped)
-                news |= self.refit
-        return news
 
-    def describe(self, eeg: Derivation | None, has_eyes: bool, found: Baseline | None) -> Sight:
+    def describe(
+        self, eeg: Derivation | None, has_eyes: bool, sees_blinks: bool | None, found: Baseline | None
+    ) -> Sight:
         """`found` is a fitting's, for these channels."""
-        blinks, about_blinks = self._of_blinks(has_eyes, found or {})
-        shut, about_shut = _of_shut_eyes(eeg, has_eyes, {} if self.refit else found or {})
+        valid = {} if self.refit else found or {}
+        blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
+        shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
         text = " ".join([REFIT] * self.refit + [about_blinks, about_shut])
         return Sight(blinks=blinks, shut_eyes=shut, fitted=found is not None, refit=self.refit, text=text)
 
-    def _of_blinks(self, has_eyes: bool, found: Baseline) -> tuple[bool | None, str]:
-        if not has_eyes:
-            return False, "Blinks cannot be seen without an eye channel, such as Fp1."
-        if found.get("blinks") and not self.refit:
-            seen = (count := round(found["blinks"][0])) >= _PROOF_BLINKS
-            advice = "" if seen else " Check the forehead electrodes."
-            return seen, f"Blinks: {count} of {ASKED_BLINKS}.{advice}"
-        if self._blinks >= _PROOF_BLINKS:
-            return True, "Blinks: seen."
-        if self._ticks >= _NO_BLINK_TICKS:
-            return False, "Blinks: none seen. Check the forehead electrodes."
-        return None, "Blinks: not seen yet."
+
+def _of_blinks(has_eyes: bool, seen: bool | None, found: Baseline) -> tuple[bool | None, str]:
+    if not has_eyes:
+        return False, "Blinks cannot be seen without an eye channel, such as Fp1."
+    text = {True: "seen", False: "none seen", None: "not seen yet"}[seen]
+    if found.get("blinks"):
+        enough = (count := round(found["blinks"][0])) >= PROOF_BLINKS
+        only_cued = enough and seen is False
+        text = f"{count} of {ASKED_BLINKS}" + " on cue, but too few others" * only_cued
+        seen = enough and not only_cued
+    return seen, f"Blinks: {text}." + " Check the forehead electrodes." * (seen is False)
 
 
 def _of_shut_eyes(eeg: Derivation | None, has_eyes: bool, found: Baseline) -> tuple[bool | None, str]:

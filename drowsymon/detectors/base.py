@@ -5,7 +5,7 @@ gives numbers for the fusion network to weigh. A `StepByStep` one comes to a sig
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import ClassVar, Literal, NamedTuple
 
 from drowsymon.baselines import Baseline
@@ -61,7 +61,7 @@ class Lids(NamedTuple):
     shut_for: float = 0.0  # seconds of the closure under way
     shut_odds: float = 0.0  # log odds that it is one
     blinking: bool = False
-    hidden: bool = False  # these electrodes do not seem to show blinks, so a lack of them means nothing
+    visible: bool | None = None  # whether these electrodes show blinks; None while it is too early to say
 
 
 class Sign(NamedTuple):
@@ -83,14 +83,16 @@ class Readings:
     sections: dict[int, Values] = field(default_factory=dict)
     without_eyes: Floats | float = 1.0  # times the inputs, it leaves out those of the eye channel
 
-    def at(self, moments: list[int], eyes: bool = True) -> "Readings":
+    def at(self, moments: list[int]) -> "Readings":
         """What the fusion weighs, of some moments."""
         inputs = None if self.inputs is None else self.inputs.take(moments, axis=0)
-        if inputs is not None and not eyes:
-            inputs *= self.without_eyes
         cues = [self.cues[index] for index in moments] if self.cues else ()
         doubts = [self.doubts[index] for index in moments] if self.doubts else ()
         return Readings(inputs, cues=cues, doubts=doubts)
+
+    def blind(self) -> "Readings":
+        """As if there were no eye channel."""
+        return self if self.inputs is None else replace(self, inputs=self.inputs * self.without_eyes)
 
 
 class Detector:

@@ -33,9 +33,10 @@ _OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
 _FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
 # Someone is blinking if there were this many in 30 s, the last in these seconds. One may be a slow wave.
 _BLINKING_COUNT, _BLINKING_SECONDS = 3, 10.0
-# So many firm blinks in any one minute show that the electrodes see them. Until then, they are thought to be
-# hidden after these seconds: no unsealed alert person went over 105 s without one.
-_PROOF_BLINKS, _HIDDEN_SECONDS = 3, 120.0
+# So many firm blinks in a minute show that the electrodes see them; faint ones do if the baseline has that
+# rate too. Until then, they are thought to be hidden after these seconds: no unsealed alert person went over
+# 105 s without one.
+PROOF_BLINKS, _HIDDEN_SECONDS = 3, 120.0
 
 
 def blink_inputs(firmnesses: Iterable[float], usual_rate: float | None) -> Floats:
@@ -81,7 +82,7 @@ class Blinks(Detector):
                     eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
                     eyes.shut_odds,
                     pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
-                    not self._proven and self._watched > _HIDDEN_SECONDS,
+                    self._proven or (False if self._watched > _HIDDEN_SECONDS else None),
                 )
             overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
             signs.append(Sign(*self._evidence, self._lids))
@@ -114,7 +115,8 @@ class Blinks(Detector):
             self._usual = _usual_blinks(self._spans[120], self._t) or self._usual
         firm = (blink.measures for blink in reversed(self._spans[60].blinks) if blink.firmness >= _FIRM_BLINK)
         blinks = list(islice(firm, _RECENT_BLINKS))
-        self._proven |= max(len(blinks), self._usual_rate or 0) >= _PROOF_BLINKS
+        faint = min(len(self._spans[120].blinks), self._usual_rate or 0)
+        self._proven |= max(len(blinks), faint) >= PROOF_BLINKS
         self._slowness = 1.0
         if self._usual and len(blinks) >= _LEAST_BLINKS:
             # Both must have grown: closing time alone is a few samples, and noisy.

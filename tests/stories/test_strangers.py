@@ -183,5 +183,6 @@ def test_a_lack_of_blinks_counts_only_on_electrodes_that_have_shown_some(blinks_
     blind = judge(samples, info, eog="none")
     scores = [[state["score"] for state in states(own, 590)] for own in (messages, blind)]
     assert np.allclose(*scores, atol=0.002) != weighed
+    assert states(messages)[-1]["sight"]["blinks"] is weighed
     in_pieces = [m for piece in np.array_split(samples[: 130 * RATE], 77) for m in engine.feed(piece)]
     assert content(states(in_pieces)) == content(states(messages))[: len(states(in_pieces))]
