@@ -142,6 +142,7 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     highest = max((logit for logits in calm for logit in logits), default=-math.inf)
     alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
     clear = max(cued, default=0) >= alpha + _SEEN_BY and repeats
-    delay = min(_first(closure, lids), _first(cued, alpha) if clear else math.inf)
+    firm = max(closure) - _ROOM >= lids  # one that only brushes the threshold will not pass it every time
+    delay = min(_first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf)
     fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
     return fit

@@ -28,7 +28,7 @@ REACHED = [
     Target(one(SLEEP), "stage1_warned", least=14 / 30),
     Target(one("eyes-alternating"), "cued_closures_right", least=12 / 16),
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
-    Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 34),
+    Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 33),
 ]
 LIMITS = {
     (target.case, target.figure): target for target in (*accuracy.TARGETS, *accuracy.FITTED_TARGETS, *REACHED)
