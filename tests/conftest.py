@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 for library in ("OPENBLAS", "OMP"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred commands compiles the package anew
 
 from support import COMMAND, ROOT, Running, need  # noqa: E402
 

@@ -36,9 +36,8 @@ def test_the_alarm_story(start, tmp_path, mute):
         print(" ", end="", file=alarm.process.stdin, flush=True)
         heard.until(event="acknowledged")
         alarm.until("acknowledged")
-    last_word = time.monotonic()
     alarm.until("FAULT: no word from the monitor")
-    assert 1.5 < time.monotonic() - last_word < 3
+    assert 1.9 < time.time() - states(heard)[-1]["time"] < 4
     eventually(lambda: "fault" in log.read_text())
     assert {"awake $DROWSYMON_STATE;", "drowsy $DROWSYMON_STATE;", "critical $DROWSYMON_STATE;"} <= set(
         log.read_text().splitlines()
