@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from support import ROOT, eventually, free_endpoint, monitoring, need
+from support import ROOT, eventually, free_endpoint, monitoring, need, states
 
 from drowsymon.clients.alarm import Hook, condition_of
 from drowsymon.clients.sound import RATE, TONES, render
