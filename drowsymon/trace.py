@@ -83,9 +83,14 @@ def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
     return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
 
 
+def _usable_cores() -> int:
+    """A cluster's job or a container may have only a few of the machine's."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
     """Results in the order of the jobs, from one process a core."""
-    workers = min(os.cpu_count() or 1, len(jobs))
+    workers = min(_usable_cores(), len(jobs))
     if workers <= 1:
         yield from map(work, jobs)
         return
