@@ -3,9 +3,12 @@
 python tools/study_figures.py DATA
 """
 
+import os
 import sys
 import time
 from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the commands do
 
 import numpy as np
 from scipy.signal import resample_poly, welch
