@@ -15,7 +15,7 @@ from drowsymon.learn import curve
 from drowsymon.learn.amplifiers import SIMULATED
 from drowsymon.learn.cache import Cache
 from drowsymon.learn.evaluate import Result, Trial, cued, models_for, pooled, run
-from drowsymon.learn.fitted import fitted_tally
+from drowsymon.learn.fitted import fitted_tally, ignored_tally
 from drowsymon.learn.labels import find_labelled
 from drowsymon.learn.scoring import Tally
 from drowsymon.learn.splits import sealed
@@ -26,6 +26,8 @@ DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-
 # These are made from the folders: two pairs of files in `faults`, and excerpts of deep sleep.
 CYTON, AWAKE, FIRST = "faults/cyton-*", "faults/awake-*", "asleep from the first second"
 FITTED = "fitted "  # in front of the name of a set of open and shut eyes
+IGNORED = "ignored "  # and of an alert one, whose people then pay no heed to a fitting's cues
+IGNORED_TASKS = tuple(IGNORED + name for name in TASKS)
 CALIBRATION = {EYES: 30, AWAKE: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
 MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
 COLUMNS = {  # the models, and whether only the sealed people count
@@ -45,9 +47,8 @@ class Case:
     settings: tuple[tuple[str, object], ...] = ()
 
     def __str__(self):
-        sets = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime", (FIRST,): FIRST}.get(
-            self.sets
-        ) or f"`{self.sets[0]}`"
+        titles = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime", IGNORED_TASKS: "tasks, cues ignored"}
+        sets = (titles | {(FIRST,): FIRST}).get(self.sets) or f"`{self.sets[0]}`"
         return ", ".join(
             [sets, *[self.amplifier] * bool(self.amplifier), *(str(v) for _, v in self.settings)]
         )
@@ -119,6 +120,9 @@ FITTED_TARGETS = [
         Target(case, "told_to_try_again"),
     )
 ]
+FITTED_TARGETS += [
+    Target(Case(IGNORED_TASKS), figure) for figure in ("told_to_try_again", "told_seen", WARNINGS, CRITICAL)
+]
 AMPLIFIER_TARGETS = [
     target
     for name in SIMULATED
@@ -154,7 +158,7 @@ class Study:
 
     def recordings(self, name):
         """All of a set, and the paths of the sealed ones."""
-        name = name.removeprefix(FITTED)
+        name = name.removeprefix(FITTED).removeprefix(IGNORED)
         if name in ("eyes-alternating", CYTON):
             found = cued(sorted(self.data.glob(name)), 5.0)
         else:
@@ -165,18 +169,17 @@ class Study:
         return [item for item in found if not (self.unsealed and item.path in kept_back)], kept_back
 
     def _results(self, name, amplifier, settings, model, shift):
-        config = Config(
-            model=str(self.models / MODELS.get(model, model)), calibration=CALIBRATION.get(name, 180)
-        )
+        calibration = CALIBRATION.get(name.removeprefix(IGNORED), 180)
+        config = Config(model=str(self.models / MODELS.get(model, model)), calibration=calibration)
         unseen, (recordings, _) = "amplifier" if model == "amplifier" else "person", self.recordings(name)
         chosen = models_for(recordings, config.model, unseen)
         if model != "shipped" and any(seen for _, seen in chosen):
             return []  # the only amplifier with sleep cannot be left out
         if name == FIRST:
             return [*self._asleep_at_once(recordings, chosen)]
-        if name.startswith(FITTED):
+        if name.startswith((FITTED, IGNORED)):
             configs = (config.updated(**dict(settings), model=model) for model, _ in chosen)
-            tallies = map(fitted_tally, recordings, configs)
+            tallies = map(fitted_tally if name.startswith(FITTED) else ignored_tally, recordings, configs)
             return [
                 Result(*found, seen) for *found, (_, seen) in zip(recordings, tallies, chosen, strict=True)
             ]

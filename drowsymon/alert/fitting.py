@@ -19,8 +19,8 @@ ASKED_BLINKS = 5
 # The following were chosen on the unsealed people with open and shut eyes, and on the simulated driver.
 _LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
 _FIRM = 0.6  # a blink like this cannot have happened under shut lids
-_CLEAR_RESPONSE = 3.0  # of alpha, in the driver's own spreads: hardly reached with open eyes
-_LEAST_RESPONSE = (1.0, 1.8)  # in one of the two ranges. Chance alone gives less
+_LEAST_RESPONSE = (1.0, 1.8)  # in the driver's own spreads, in one of the two ranges
+_PLAUSIBLE = -6.5  # logits from the usual threshold for shut eyes. Open eyes mostly stay lower
 _ROOM = 0.5  # logits that a threshold keeps from this driver's look-alikes, and from their closure
 _MOST_MARGIN = 1.5
 _SEEN_BY = 1.5  # logits over the threshold. The rehearsal is on the data it learned from, and so flatters
@@ -80,7 +80,7 @@ def _repeats(usual: Sequence[Frame], shut: Sequence[Frame]) -> bool:
     return sum(distances) / 2 >= _REPEATED
 
 
-def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], clear_alpha: bool) -> str:
+def _problem(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
     if "open" not in cues.takes and not cues.disturbed:
         return "There was no time with open eyes to learn from."
     if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
@@ -89,11 +89,13 @@ def _problem(cues: Cues, usual: list[Frame], shut: list[Frame], clear_alpha: boo
         return "There was too little usable signal. Check the electrodes, and keep still."
     if np.mean(np.array(_closure_odds(usual)) >= MICROSLEEP_ODDS) > 0.4:
         return "Your eyes seemed shut when they should have been open."
-    seen_shut = shut and np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
-    expected = _blinks(usual, _FIRM) * len(shut) / len(usual)
-    if _blinks(shut, _FIRM) >= max(expected / 3, 2) and not (clear_alpha or seen_shut):
-        return "You went on blinking when your eyes should have been shut."
     return ""
+
+
+def _blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
+    seen_shut = np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
+    expected = _blinks(usual, _FIRM) * len(shut) / len(usual)
+    return _blinks(shut, _FIRM) >= max(expected / 3, 2) and not seen_shut
 
 
 def _margin(look_alike: float, real: float) -> float:
@@ -106,6 +108,15 @@ def _alpha_logits(verdicts: Iterable[Verdict]) -> list[float]:
     return [math.log(share / (1 - share)) for share in shares]
 
 
+def _is_real(response: Baseline, usual: list[Frame], cues: Cues, rehearse: Rehearsal) -> bool:
+    """The EEG also wanders with open eyes, and a response learned from that warns at every such wander.
+    So the cue must look somewhat like other people's shut eyes too."""
+    if not np.greater(Response(response).sizes, _LEAST_RESPONSE).any():
+        return False
+    (logits,) = map(_alpha_logits, rehearse(usual, {}, [cues.takes["shut"][0].frames]))
+    return bool(logits and np.mean(logits[len(logits) // 2 :]) >= _PLAUSIBLE)
+
+
 def _first(values: Sequence[float], least: float) -> float:
     return next(((n + 1) * TICK for n, value in enumerate(values) if value >= least), math.inf)
 
@@ -115,12 +126,10 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
         [frame for frame in cues.settled(name) if (frame.has_eeg if needs_eeg else frame.eyes)]
         for name in ("open", "shut")
     )
-    response = _response(usual, shut)
-    sizes = Response(response).sizes if response else [0.0, 0.0]
-    repeats = _repeats(usual, shut)
-    if problem := _problem(cues, usual, shut, repeats and sizes[0] >= _CLEAR_RESPONSE):
+    if problem := _problem(cues, usual, shut):
         return Fit(problem)
-    fit = Fit("", usual, response if np.greater(sizes, _LEAST_RESPONSE).any() else {})
+    response = _response(usual, shut)
+    fit = Fit("", usual, response if response and _is_real(response, usual, cues, rehearse) else {})
     if "blink" in cues.takes:
         fit.found["blinks"] = [min(_blinks(cues.frames("blink")), ASKED_BLINKS)]
 
@@ -141,7 +150,10 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     cued, *calm = map(_alpha_logits, rehearse(usual, fit.response, takes))
     highest = max((logit for logits in calm for logit in logits), default=-math.inf)
     alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
-    clear = max(cued, default=0) >= alpha + _SEEN_BY and repeats
+    clear = max(cued, default=0) >= alpha + _SEEN_BY and _repeats(usual, shut)
+    # Shut lids may flutter. But alpha also rises by chance, so only as much as would warn excuses blinks.
+    if _blinked_on(usual, shut) and not clear:
+        return Fit("You went on blinking when your eyes should have been shut.")
     firm = max(closure) - _ROOM >= lids  # one that only brushes the threshold will not pass it every time
     delay = min(_first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf)
     fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}

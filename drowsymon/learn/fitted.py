@@ -1,7 +1,4 @@
-"""Measures a fitting on recordings of open and then shut eyes, which were made without cues.
-
-The first seconds of each part stand in for the cues, and the rest of each is then judged.
-"""
+"""Measures a fitting on recordings that were made without cues."""
 
 import numpy as np
 
@@ -9,8 +6,9 @@ from drowsymon.config import Config
 from drowsymon.engine import Engine
 from drowsymon.files.reader import open_recording
 from drowsymon.learn.labels import Labelled
-from drowsymon.learn.scoring import Tally
+from drowsymon.learn.scoring import Tally, score, total
 from drowsymon.stream import Floats
+from drowsymon.trace import trace_of
 from drowsymon.wire.messages import WARNINGS, Message
 
 _OPEN_SECONDS, _SHUT_SECONDS, _DEADLINE = 25.0, 15.0, 15.0
@@ -28,8 +26,32 @@ def _warned(messages: list[Message]) -> list[bool]:
     return [message["state"] in WARNINGS for message in messages if message["type"] == "state"]
 
 
+def _fit(engine: Engine, calm: Floats, shut: Floats, tally: Tally) -> bool:
+    """Whether the driver is told that their shut eyes are seen."""
+    for cue, part in (("open", calm), ("shut", shut)):
+        engine.cue(cue)
+        engine.feed(part)
+    fit = engine.cue("done")[-1]
+    tally.count("told_to_try_again", not fit["ok"])
+    tally.count("told_seen", seen := bool(fit["ok"] and fit["sight"]["shut_eyes"]))
+    return seen
+
+
+def ignored_tally(labelled: Labelled, config: Config) -> Tally:
+    """Of an alert person who goes on with their task through the cues, and drives off whatever is said."""
+    recording = open_recording(labelled.path)
+    ends = [
+        round(seconds * recording.info.rate) for seconds in (_OPEN_SECONDS, _OPEN_SECONDS + _SHUT_SECONDS)
+    ]
+    calm, not_shut, rest = np.split(recording.load(), ends)
+    engine, told = Engine(recording.info, config), Tally()
+    _fit(engine, calm, not_shut, told)
+    return total([told, score(labelled, trace_of([engine.feed(rest)], lambda _: False))])
+
+
 def fitted_tally(labelled: Labelled, config: Config) -> Tally:
-    """A driver who is told to try again stays in the count, as if they had driven off regardless."""
+    """Of open and then shut eyes: the first seconds of each stand in for the cues, and the rest is judged.
+    A driver who is told to try again stays in the count, as if they had driven off regardless."""
     recording = open_recording(labelled.path)
     samples, rate = recording.load(), recording.info.rate
     calm, shut = (
@@ -39,14 +61,9 @@ def fitted_tally(labelled: Labelled, config: Config) -> Tally:
     first, second, end = (round(s * rate) for s in (_OPEN_SECONDS, _SHUT_SECONDS, _SHUT_SECONDS + _DEADLINE))
     parts = _joined([calm[:first], shut[:second], calm[first:], shut[second:end]])
     engine, tally = Engine(recording.info, config), Tally()
-    for cue, part in zip(("open", "shut"), parts, strict=False):
-        engine.cue(cue)
-        engine.feed(part)
-    fit = engine.cue("done")[-1]
+    seen = _fit(engine, parts[0], parts[1], tally)
     before, after = (_warned(engine.feed(part)) for part in parts[2:])
     caught = any(now and not then for then, now in zip([before[-1], *after], after, strict=False))
-    tally.count("told_to_try_again", not fit["ok"])
-    tally.count("told_seen", seen := bool(fit["ok"] and fit["sight"]["shut_eyes"]))
     tally.count("closed_warned_in_15s", caught)
     tally.count("warned_while_open", any(before))
     tally.count("warned_in_time_if_told_seen" if seen else "warned_in_time_if_not", caught)

@@ -9,6 +9,7 @@ from accuracy import (
     EPOC,
     EYES,
     FITTED,
+    IGNORED_TASKS,
     SLEEP,
     TASKS,
     TIME,
@@ -29,6 +30,9 @@ REACHED = [
     Target(one("eyes-alternating"), "cued_closures_right", least=12 / 16),
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
     Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 33),
+    Target(Case(IGNORED_TASKS), WARNINGS, 1.6),
+    Target(Case(IGNORED_TASKS), "told_seen", 0),
+    Target(Case(IGNORED_TASKS), accuracy.CRITICAL, 0),
 ]
 LIMITS = {
     (target.case, target.figure): target for target in (*accuracy.TARGETS, *accuracy.FITTED_TARGETS, *REACHED)
