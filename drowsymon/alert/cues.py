@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from drowsymon.detectors.base import Frame
+from drowsymon.eyes.events import EyeEvent
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 from drowsymon.wire.messages import CUE_SECONDS
 
@@ -20,6 +21,9 @@ class Take:
     @property
     def settled(self) -> list[Frame]:
         return self.frames[SETTLE_TICKS:]
+
+    def holds(self, t: float) -> bool:
+        return bool(self.frames) and self.frames[0].tick - 1 < t * TICKS_PER_SECOND <= self.frames[-1].tick
 
 
 class Cues:
@@ -46,8 +50,11 @@ class Cues:
         if sum(len(take.frames) for take in takes) < _MOST_TICKS:
             takes[-1].frames.append(frame.kept())
 
-    def frames(self, name: str) -> list[Frame]:
-        return [frame for take in self.takes.get(name, ()) for frame in take.frames]
+    def events(self, name: str) -> list[EyeEvent]:
+        """Those that began under this cue. The last may have been reported only under the next."""
+        frames = (frame for takes in self.takes.values() for take in takes for frame in take.frames)
+        found = (event for frame in frames if frame.eyes for event in frame.eyes.events)
+        return [event for event in found if any(take.holds(event.onset) for take in self.takes.get(name, ()))]
 
     def settled(self, name: str) -> list[Frame]:
         return [frame for take in self.takes.get(name, ()) for frame in take.settled]

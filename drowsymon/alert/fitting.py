@@ -44,9 +44,9 @@ class Fit:
     found: Baseline = field(default_factory=dict)
 
 
-def _blinks(frames: Iterable[Frame], firmness: float = 0.0) -> int:
+def _firm_blinks(frames: Iterable[Frame]) -> int:
     events = (event for frame in frames if frame.eyes for event in frame.eyes.events)
-    return sum(event.kind == "blink" and event.firmness >= firmness for event in events)
+    return sum(event.kind == "blink" and event.firmness >= _FIRM for event in events)
 
 
 def _closure_odds(frames: Iterable[Frame]) -> list[float]:
@@ -94,8 +94,8 @@ def _problem(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
 
 def _blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
     seen_shut = np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
-    expected = _blinks(usual, _FIRM) * len(shut) / len(usual)
-    return _blinks(shut, _FIRM) >= max(expected / 3, 2) and not seen_shut
+    expected = _firm_blinks(usual) * len(shut) / len(usual)
+    return _firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
 
 
 def _margin(look_alike: float, real: float) -> float:
@@ -131,7 +131,7 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     response = _response(usual, shut)
     fit = Fit("", usual, response if response and _is_real(response, usual, cues, rehearse) else {})
     if "blink" in cues.takes:
-        fit.found["blinks"] = [min(_blinks(cues.frames("blink")), ASKED_BLINKS)]
+        fit.found["blinks"] = [min(sum(e.kind == "blink" for e in cues.events("blink")), ASKED_BLINKS)]
 
     # The closure that a `shut` cue began runs on into the next cue, until the driver has reacted.
     others = [

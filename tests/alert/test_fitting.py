@@ -47,6 +47,12 @@ def test_a_fitting_completes_calibration_and_says_what_it_can_see(gain):
     assert "critical" in seen(sitting.spend(5, "shut"))
 
 
+@pytest.mark.parametrize("before", [10, 10.5])
+def test_a_blink_at_the_very_end_of_its_cue_counts(before):
+    result = Sitting().fit([("open", before), ("blink", 5), ("shut", 10)])
+    assert result["text"].startswith("Blinks: 5 of 5.")
+
+
 def test_the_script_takes_under_a_minute_with_its_contact_check():
     assert sum(seconds for _, seconds in SCRIPT) + 5 < 60
 
