@@ -47,8 +47,13 @@ class Case:
     settings: tuple[tuple[str, object], ...] = ()
 
     def __str__(self):
-        titles = {TASKS: "tasks", (*TASKS, DAY): "tasks and daytime", IGNORED_TASKS: "tasks, cues ignored"}
-        sets = (titles | {(FIRST,): FIRST}).get(self.sets) or f"`{self.sets[0]}`"
+        titles = {
+            TASKS: "tasks",
+            (*TASKS, DAY): "tasks and daytime",
+            IGNORED_TASKS: "tasks, cues ignored",
+            (FIRST,): FIRST,
+        }
+        sets = titles.get(self.sets) or f"`{self.sets[0]}`"
         return ", ".join(
             [sets, *[self.amplifier] * bool(self.amplifier), *(str(v) for _, v in self.settings)]
         )

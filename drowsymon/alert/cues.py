@@ -1,6 +1,7 @@
 """Gathers what the driver's signals did under each cue of a fitting."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from drowsymon.detectors.base import Frame
@@ -10,6 +11,10 @@ from drowsymon.wire.messages import CUE_SECONDS
 
 SETTLE_TICKS = 10  # the driver's reaction, and then a window that lies wholly within the cue
 _MOST_TICKS = 2 * round(CUE_SECONDS) * TICKS_PER_SECOND  # kept of each cue, however often it is renewed
+
+
+def eye_events(frames: Iterable[Frame]) -> list[EyeEvent]:
+    return [event for frame in frames if frame.eyes for event in frame.eyes.events]
 
 
 @dataclass
@@ -52,8 +57,7 @@ class Cues:
 
     def events(self, name: str) -> list[EyeEvent]:
         """Those that began under this cue. The last may have been reported only under the next."""
-        frames = (frame for takes in self.takes.values() for take in takes for frame in take.frames)
-        found = (event for frame in frames if frame.eyes for event in frame.eyes.events)
+        found = eye_events(frame for takes in self.takes.values() for take in takes for frame in take.frames)
         return [event for event in found if any(take.holds(event.onset) for take in self.takes.get(name, ()))]
 
     def settled(self, name: str) -> list[Frame]:

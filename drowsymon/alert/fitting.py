@@ -7,7 +7,7 @@ from itertools import permutations
 
 import numpy as np
 
-from drowsymon.alert.cues import SETTLE_TICKS, Cues
+from drowsymon.alert.cues import SETTLE_TICKS, Cues, eye_events
 from drowsymon.alert.fusion import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, Verdict
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
@@ -45,8 +45,7 @@ class Fit:
 
 
 def _firm_blinks(frames: Iterable[Frame]) -> int:
-    events = (event for frame in frames if frame.eyes for event in frame.eyes.events)
-    return sum(event.kind == "blink" and event.firmness >= _FIRM for event in events)
+    return sum(event.kind == "blink" and event.firmness >= _FIRM for event in eye_events(frames))
 
 
 def _closure_odds(frames: Iterable[Frame]) -> list[float]:
@@ -55,6 +54,10 @@ def _closure_odds(frames: Iterable[Frame]) -> list[float]:
         frame.eyes.shut_odds if frame.eyes and frame.eyes.shut_for >= MICROSLEEP_SECONDS else -math.inf
         for frame in frames
     ]
+
+
+def _shut_share(frames: Iterable[Frame]) -> float:
+    return float(np.mean(np.array(_closure_odds(frames)) >= MICROSLEEP_ODDS))
 
 
 def _logs(frames: Sequence[Frame]) -> Floats:
@@ -87,13 +90,13 @@ def _problem(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
         (cues.disturbed or "shut" in cues.takes) and len(shut) * TICK < _LEAST_SHUT_SECONDS
     ):
         return "There was too little usable signal. Check the electrodes, and keep still."
-    if np.mean(np.array(_closure_odds(usual)) >= MICROSLEEP_ODDS) > 0.4:
+    if _shut_share(usual) > 0.4:
         return "Your eyes seemed shut when they should have been open."
     return ""
 
 
 def _blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
-    seen_shut = np.mean(np.array(_closure_odds(shut)) >= MICROSLEEP_ODDS) > 0.5
+    seen_shut = _shut_share(shut) > 0.5
     expected = _firm_blinks(usual) * len(shut) / len(usual)
     return _firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
 

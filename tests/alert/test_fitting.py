@@ -86,7 +86,7 @@ def test_cues_that_are_not_followed_leave_the_baseline_as_it_was(script, doing, 
     assert json.dumps(sitting.engine.baseline) == before and len(events(sitting.messages, "calibrated")) == 1
 
 
-@pytest.mark.parametrize("start", [3, 10, 14, 20, 27.5, 85, 93])
+@pytest.mark.parametrize("start", [3, 9, 10, 11, 13, 14, 20, 27.5, 85, 93])
 def test_alpha_that_rises_by_chance_does_not_excuse_blinking_on(start):
     engine, ends = Engine(SIM_INFO), RATE * np.cumsum([start, *(seconds for _, seconds in SCRIPT)])
     before, *parts = np.split(driver(150), ends.astype(int))
