@@ -133,6 +133,8 @@ def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
             is_edf = file.is_file() and file.suffix.lower() in _SUFFIXES
             if is_labels(file) or file.suffix == ".jsonl":  # a recording's labels and log share its name
                 continue
+            if is_edf and file != path and not (file.stat().st_size or side_annotations(file)):
+                continue  # a recording that a monitor has only just begun
             if is_edf and read_header(file).record_seconds == 0:  # labels alone
                 continue
             if spans := spans_of(side_annotations(file) or (read_annotations(file) if is_edf else [])):

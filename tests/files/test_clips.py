@@ -83,6 +83,20 @@ def test_marks_become_labels_that_evaluate_reads(tmp_path, cli):
     assert figures["false_warnings_per_hour"]["hits"] == figures["episodes_caught"]["hits"] == 1
 
 
+def test_a_clip_that_is_only_just_begun_does_not_hide_the_marked_ones(tmp_path):
+    drive(tmp_path, mark=[False])
+    marked, begun = clips(tmp_path)
+    whole, header = begun.read_bytes(), 256 * (len(SIM_INFO.channels) + 2)
+    no_records = whole[:236] + b"0".ljust(8) + whole[244:]
+    for content in (no_records[:header], no_records[: header + 4096], b""):
+        begun.write_bytes(content)
+        assert [item.path for item in find_labelled([tmp_path])] == [marked]
+    marked.write_bytes(b"")
+    for path in (begun, tmp_path):
+        with pytest.raises(DrowsymonError, match="ends inside its header"):
+            find_labelled([path])
+
+
 def test_training_takes_the_marked_seconds_of_clips(tmp_path):
     drive(tmp_path, mark=[False, True])
     false, true = (load_signals(item) for item in find_labelled(clips(tmp_path)))
