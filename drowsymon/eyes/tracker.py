@@ -22,6 +22,7 @@ _LOOK_AT = TICKS_PER_SECOND - 1  # the tick before a step, which has work enough
 # These were chosen on the unsealed recordings of blinks and closures.
 _REWIND_SECONDS = 2.0
 _STILL = 0.4  # a fall by more than this part of the closing may be an opening
+_LEAD_IN = 0.25  # seconds after its first tick in which the network cannot know where the lids came from
 _LONGEST_CLOSURE = 60.0  # by now the opening has probably been missed; the EEG judges from here on
 # Each blink is a vote for its polarity, and so is a device's usual wiring, or else custom.
 _WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
@@ -43,6 +44,7 @@ class EyeTracker:
         self._network: LidNetwork | None = None
         self._followers: list[Follower] = []
         self._unread = 0  # ticks
+        self._blind_until = 0.0
 
     def interrupt(self) -> None:
         self._network = None
@@ -80,7 +82,7 @@ class EyeTracker:
             network = None if movement.seconds > _LONGEST_CLOSURE else network
         if not (network and (source is self._source or source == self._source)):
             network, new_lap, self._unread = LidNetwork(self._session), True, 0
-            self._followers = [Follower(sign) for sign in _SIGNS]
+            self._followers, self._blind_until = [Follower(sign) for sign in _SIGNS], tick * TICK + _LEAD_IN
             self._votes = self._votes or _WIRING_VOTES * (source.polarity or 0) or _CUSTOM_VOTES
         if new_lap:
             network.begin_lap([context(size, source.leak > 0) for size in self._usual])
@@ -116,14 +118,22 @@ class EyeTracker:
         self._gauge.watch_recovery(look.window, look.now, _SIGNS[row])
         events = [event for one in ended if (event := self._event(one, row, look))]
         eyes = Eyes(events, polarity_known=abs(self._votes) >= _SURE_VOTES)
-        if movement := self._followers[row].under_way:
+        if (movement := self._followers[row].under_way) and self._half_seen(movement):
+            self.interrupt()
+        elif movement:
             if movement.field_odds is None and movement.seconds >= CLOSURE_SECONDS:
                 movement.field_odds = self._field.odds(look, movement.onset)
             eyes.shut_for, eyes.shut_odds = movement.seconds, movement.odds + (movement.field_odds or 0.0)
             eyes.shut_odds += 0.0 if eyes.polarity_known else _UNSURE_POLARITY_ODDS
         return eyes
 
+    def _half_seen(self, movement: Movement) -> bool:
+        """A signal that begins within a blink shows one stroke without the other, just as a closure does."""
+        return movement.onset < self._blind_until and movement.seconds >= CLOSURE_SECONDS
+
     def _event(self, movement: Movement, row: int, look: Look) -> EyeEvent | None:
+        if self._half_seen(movement):
+            return None
         if movement.is_closure:
             firmness = (movement.down / movement.seconds) ** 4 * math.exp(movement.field_odds or 0.0)
             return EyeEvent(

@@ -3,7 +3,7 @@ import pytest
 from scipy import signal
 from support import RATE, events, first, judge, one_channel, seen
 
-from drowsymon import StreamInfo
+from drowsymon import StreamInfo, open_recording
 from drowsymon.eyes.shape import MEASURES
 
 T = np.arange(60 * RATE) / RATE
@@ -100,6 +100,19 @@ def test_a_long_closure_is_followed_to_its_end(seconds, high_pass):
     messages = watch(lid(30, 0.2, seconds - 0.2, size=300), high_pass=high_pass)
     assert [e["duration"] for e in events(messages, "closure")] == [pytest.approx(seconds, abs=0.15)]
     assert seen(messages, 37, 30 + seconds) == {"critical"}
+
+
+@pytest.mark.parametrize(("person", "start"), [("P02", 120), ("P16", 271.1), ("P50", 220), ("P52", 293)])
+def test_a_signal_that_begins_within_a_blink_shows_no_closure(data, person, start):
+    recording = open_recording(data / "muse-task" / f"{person}.edf")
+    first_sample, count = (int(seconds * recording.info.rate) for seconds in (start, 15))
+    messages = judge(recording.load()[first_sample:][:count], recording.info)
+    assert not events(messages, "closure") and seen(messages) == {"calibrating"}
+
+
+def test_a_closure_in_the_first_second_still_counts():
+    messages = judge(NOISE - lid(0.7, 0.2, 4, size=450), StreamInfo(("Fp1",), RATE, "cyton"))
+    assert [e["duration"] for e in events(messages, "closure")] == [pytest.approx(4.2, abs=0.15)]
 
 
 def test_a_glance_down_and_back_is_no_closure():
