@@ -11,6 +11,7 @@ from drowsymon.alert.cues import SETTLE_TICKS, Cues, eye_events
 from drowsymon.alert.fusion import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, Verdict
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
+from drowsymon.detectors.blinks import PROOF_BLINKS
 from drowsymon.detectors.response import Response, learn_response
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
@@ -101,6 +102,15 @@ def _blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
     return _firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
 
 
+def _cued_blinks(cues: Cues) -> int:
+    return min(sum(event.kind == "blink" for event in cues.events("blink")), ASKED_BLINKS)
+
+
+def _did_not_blink(cues: Cues) -> bool:
+    """Without an eye channel, nothing can tell."""
+    return any(frame.eyes for frame in cues.settled("blink")) and _cued_blinks(cues) < PROOF_BLINKS
+
+
 def _margin(look_alike: float, real: float) -> float:
     """Both are logits over the usual threshold. It moves above the one, but stays below the other."""
     return min(max(min(look_alike + _ROOM, real - _ROOM), 0.0), _MOST_MARGIN)
@@ -134,7 +144,7 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     response = _response(usual, shut)
     fit = Fit("", usual, response if response and _is_real(response, usual, cues, rehearse) else {})
     if "blink" in cues.takes:
-        fit.found["blinks"] = [min(sum(e.kind == "blink" for e in cues.events("blink")), ASKED_BLINKS)]
+        fit.found["blinks"] = [_cued_blinks(cues)]
 
     # The closure that a `shut` cue began runs on into the next cue, until the driver has reacted.
     others = [
@@ -159,5 +169,13 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
         return Fit("You went on blinking when your eyes should have been shut.")
     firm = max(closure) - _ROOM >= lids  # one that only brushes the threshold will not pass it every time
     delay = min(_first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf)
-    fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
+    seen = delay <= _DEADLINE
+    if not seen and _did_not_blink(cues):  # so nothing shows that any cue was followed
+        return Fit(
+            "Neither your blinks nor your shut eyes showed on cue. "
+            "If you did follow the cues, check the forehead electrodes."
+        )
+    if not seen and _firm_blinks(shut):  # a faint response is then likely to be chance
+        fit.response = {}
+    fit.found |= {"alpha_margin": [alpha], "delay": [delay] if seen else []}
     return fit

@@ -1,7 +1,10 @@
 """Measures a fitting on recordings that were made without cues."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
+from drowsymon.clients.fitting import SCRIPT
 from drowsymon.config import Config
 from drowsymon.engine import Engine
 from drowsymon.files.reader import open_recording
@@ -12,6 +15,7 @@ from drowsymon.trace import trace_of
 from drowsymon.wire.messages import WARNINGS, Message
 
 _OPEN_SECONDS, _SHUT_SECONDS, _DEADLINE = 25.0, 15.0, 15.0
+_CONTACT_SECONDS = 3.0  # a fitting checks the contact before its first cue
 
 
 def _joined(parts: list[Floats]) -> list[Floats]:
@@ -26,9 +30,9 @@ def _warned(messages: list[Message]) -> list[bool]:
     return [message["state"] in WARNINGS for message in messages if message["type"] == "state"]
 
 
-def _fit(engine: Engine, calm: Floats, shut: Floats, tally: Tally) -> bool:
+def _fit(engine: Engine, takes: Iterable[tuple[str, Floats]], tally: Tally) -> bool:
     """Whether the driver is told that their shut eyes are seen."""
-    for cue, part in (("open", calm), ("shut", shut)):
+    for cue, part in takes:
         engine.cue(cue)
         engine.feed(part)
     fit = engine.cue("done")[-1]
@@ -40,12 +44,12 @@ def _fit(engine: Engine, calm: Floats, shut: Floats, tally: Tally) -> bool:
 def ignored_tally(labelled: Labelled, config: Config) -> Tally:
     """Of an alert person who goes on with their task through the cues, and drives off whatever is said."""
     recording = open_recording(labelled.path)
-    ends = [
-        round(seconds * recording.info.rate) for seconds in (_OPEN_SECONDS, _OPEN_SECONDS + _SHUT_SECONDS)
-    ]
-    calm, not_shut, rest = np.split(recording.load(), ends)
+    cues, seconds = zip(*SCRIPT, strict=True)
+    ends = np.rint(np.cumsum([_CONTACT_SECONDS, *seconds]) * recording.info.rate).astype(int)
+    contact, *parts, rest = np.split(recording.load(), ends)
     engine, told = Engine(recording.info, config), Tally()
-    _fit(engine, calm, not_shut, told)
+    engine.feed(contact)
+    _fit(engine, zip(cues, parts, strict=True), told)
     return total([told, score(labelled, trace_of([engine.feed(rest)], lambda _: False))])
 
 
@@ -61,7 +65,7 @@ def fitted_tally(labelled: Labelled, config: Config) -> Tally:
     first, second, end = (round(s * rate) for s in (_OPEN_SECONDS, _SHUT_SECONDS, _SHUT_SECONDS + _DEADLINE))
     parts = _joined([calm[:first], shut[:second], calm[first:], shut[second:end]])
     engine, tally = Engine(recording.info, config), Tally()
-    seen = _fit(engine, parts[0], parts[1], tally)
+    seen = _fit(engine, [("open", parts[0]), ("shut", parts[1])], tally)
     before, after = (_warned(engine.feed(part)) for part in parts[2:])
     caught = any(now and not then for then, now in zip([before[-1], *after], after, strict=False))
     tally.count("closed_warned_in_15s", caught)

@@ -2,11 +2,13 @@ import json
 
 import numpy as np
 import pytest
-from support import RATE, driver, events, first, judge, one_channel, seen, states
+from support import RATE, ROOT, driver, events, first, judge, one_channel, seen, states
 
-from drowsymon import Config, DrowsymonError, Engine, StreamInfo
+from drowsymon import Config, DrowsymonError, Engine, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.clients.fitting import SCRIPT
+from drowsymon.learn.evaluate import models_for
+from drowsymon.learn.labels import find_labelled
 
 WARNINGS = {"drowsy", "critical"}
 
@@ -71,6 +73,7 @@ def test_cues_come_in_any_order_and_any_may_be_left_out_but_open(script):
     ("script", "doing", "cause"),
     [
         (SCRIPT, dict.fromkeys(("blink", "shut", "down", "jaw"), "open"), "went on blinking"),
+        (SCRIPT, dict.fromkeys(("blink", "shut"), "down"), "Neither your blinks nor your shut eyes"),
         ([("blink", 7), ("open", 20), ("shut", 10)], {"open": "shut"}, "seemed shut"),
         ([("shut", 15)], {}, "no time with open eyes"),
         ([("open", 4), ("shut", 15)], {}, "too little usable signal"),
@@ -86,15 +89,19 @@ def test_cues_that_are_not_followed_leave_the_baseline_as_it_was(script, doing, 
     assert json.dumps(sitting.engine.baseline) == before and len(events(sitting.messages, "calibrated")) == 1
 
 
-@pytest.mark.parametrize("start", [3, 9, 10, 11, 13, 14, 20, 27.5, 85, 93])
-def test_alpha_that_rises_by_chance_does_not_excuse_blinking_on(start):
-    engine, ends = Engine(SIM_INFO), RATE * np.cumsum([start, *(seconds for _, seconds in SCRIPT)])
-    before, *parts = np.split(driver(150), ends.astype(int))
+def ignore_the_cues(engine, samples, start):
+    ends = engine.info.rate * np.cumsum([start, *(seconds for _, seconds in SCRIPT)])
+    before, *parts = np.split(samples, ends.astype(int))
     engine.feed(before)
     for (cue, _), part in zip(SCRIPT, parts, strict=False):
         engine.cue(cue)
         engine.feed(part)
-    assert "went on blinking" in engine.cue("done")[-1]["text"]
+    return engine.cue("done")[-1]["text"]
+
+
+@pytest.mark.parametrize("start", [3, 9, 10, 11, 13, 14, 20, 27.5, 85, 93])
+def test_alpha_that_rises_by_chance_does_not_excuse_blinking_on(start):
+    assert "went on blinking" in ignore_the_cues(Engine(SIM_INFO), driver(150), start)
 
 
 def test_where_nothing_shows_it_says_so_and_learns_no_response():
@@ -103,6 +110,20 @@ def test_where_nothing_shows_it_says_so_and_learns_no_response():
     assert "Shut eyes cannot be told on you with these electrodes. Add one at O1." in result["text"]
     assert (result["sight"]["blinks"], result["sight"]["shut_eyes"]) == (False, False)
     assert not sitting.engine.baseline["C3"]["response"] and seen(sitting.spend(60)) == {"awake"}
+
+
+def test_one_cue_that_shows_is_enough():
+    text = Sitting().fit(blink="down")["text"]
+    assert text.startswith("Blinks: 0 of 5. Check the forehead electrodes. Shut eyes: seen")
+    assert Sitting().fit(shut="down")["text"].startswith("Blinks: 5 of 5. Shut eyes cannot be told")
+
+
+def test_a_faint_response_is_not_kept_of_someone_who_blinked_meanwhile(data):
+    recording = open_recording(path := data / "muse-task" / "P56.edf")
+    ((model, _),) = models_for(find_labelled([path]), str(ROOT / "models" / "folds"), "person")
+    engine = Engine(recording.info, Config(model=model))
+    assert "cannot be told" in ignore_the_cues(engine, recording.load(), 3)
+    assert [known["response"] for known in engine.baseline.values() if "response" in known] == [{}]
 
 
 def test_alpha_alone_is_seen_and_then_warns():
