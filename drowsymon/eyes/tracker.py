@@ -22,7 +22,6 @@ _LOOK_AT = TICKS_PER_SECOND - 1  # the tick before a step, which has work enough
 # These were chosen on the unsealed recordings of blinks and closures.
 _REWIND_SECONDS = 2.0
 _STILL = 0.4  # a fall by more than this part of the closing may be an opening
-_LEAD_IN = 0.25  # seconds after its first tick in which the network cannot know where the lids came from
 _LONGEST_CLOSURE = 60.0  # by now the opening has probably been missed; the EEG judges from here on
 # Each blink is a vote for its polarity, and so is a device's usual wiring, or else custom.
 _WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
@@ -44,7 +43,7 @@ class EyeTracker:
         self._network: LidNetwork | None = None
         self._followers: list[Follower] = []
         self._unread = 0  # ticks
-        self._blind_until = 0.0
+        self._blind_until = 0.0  # the end of the network's first tick
 
     def interrupt(self) -> None:
         self._network = None
@@ -82,7 +81,7 @@ class EyeTracker:
             network = None if movement.seconds > _LONGEST_CLOSURE else network
         if not (network and (source is self._source or source == self._source)):
             network, new_lap, self._unread = LidNetwork(self._session), True, 0
-            self._followers, self._blind_until = [Follower(sign) for sign in _SIGNS], tick * TICK + _LEAD_IN
+            self._followers, self._blind_until = [Follower(sign) for sign in _SIGNS], tick * TICK
             self._votes = self._votes or _WIRING_VOTES * (source.polarity or 0) or _CUSTOM_VOTES
         if new_lap:
             network.begin_lap([context(size, source.leak > 0) for size in self._usual])
