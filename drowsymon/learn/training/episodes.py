@@ -32,14 +32,17 @@ _LIGHTENED = 0.5  # of the stretches of deep sleep
 _DEEP_TO_LIGHT = (1, 3, 5, 8, 13, 17), (-2.2, -1.6, -0.9, -0.4, -0.2, 0.5)  # Hz, and log power
 _SHUT_TO_DOZING = (1, 5, 10, 20, 35), (0.3, 0.3, -0.1, -0.5, -0.8)
 _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
+# Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
+_WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
+_RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
 _KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
 
 
 class Episodes:
     """The shares in here are rough guesses, which were not tuned one by one."""
 
-    def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int) -> None:
-        self._rng, self.inputs = np.random.default_rng(seed), Inputs(model)
+    def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int, rhythms: bool) -> None:
+        self._rng, self.inputs, self._rhythms = np.random.default_rng(seed), Inputs(model), rhythms
         self._in_bed = {own[0].origin.group for own in tracks if own[0].origin.sleeps}
         tracks = [own for own in tracks if any(len(self._usable(own[0], 0, label)) for label in ALERT)]
         if not tracks:
@@ -189,22 +192,31 @@ class Episodes:
         )
         return replace(usual, densities=usual.densities * gains), closed[:0]
 
+    def _before_and_after(self, kind: str, track: Track) -> tuple[Track, Track]:
+        """The tracks for the baseline and for what follows. Sleep begins with a fall of alpha, but so does
+        the end of interference, or of a rest before the drive."""
+        if not (self._rhythms and track.twin and self._chance(_WITH_RHYTHM[kind])):
+            return track, track
+        when = "before" if kind == "graft" else self._choose(_RHYTHM_WHEN)
+        return track if when == "after" else track.twin, track if when == "before" else track.twin
+
     def _story(
-        self, kind: str, track: Track, site: int
+        self, kind: str, track: Track, site: int, earlier: Track
     ) -> tuple[Stretch, Stretch | None, list[tuple[str, Stretch]]]:
         """The baseline, the shut eyes of a fitting if there was one, and what follows."""
         rng = self._rng
         calm, rest = self._split(self._awake(track, site))
-        usual, closed = stretch_of(track, site, calm), self._usable(track, site, "closed")
+        usual, closed = stretch_of(earlier, site, calm), self._usable(track, site, "closed")
         cue = None
         if kind in ("eyes", "alert") and "eyes" in self._shares and self._chance(_FITTED_SHARE):
             cue, closed = self._cue(track, site, usual)
         if kind == "graft":
+            host = stretch_of(track, site, calm)
             if len(closed) and self._chance(_SHUT_BASELINE):
-                usual = stretch_of(track, site, closed)
+                usual = host = stretch_of(track, site, closed)
             guest = self._pick("sleep")
             guest_wake = self._awake(*guest)
-            graft = self._graft(usual, stretch_of(*guest, guest_wake[:: len(guest_wake) // 200 + 1]))
+            graft = self._graft(host, stretch_of(*guest, guest_wake[:: len(guest_wake) // 200 + 1]))
         elif kind == "sleep" and self._chance(0.15):  # calibrated too late
             usual = self._sleeper(track, site, rest, len(calm))[1]
         elif kind == "sleep" and self._chance(0.7):
@@ -242,7 +254,8 @@ class Episodes:
         """Inputs and lessons, a row a second."""
         rng, kind = self._rng, self._choose({k: share for k, share in _KINDS.items() if k in self._shares})
         track, site = self._pick(kind)
-        usual, cue, story = self._story(kind, track, site)
+        earlier, track = self._before_and_after(kind, track)
+        usual, cue, story = self._story(kind, track, site, earlier)
         labels, parts = zip(*story, strict=True)
         seen = Stretch(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(Stretch)))
         colour, offset = self._colour(), rng.normal(0, 0.4, 2)

@@ -5,7 +5,7 @@ Questions that compete for one small network are all answered worse, so each has
 joined into one network at the end.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 
 import torch
 from torch import Tensor, nn
@@ -23,10 +23,11 @@ from drowsymon.model import QUESTIONS, Model, Question, model_from, places
 _SPANS = (2.0, 5.0, 12.0, 30.0, 70.0)  # seconds, of the fading means
 _MOMENT, _FEATURES, _HIDDEN, _BATCH = 48, 24, 32, 48
 _EPISODES_A_STEP = 10
+_OF_SLEEP = ("onset", "sleep")
 # The questions of each tower, and what it must not see. Two alike make trainings agree better. The
 # closure's answer is added to that of the lids, so it must not rest on them too.
 _TOWERS = (
-    *[(("eyes",), "response"), (("onset", "sleep"), "response")] * 2,
+    *[(("eyes",), "response"), (_OF_SLEEP, "response")] * 2,
     (("closure",), "blinks"),
     (("fitted",), ""),
 )
@@ -54,6 +55,10 @@ def _mask(detectors: Iterable[str]) -> Tensor:
     for name in detectors:
         mask[_PLACES[name]] = 1
     return mask
+
+
+def _flags(questions: Collection[str]) -> Tensor:
+    return torch.tensor([float(name in questions) for name in QUESTIONS])
 
 
 class _Layer(nn.Module):
@@ -175,7 +180,7 @@ def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
 def _tower(inputs: Tensor, lessons: Tensor, asked: Tensor, unseen: str, steps: int) -> Fusion:
     network, (masks, shares), seen = Fusion(), _masks(), _mask(set(_PLACES) - {unseen})
     useful = (lessons[..., :-1] * asked).any(dim=(1, 2)).nonzero()[:, 0]
-    masks, timely = masks * seen, asked * torch.tensor([name in ("eyes", "fitted") for name in QUESTIONS])
+    masks, timely = masks * seen, asked * _flags(("eyes", "fitted"))
 
     varied = _jitter(inputs) if timely.any() else lambda episodes: episodes
 
@@ -205,17 +210,22 @@ def fit_fusion(
 ) -> tuple[Fusion, tuple[Question, ...]]:
     """With the questions that the data could teach."""
     start(seed)
-    inputs, lessons = _draw(Episodes(copies, model, seed), steps * _EPISODES_A_STEP)
-    taught = ((lessons > 0).any(dim=(0, 1)) & (lessons < 0).any(dim=(0, 1)))[:-1]
-    asked = torch.tensor([[float(question in own) for question in QUESTIONS] for own, _ in _TOWERS]) * taught
-    towers = [
-        _tower(inputs, lessons, own, unseen, steps)
-        for own, (_, unseen) in zip(asked, _TOWERS, strict=True)
-        if own.any()
-    ]
-    network = _joined(towers, asked[asked.any(dim=1)])
-    _even_out(network, inputs[:_EVEN_EPISODES].float(), lessons[:_EVEN_EPISODES])
-    return network, tuple(question for question, known in zip(QUESTIONS, taught, strict=True) if known)
+    towers, asked, samples = [], [], []
+    for of_sleep in (False, True):
+        # Added rhythms keep false sleep away. But they look like alpha, and shut eyes were found worse.
+        inputs, lessons = _draw(Episodes(copies, model, seed, rhythms=of_sleep), steps * _EPISODES_A_STEP)
+        lessons[..., :-1] *= _flags(_OF_SLEEP) == of_sleep
+        taught = ((lessons > 0).any(dim=(0, 1)) & (lessons < 0).any(dim=(0, 1)))[:-1]
+        for questions, unseen in _TOWERS:
+            if (own := _flags(questions) * taught).any():
+                towers.append(_tower(inputs, lessons, own, unseen, steps))
+                asked.append(own)
+        samples.append((inputs[:_EVEN_EPISODES].clone(), lessons[:_EVEN_EPISODES].clone()))
+        del inputs, lessons  # over half a gigabyte
+    network = _joined(towers, torch.stack(asked))
+    for inputs, lessons in samples:
+        _even_out(network, inputs.float(), lessons)
+    return network, tuple(name for column, name in enumerate(QUESTIONS) if any(own[column] for own in asked))
 
 
 def export(network: Fusion, questions: tuple[Question, ...]) -> dict[str, object]:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
 
 from drowsymon.dsp.spectrum import Welch
 from drowsymon.eyes.field import EyeChannel
@@ -14,8 +13,8 @@ from drowsymon.eyes.tracker import EyeTracker
 from drowsymon.frontend.conditioning import tick_windows
 from drowsymon.frontend.form import form
 from drowsymon.frontend.pieces import WARM_UP_TICKS
-from drowsymon.learn.amplifiers import Amplifier, random_amplifier
 from drowsymon.learn.labels import ALERT, NOT_ALERT
+from drowsymon.learn.training.artifacts import disturbed, with_rhythm
 from drowsymon.learn.training.signals import LENGTH, Signals
 from drowsymon.model import Model
 from drowsymon.stream import Floats
@@ -36,53 +35,7 @@ class Track:
     usable: NDArray[np.bool_]
     blinked: Floats | None  # by second only: the firmness of a blink, or 0
     seconds: dict[str, NDArray[np.intp]]  # of each label
-
-
-def _bouts(length: int, share: float, rng: np.random.Generator) -> NDArray[np.bool_]:
-    """On and off, for tens of seconds at a time."""
-    ends = np.cumsum(rng.uniform(10, 70, length // (10 * RATE) + 1) * RATE)
-    return (rng.random(len(ends)) < share)[np.searchsorted(ends, np.arange(length))]
-
-
-def _disturbed(own: Signals, rng: np.random.Generator) -> Floats:
-    """With an amplifier's noise, interference lines and the heart; while awake, with chewing and saccades."""
-    rows = own.rows.astype(float)
-    length, t = rows.shape[1], np.arange(rows.shape[1]) / RATE
-    size = np.median(np.abs(rows[:, ::7]), axis=1, keepdims=True) / 0.6745
-
-    def between(low: float, high: float) -> float:
-        return float(np.exp(rng.uniform(np.log(low), np.log(high))))
-
-    if rng.random() < 0.4:
-        rows += size * between(0.05, 0.5) * rng.standard_normal(rows.shape)
-    for _ in range(rng.choice([0, 0, 1, 1, 2])):
-        hz = rng.uniform(3.5, 13.5) if rng.random() < 0.8 else between(3, 30)
-        harmonics = range(1, int(42 / hz) + 1) if rng.random() < 0.3 else [1]
-        line = sum(np.sin(2 * np.pi * (n * hz * t + rng.random())) / n for n in harmonics)
-        rows += size * between(0.4, 4) * line * _bouts(length, rng.choice([0.4, 0.5, 1.0]), rng)
-    if rng.random() < 0.3:  # a pulse under an electrode, or walking
-        pace = between(0.9, 2.2) * (1 + 0.04 * np.sin(2 * np.pi * t / between(3, 6)))
-        phase = 2 * np.pi * np.cumsum(pace) / RATE
-        beat = sum(np.sin(n * phase + 7 * rng.random()) / n ** between(1.2, 2.5) for n in range(1, 7))
-        rows += size * between(0.5, 4) * beat * _bouts(length, rng.choice([0.3, 0.6, 1.0]), rng)
-    if rng.random() < 0.3:  # the heart's own spike
-        since = (t * between(0.9, 1.5) + 0.1 * np.sin(t)) % 1 - 0.5
-        width = between(0.008, 0.018)
-        spike = np.exp(-0.5 * (since / width) ** 2) * (1 + rng.normal(0, 0.5) * since / width)
-        rows += size * rng.choice([-1, 1]) * between(1.5, 6) * (spike - spike.mean())
-    awake = own.within(*ALERT)
-    if rng.random() < 0.3:
-        rhythm = np.sin(2 * np.pi * rng.uniform(0.9, 1.7) * t)
-        muscle = Amplifier(high_pass=rng.uniform(8, 25), high_order=1).sections(RATE)
-        chewing = signal.sosfilt(muscle, rng.standard_normal(rows.shape)) * between(1, 6) * (rhythm > 0)
-        rows += size * (chewing + between(0.2, 3) * rhythm) * awake * _bouts(length, 0.25, rng)
-    if rng.random() < 0.3:
-        kicks = np.where(rng.random(length) < between(0.001, 0.03), rng.standard_normal(length), 0.0)
-        jolts = signal.sosfilt(
-            Amplifier(high_pass=1.0).sections(RATE), signal.lfilter([1], [1, -0.97], kicks)
-        )
-        rows += size * between(2, 15) * jolts * awake * _bouts(length, 0.25, rng)
-    return np.asarray(signal.sosfilt(random_amplifier(rng).sections(RATE), rows), float)
+    twin: "Track | None" = None  # of the plain copy: the same seconds, with a rhythm added throughout
 
 
 def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
@@ -133,8 +86,10 @@ def tracks(signals: Sequence[Signals], model: Model, seed: int) -> list[list[Tra
     for own in (own for own in signals if own.ends and own.usable.shape[1] > 2 * WARM_UP_TICKS):
         blinked = _blink_ticks(own, model.lids)
         copies = _LONG_COPIES if own.rows.shape[1] > _LONG_SECONDS * RATE else _COPIES
-        versions = (_disturbed(own, rng) if n else own.rows.astype(float) for n in range(copies))
-        found.append(
-            [_track(own, rows, blinked, model, WARM_UP_TICKS + n % 4) for n, rows in enumerate(versions)]
+        versions = (disturbed(own, rng) if n else own.rows.astype(float) for n in range(copies))
+        plain, *others = (
+            _track(own, rows, blinked, model, WARM_UP_TICKS + n % 4) for n, rows in enumerate(versions)
         )
+        twin = _track(own, with_rhythm(own, rng), blinked, model, WARM_UP_TICKS)
+        found.append([replace(plain, twin=twin), *others])
     return found
