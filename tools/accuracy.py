@@ -8,6 +8,8 @@ from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+from staged import FITTED, IGNORED, LATE, LINE, RESTED, SWEAT, prefix_of, staged_tally
+
 from drowsymon import Config, Engine, open_recording
 from drowsymon.catalogue import DETECTORS
 from drowsymon.cli.learning import shown
@@ -15,19 +17,26 @@ from drowsymon.learn import curve
 from drowsymon.learn.amplifiers import SIMULATED
 from drowsymon.learn.cache import Cache
 from drowsymon.learn.evaluate import Result, Trial, cued, models_for, pooled, run
-from drowsymon.learn.fitted import fitted_tally, ignored_tally
 from drowsymon.learn.labels import find_labelled
 from drowsymon.learn.scoring import Tally
 from drowsymon.learn.splits import sealed
+from drowsymon.trace import in_parallel
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("muse-task", "forehead-task", "occipital-task")
 DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-sleep"
 # These are made from the folders: two pairs of files in `faults`, and excerpts of deep sleep.
 CYTON, AWAKE, FIRST = "faults/cyton-*", "faults/awake-*", "asleep from the first second"
-FITTED = "fitted "  # in front of the name of a set of open and shut eyes
-IGNORED = "ignored "  # and of an alert one, whose people then pay no heed to a fitting's cues
-IGNORED_TASKS = tuple(IGNORED + name for name in TASKS)
+STAGED_TASKS = {
+    tuple(prefix + name for name in TASKS): f"tasks, {title}"
+    for prefix, title in (
+        (IGNORED, "cues ignored"),
+        (LATE, "begun later"),
+        (LINE, "line while calibrating"),
+        (SWEAT, "sweat later"),
+    )
+}
+IGNORED_TASKS, LATE_TASKS, LINE_TASKS, SWEAT_TASKS = STAGED_TASKS
 CALIBRATION = {EYES: 30, AWAKE: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
 MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
 COLUMNS = {  # the models, and whether only the sealed people count
@@ -50,8 +59,8 @@ class Case:
         titles = {
             TASKS: "tasks",
             (*TASKS, DAY): "tasks and daytime",
-            IGNORED_TASKS: "tasks, cues ignored",
             (FIRST,): FIRST,
+            **STAGED_TASKS,
         }
         sets = titles.get(self.sets) or f"`{self.sets[0]}`"
         return ", ".join(
@@ -81,6 +90,9 @@ TARGETS = [
     Target(Case(TASKS), TIME, 0.015),
     Target(Case(TASKS), "time_no_signal", 0.03),
     *(Target(one(name), WARNINGS, 4.0) for name in TASKS),
+    Target(Case(LATE_TASKS), WARNINGS, 1.0),
+    Target(Case(LATE_TASKS), CRITICAL, 0.15),
+    Target(Case(LATE_TASKS), TIME, 0.015),
     Target(one(DAY), WARNINGS, 0.5),
     Target(one(DAY), CRITICAL, 0.1),
     Target(one(EYES), CAUGHT, least=0.8),
@@ -136,6 +148,15 @@ AMPLIFIER_TARGETS = [
         Target(Case((SLEEP,), name), DEEP, least=0.9),
     )
 ]
+RESTED_CASES = one(RESTED + EYES), one(RESTED + EYES, eeg="O1", eog="none"), one(RESTED + EPOC)
+DISTURBED_TARGETS = [
+    *(
+        Target(case, figure)
+        for case in RESTED_CASES
+        for figure in ("warned_while_open", "critical_while_open")
+    ),
+    *(Target(Case(sets), figure) for sets in (LINE_TASKS, SWEAT_TASKS) for figure in (WARNINGS, CRITICAL)),
+]
 COMPARED = {
     "Tasks: warnings an hour": (TASKS, WARNINGS),
     "Tasks: in warning": (TASKS, TIME),
@@ -163,7 +184,7 @@ class Study:
 
     def recordings(self, name):
         """All of a set, and the paths of the sealed ones."""
-        name = name.removeprefix(FITTED).removeprefix(IGNORED)
+        name = name.removeprefix(prefix_of(name))
         if name in ("eyes-alternating", CYTON):
             found = cued(sorted(self.data.glob(name)), 5.0)
         else:
@@ -174,7 +195,8 @@ class Study:
         return [item for item in found if not (self.unsealed and item.path in kept_back)], kept_back
 
     def _results(self, name, amplifier, settings, model, shift):
-        calibration = CALIBRATION.get(name.removeprefix(IGNORED), 180)
+        prefix = prefix_of(name)
+        calibration = 180 if prefix == FITTED else CALIBRATION.get(name.removeprefix(prefix), 180)
         config = Config(model=str(self.models / MODELS.get(model, model)), calibration=calibration)
         unseen, (recordings, _) = "amplifier" if model == "amplifier" else "person", self.recordings(name)
         chosen = models_for(recordings, config.model, unseen)
@@ -182,9 +204,10 @@ class Study:
             return []  # the only amplifier with sleep cannot be left out
         if name == FIRST:
             return [*self._asleep_at_once(recordings, chosen)]
-        if name.startswith((FITTED, IGNORED)):
+        if prefix:
             configs = (config.updated(**dict(settings), model=model) for model, _ in chosen)
-            tallies = map(fitted_tally if name.startswith(FITTED) else ignored_tally, recordings, configs)
+            jobs = [(prefix, *job) for job in zip(recordings, configs, strict=True)]
+            tallies = in_parallel(staged_tally, jobs)
             return [
                 Result(*found, seen) for *found, (_, seen) in zip(recordings, tallies, chosen, strict=True)
             ]
@@ -268,6 +291,10 @@ def amplifiers(study):
     print_targets(study, AMPLIFIER_TARGETS, ("By person", "Sealed"))
 
 
+def disturbed(study):
+    print_targets(study, DISTURBED_TARGETS, ("By person", "Sealed"))
+
+
 def compare_settings(study, rows, titles):
     columns = [COMPARED[title] for title in titles]
     print_head("", *titles)
@@ -326,7 +353,9 @@ def plot(study):
 
 
 if __name__ == "__main__":
-    tables = {t.__name__: t for t in (targets, spread, fitting, amplifiers, methods, variants, plot)}
+    tables = {
+        t.__name__: t for t in (targets, spread, fitting, amplifiers, disturbed, methods, variants, plot)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
     parser.add_argument("tables", nargs="*", help=f"any of {', '.join(tables)}; by default all")

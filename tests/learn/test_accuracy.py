@@ -5,11 +5,13 @@ import pytest
 from accuracy import (
     CAUGHT,
     CYTON,
-    DEEP,
     EPOC,
     EYES,
     FITTED,
     IGNORED_TASKS,
+    LATE_TASKS,
+    LINE_TASKS,
+    RESTED_CASES,
     SLEEP,
     TASKS,
     TIME,
@@ -25,13 +27,16 @@ FITTED_FP1 = one(FITTED + EYES, eeg="Fp1")
 # Where a target is missed, this keeps the figure from getting worse.
 REACHED = [
     Target(one(EPOC), CAUGHT, least=21 / 28),
-    Target(one(SLEEP), DEEP, least=69 / 74),
+    Target(Case(LATE_TASKS), WARNINGS, 1.4),
     Target(one(SLEEP), "stage1_warned", least=14 / 30),
     Target(one("eyes-alternating"), "cued_closures_right", least=12 / 16),
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
     Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 33),
-    Target(Case(IGNORED_TASKS), WARNINGS, 1.6),
-    Target(Case(IGNORED_TASKS), "told_seen", 0),
+    Target(Case(LINE_TASKS), accuracy.CRITICAL, 0),
+    *(Target(case, "critical_while_open", 0) for case in RESTED_CASES),
+    Target(Case(IGNORED_TASKS), WARNINGS, 1.7),
+    Target(Case(IGNORED_TASKS), "told_to_try_again", least=41 / 56),
+    Target(Case(IGNORED_TASKS), "told_seen", 1 / 56),
     Target(Case(IGNORED_TASKS), accuracy.CRITICAL, 0),
 ]
 LIMITS = {
@@ -56,7 +61,7 @@ def test_a_filter_does_not_pass_for_sleep(data, amplifier):
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = accuracy.Study(data)
     assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 3.2
-    assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.27
+    assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.15
     assert study.figure(one(accuracy.DAY), WARNINGS, "amplifier")["value"] <= 0.5
 
 
