@@ -42,6 +42,7 @@ class Verdict:
     blinking: bool | None = None  # None without an eye channel
     support: float = 0.0  # log odds, from the EEG, that the eyes have been shut for the last seconds
     dozing: float = 0.0  # the sign of sleep onset
+    lids_down: bool = False  # a closure is under way, however doubtful
 
 
 class Moments(NamedTuple):
@@ -172,7 +173,7 @@ class Fusion:
         odds, brief = lids.shut_odds + self._shift - self.margins[1], lids.shut_for < SHUT_SECONDS
         share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - MICROSLEEP_ODDS)
         verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
-        verdict.shut = odds >= MICROSLEEP_ODDS
+        verdict.lids_down, verdict.shut = True, odds >= MICROSLEEP_ODDS
         long = lids.shut_for >= _LONG_SECONDS + _SECONDS_A_DOUBT * max(-verdict.support, 0.0)
         self._doubted_until = min(self._doubted_until, lids.shut_for) if verdict.shut else lids.shut_for
         believed = lids.shut_for >= self._doubted_until + _BELIEVED_SECONDS

@@ -130,7 +130,9 @@ class Policy:
         streaks.asleep = streaks.asleep + TICK if verdict.asleep >= RAISE else 0.0
         if self.level == "critical":
             by_eyes = "sleep_pattern" not in self.reasons
-            awake = max(verdict.asleep, verdict.dozing) < CLEAR and not (by_eyes and high)
+            # As sleep sets in, alpha fades and leaves the closure in doubt. That is not waking.
+            still_shut = by_eyes and (high or verdict.lids_down)
+            awake = max(verdict.asleep, verdict.dozing) < CLEAR and not still_shut
             streaks.awake = streaks.awake + TICK if awake else 0.0
 
     def _note_sleep(self, asleep: bool, dozing: bool) -> None:

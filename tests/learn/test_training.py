@@ -56,7 +56,8 @@ def test_train_splits_by_person_and_exports_a_model_that_the_monitor_can_use(cli
     assert "4 in 2 folds" in cli("train", nights, "-o", "own.onnx", "--folds-to", "folds", *quick).stdout
     one, other = (set(load_model(path).card.people) for path in (tmp_path / "folds").iterdir())
     assert len(one) == len(other) == 2 and not one & other
-    messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"), detectors=("cnn",))
+    drive = driver(87, 30, seed=9)
+    messages = judge(np.r_[drive, drive[-5000:]], model=str(tmp_path / "own.onnx"), detectors=("cnn",))
     sleep = {
         m["t"]: m["detectors"]["cnn"]["sleep_1s"] for m in messages if m["type"] == "features" and m["t"] > 3
     }

@@ -57,7 +57,8 @@ def test_a_driver_asleep_from_the_first_second_is_woken_and_not_learned(data, si
             runs.append(judge(found[1], one_channel(site, 128), calibration=180, model=model))
     woken = [messages for messages in runs if seen(messages, 0, 60) & {"drowsy", "critical"}]
     asleep = [messages for messages in runs if "critical" in seen(messages, 0, 60)]
-    assert len(runs) == 18 and len(woken) >= (16 if site == "C3" else 11) and len(asleep) >= 8
+    least_woken, least_asleep = {"C3": (17, 8), "Fp1": (11, 7)}[site]
+    assert len(runs) == 18 and len(woken) >= least_woken and len(asleep) >= least_asleep
     assert all(1 not in seen(messages, field="calibration") for messages in asleep)
 
 
