@@ -41,6 +41,29 @@ def driver(seconds, alert=None, seed=0):
     return _simulated(alert or 400, seed)[: round(seconds * RATE)].copy()
 
 
+class Led:
+    """A source that hurries to the second `until`, and then only creeps on. So a state lasts for as long as
+    a test needs to act in it, however slow the machine. Stopping altogether would be a stall."""
+
+    live = False
+
+    def __init__(self, samples, until):
+        self._samples, self._sent, self.until = samples, 0, until
+
+    def open(self):
+        return SIM_INFO
+
+    def read(self, wanted):
+        hurried = self._sent < self.until * RATE
+        time.sleep(0.01 if hurried else 0.1)
+        block = self._samples[self._sent : self._sent + (wanted if hurried else 1)]
+        self._sent += len(block)
+        return [block] if len(block) else None
+
+    def close(self):
+        pass
+
+
 def judge(samples, info=SIM_INFO, **settings):
     return Engine(info, Config(**{"calibration": 20, **settings})).feed(samples)
 

@@ -5,7 +5,7 @@ from itertools import pairwise, repeat
 from urllib.parse import urlsplit
 
 import pytest
-from support import driver, events, eventually, free_endpoint, judge, monitoring, need
+from support import Led, driver, events, eventually, free_endpoint, judge, monitoring, need
 
 from drowsymon import StreamInfo, Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
@@ -49,6 +49,22 @@ SLOW_PLOTS = """
         return getContext.call(this, kind);
     };
 """
+# A state can pass between two questions to the page. So the page notes each one as it shows it.
+NOTE_VIEWS = """
+    window.views = {};
+    const note = () => {
+        const part = (id) => document.getElementById(id);
+        const box = (id) => part(id).getBoundingClientRect().toJSON();
+        views[document.body.dataset.look] = {
+            word: part("word").innerText,
+            detail: part("detail").innerText,
+            shape: part("outline").getAttribute("d"),
+            can_pause: !part("pause").disabled,
+            boxes: Object.fromEntries(["sound", "detail", "acknowledge"].map((id) => [id, box(id)])),
+        };
+    };
+    new MutationObserver(note).observe(document, { subtree: true, attributeFilter: ["data-look"] });
+"""
 COUNT_COLOURS = """canvas => {
     const inside = canvas.getContext("2d").getImageData(50, 8, canvas.width - 60, canvas.height - 30);
     return new Set(new Uint32Array(inside.data.buffer)).size;
@@ -86,21 +102,24 @@ def shows(page, state):
     page.wait_for_function("state => document.body.dataset.state === state", arg=state, polling=20)
 
 
+def view(page, look):
+    """The driver's page as it last was with this look. Needs NOTE_VIEWS."""
+    return page.wait_for_function("look => views[look]", arg=look, polling=20).json_value()
+
+
 def test_the_driver_sees_the_whole_story_and_then_the_fault(page, served, start):
     endpoint, url, _ = served
-    page.add_init_script(NOTE_TONES + NOTE_STATE_AFTER_SILENCE)
+    page.add_init_script(NOTE_TONES + NOTE_VIEWS + NOTE_STATE_AFTER_SILENCE)
     page.goto(url)
     page.click("#word")  # a touch lets the page make sound
     run = start("run", "sim", "--calibration", 10, "--speed", 4, "--publish", endpoint)
-    shapes = set()
-    for state, word in (("awake", "Awake"), ("drowsy", "Drowsy"), ("critical", "Wake up!")):
-        shows(page, state)
-        assert page.inner_text("#word") == word
-        shapes.add(page.get_attribute("#outline", "d"))
-    assert len(shapes) == 3 and page.locator("#acknowledge").bounding_box()["height"] > 150
+    views = [view(page, look) for look in ("awake", "drowsy", "critical")]
+    assert [shown["word"] for shown in views] == ["Awake", "Drowsy", "Wake up!"]
+    assert len({shown["shape"] for shown in views}) == 3 and views[-1]["boxes"]["acknowledge"]["height"] > 150
+    page.wait_for_function("tones.includes(1320)")
     page.click("#acknowledge")
     page.wait_for_selector("text=Acknowledged")
-    assert {660, 1320} <= set(page.evaluate("tones"))
+    assert 660 in page.evaluate("tones")
     run.process.kill()
     assert page.wait_for_function("() => afterSilence").json_value() == "fault"
     page.wait_for_selector("#detail >> text=monitor is silent")
@@ -160,40 +179,38 @@ def test_a_driver_is_led_through_the_fitting(page, served, view, obeys, result):
 
 def test_a_pause_is_silent_until_it_lapses(page, served):
     endpoint, url, _ = served
-    page.add_init_script(NOTE_TONES)
+    page.add_init_script(NOTE_TONES + NOTE_VIEWS)
     page.goto(url)
-    with monitoring("sim", speed=4, publish=endpoint), Subscriber(endpoint) as app:
+    drive = Led(driver(87, 30), until=15)
+    with monitoring(drive, publish=endpoint), Subscriber(endpoint) as app:
         page.click("#pause")
         looks(page, "paused")
         page.evaluate("tones = []")
+        drive.until = 70
         shows(page, "critical")
-        assert page.inner_text("#word") == "Paused" and not {660, 1320} & set(page.evaluate("tones"))
+        assert view(page, "paused")["word"] == "Paused" and not {660, 1320} & set(page.evaluate("tones"))
         assert app.pause(2)
-        looks(page, "critical")
+        critical = view(page, "critical")
+        assert critical["detail"] == "Pull over now." and not critical["can_pause"]
         page.wait_for_function("tones.includes(1320)")
-        assert page.inner_text("#detail") == "Pull over now." and page.is_disabled("#pause")
 
 
 def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, served):
     endpoint, url, _ = served
     page.add_init_script(
-        "Object.defineProperty(BaseAudioContext.prototype, 'state', { get: () => 'suspended' })"
+        NOTE_VIEWS + "Object.defineProperty(BaseAudioContext.prototype, 'state', { get: () => 'suspended' })"
     )
     page.set_viewport_size({"width": 740, "height": 340})
     page.goto(url)
-    source = FaultySource(Replay(SIM_INFO, iter([driver(87, 30)]), 6), [Injection("flat", 0, 90, "C3")])
-    with monitoring(source, publish=endpoint):
-        looks(page, "weak")
-        assert page.inner_text("#word") == "Weak signal" and "C3" in page.inner_text("#detail")
-        calm = page.locator("#sound").bounding_box()["height"]
-        looks(page, "drowsy")
-        sound, text, button = (
-            page.locator(f"#{n}").bounding_box() for n in ("sound", "detail", "acknowledge")
-        )
-        assert (
-            page.inner_text("#detail") == "Take a break." and sound["height"] > calm and sound["width"] > 700
-        )
-        assert text["x"] + text["width"] <= button["x"] and text["y"] + text["height"] <= 340
+    drive = Led(driver(87, 30), until=15)
+    with monitoring(FaultySource(drive, [Injection("flat", 0, 90, "C3")]), publish=endpoint):
+        calm = view(page, "weak")
+        drive.until = 47
+        warning = view(page, "drowsy")
+    assert calm["word"] == "Weak signal" and "C3" in calm["detail"] and warning["detail"] == "Take a break."
+    sound, text, button = warning["boxes"].values()
+    assert sound["height"] > calm["boxes"]["sound"]["height"] and sound["width"] > 700
+    assert text["right"] <= button["left"] and text["bottom"] <= 340
 
 
 def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, served, tmp_path):
