@@ -99,6 +99,7 @@ class Monitor:
         self._pump = Pump(self._source, self._wake)
         self._engine: Engine | None = None
         self._lapses: dict[Command, float] = {}  # what is to be done, and when, unless it is renewed
+        self._early: list[Command] = []  # given before the source was there
         self._stalled = False
         self._position = 0  # samples handed to the engine, gaps included
         self._started = self._last_state = self._mute_until = 0.0
@@ -167,6 +168,8 @@ class Monitor:
         if not (info and ring):
             return
         self._engine = self._engine or self._start_engine(info)
+        while self._early:
+            self._judge(self._early.pop(0))
         self._engine.waveforms = self._publisher.wants_waveforms
         step, last = round(_FEED_SECONDS * info.rate), duration * info.rate
         for item in ring.take(skip_stale=self._source.live):
@@ -221,6 +224,8 @@ class Monitor:
             self._outbox.pause(float(command.argument))
         elif command.name == "resume":
             self._outbox.resume(command.argument)
+        elif command.name != "cue" and command not in self._early:
+            self._early.append(command)
 
     def _end_leases(self) -> None:
         """Stream time stands still while the source is away, so a pause and a cue lapse by the clock too."""

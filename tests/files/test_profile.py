@@ -1,9 +1,11 @@
 import json
+import threading
 
 import pytest
-from support import ANY_PORT, driver, first, lines, write_edf
+from support import ANY_PORT, Led, driver, first, lines, monitoring, seen, write_edf
 
-from drowsymon import DrowsymonError, StreamInfo
+from drowsymon import Config, DrowsymonError, Engine, StreamInfo, Subscriber
+from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.files.profile import Profile
 
 HEADSET = StreamInfo(("Fp1", "O1"), 250, "cyton")
@@ -16,6 +18,20 @@ def test_a_second_drive_needs_no_calibration(cli, tmp_path):
         "analyze", write_edf(tmp_path / "a.edf", driver(10, seed=1)), "--profile", "me.json", "--jsonl"
     )
     assert first(lines(second.stdout), "awake") == 2.25
+
+
+def test_a_recalibration_that_is_asked_for_before_the_headset_is_on_is_not_lost(tmp_path):
+    earlier, switched_on = Engine(SIM_INFO, Config(calibration=10)), threading.Event()
+    earlier.feed(driver(15))
+    Profile(tmp_path / "me.json").save(SIM_INFO, earlier.baseline)
+    headset = Led(driver(30), until=6)
+    headset.open = lambda: switched_on.wait() and SIM_INFO
+    with monitoring(headset, profile=str(tmp_path / "me.json")) as (monitor, heard):
+        with Subscriber(monitor.endpoint, control=monitor.control_endpoint) as app:
+            assert app.recalibrate()
+        switched_on.set()
+        heard.until(t=5)
+    assert "calibrating" in seen(heard, 2.5) and "awake" not in seen(heard)
 
 
 @pytest.mark.parametrize(
