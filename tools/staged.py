@@ -7,18 +7,13 @@ import numpy as np
 from scipy import signal
 
 from drowsymon import Engine, open_recording
-from drowsymon.learn.fitted import fitted_tally, ignored_tally
-from drowsymon.learn.scoring import Tally, score, total
-from drowsymon.trace import trace_of
+from drowsymon.learn.fitted import fitted_tally, ignored_tally, judged
+from drowsymon.learn.scoring import Tally, total
 
 FITTED, RESTED = "fitted ", "rested "  # for sets of open and shut eyes
 IGNORED, LATE, LINE, SWEAT = "ignored ", "late ", "line ", "sweat "  # for alert ones
 LATE_STARTS = (30, 60, 90, 120)  # seconds
 LINE_UNTIL, SWEAT_FROM = 75, 150
-
-
-def judged(labelled, engine, samples):
-    return score(labelled, trace_of([engine.feed(samples)], lambda _: False))
 
 
 def late_tally(labelled, config):

@@ -77,6 +77,8 @@ class Answers:
         for reading in readings.values():
             if reading.doubts:
                 logits -= _DOUBTED * np.array(reading.doubts)[:, None, None]
+            if reading.sleep_doubts:
+                logits[..., SLEEP] -= np.array(reading.sleep_doubts)[:, None]
         if RESPONSE in readings:  # a later closure may not look like the cued one, so the usual answer stays
             logits[:, 0, SHUT_EYES] = np.maximum(logits[:, 0, _FITTED], logits[:, 0, SHUT_EYES])
         if self._heads and remember:

@@ -76,11 +76,12 @@ class Drive:
         if self._judge.sees_blinks != saw_blinks:
             self._describe_sight()
         eyes, cue = judged.eyes, self._cues.name if self._cues else None
+        doubts = judged.sleep_doubts()
         for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
             outbox.t = tick * TICK
             for event in eyes[index].events if eyes else ():
                 announcer.eye_event(event)
-            condition = self.health.check(piece, outbox.t)
+            condition = self.health.check(piece, outbox.t, doubts.get(tick))
             if not cue:
                 self.policy.update(verdict, condition.whole)
             self._learn(judged, index, verdict, condition)

@@ -11,6 +11,9 @@ from drowsymon.wire.messages import Fault
 
 # The last verdict stands this long while the signal is in doubt: a pop and the window that it spoils.
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND
+# Logits against sleep, at which the driver is told: about half of real deep sleep would then not be critical.
+_HIDES_SLEEP = 2.5
+_SWELLS = "Slow swells hide the signs of sleep. Dry the skin, and see that the headset does not sway."
 
 
 class Condition(NamedTuple):
@@ -25,9 +28,10 @@ class Health:
         self.needs_eeg = bool(preferred.eeg) and any(d.role == "eeg" for d in panel.detectors.values())
         self._unjudged = -WARM_UP_TICKS
         self.lost_until = 0.0  # stream time
+        self._swelling = False
 
-    def check(self, piece: Piece, t: float) -> Condition:
-        """For one of its ticks."""
+    def check(self, piece: Piece, t: float, sleep_doubt: float | None) -> Condition:
+        """For one of its ticks. There is a `sleep_doubt` at each step."""
         failed, choice = self._panel.failed, piece.choice
         role, channel, present = (
             ("eeg", choice.eeg, piece.has_eeg) if self.needs_eeg else ("eog", choice.eog, piece.eog)
@@ -41,7 +45,12 @@ class Health:
         if lost:
             self._unjudged = _PATIENCE_TICKS
         channels = piece.quality.suspect if lost else piece.quality.faults
-        return Condition(whole, lost, self._faults(channels, t, lost) if lost or channels or failed else [])
+        faults = self._faults(channels, t, lost) if lost or channels or failed else []
+        if sleep_doubt is not None:  # once told, it stands until no doubt is left, or it would flicker
+            self._swelling = sleep_doubt > (0.0 if self._swelling else _HIDES_SLEEP)
+        if self._swelling and choice.eeg and not lost:
+            faults.append(Fault(channel=choice.eeg.name, cause="swells", advice=_SWELLS))
+        return Condition(whole, lost, faults)
 
     def _faults(self, channels: dict[int, str], t: float, lost: bool) -> list[Fault]:
         faults = [

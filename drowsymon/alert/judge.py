@@ -32,6 +32,13 @@ class Judged(NamedTuple):
     readings: dict[str, Readings]
     verdicts: list[Verdict | None]
 
+    def sleep_doubts(self) -> dict[int, float]:
+        """For each step."""
+        for own in self.readings.values():
+            if own.sleep_doubts:
+                return dict(zip(self.piece.steps, own.sleep_doubts, strict=True))
+        return dict.fromkeys(self.piece.steps, 0.0)
+
     def frame(self, index: int) -> Frame:
         piece, tick = self.piece, self.piece.ticks[index]
         eeg = piece.eeg[piece.steps.index(tick)] if piece.eeg and tick in piece.steps else None

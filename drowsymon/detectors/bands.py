@@ -12,10 +12,11 @@ from drowsymon.baselines import Baseline
 from drowsymon.config import Config
 from drowsymon.detectors.band_report import AWAKE_CUES, CUE_SPANS, CUES, BandReport, learn_report
 from drowsymon.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detectors.smoothing import Smoother, gain_for
+from drowsymon.detectors.doubts import LINE, SWELL, Doubt
+from drowsymon.detectors.smoothing import Smoother
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
 from drowsymon.frontend.form import ALPHA_PURITY, FORMS
-from drowsymon.frontend.spectra import FINE, FINE_EDGES, VIEWS, Spectra, fine_logs
+from drowsymon.frontend.spectra import FINE, FINE_EDGES, THETA, VIEWS, Spectra, fine_logs
 from drowsymon.model import Model
 from drowsymon.stream import Floats
 from drowsymon.wire.messages import rounded
@@ -29,8 +30,6 @@ _USUAL_SHAPE = -np.log(np.array(FINE_EDGES[:-1]) + 0.5) @ _SHAPE
 _ABOVE_HIGH_PASSES = np.array(FINE_EDGES[:_SHAPE_BANDS]) >= 4
 # The inputs: the site, which views have a baseline, their forms, flutter, the shape, and the rises.
 _PARTS = (2, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE)
-# Over 2 s, real alpha reached a purity of 1.5, and an interference line 1.9 or more.
-_PURITY_SECONDS, _PUREST_ALPHA, _LINE_PENALTY = 2.0, 1.5, 6.0
 
 
 def usual_spectrum(baseline: Baseline) -> list[float]:
@@ -58,7 +57,7 @@ class BandPowers(Weighed):
     width, cue_names, section = sum(_PARTS), CUES, "bands"
 
     def __init__(self, config: Config, model: Model) -> None:
-        self._individual, self._purity = config.individual_bands, 0.0
+        self._individual, self._line, self._swell = config.individual_bands, Doubt(LINE), Doubt(SWELL)
         self._smoother = Smoother(CUES, CUE_SPANS, AWAKE_CUES)
         super().__init__(config, model)
 
@@ -97,14 +96,8 @@ class BandPowers(Weighed):
         readings = self._smoother.readings(run, self.inputs(eeg), cues)
         readings.sections = {tick: rounded(report.of(eeg.density[index, 0])) for index, tick in run.seconds}
         readings.without_eyes = _WITHOUT_FRONT
-        readings.doubts = self._line_doubts(eeg.forms[:, 0, ALPHA_PURITY].tolist())
-        return readings
-
-    def _line_doubts(self, purities: list[float]) -> list[float]:
-        """A steady interference line is not alpha."""
-        mean, gain = self._purity, gain_for(_PURITY_SECONDS)
-        means = [mean := mean + gain * (purity - mean) for purity in purities]
-        self._purity = mean
-        return (
-            [_LINE_PENALTY * max(m - _PUREST_ALPHA, 0.0) for m in means] if max(means) > _PUREST_ALPHA else []
+        readings.doubts = self._line.add(eeg.forms[:, 0, ALPHA_PURITY].tolist())
+        readings.sleep_doubts = self._swell.add(
+            (np.log1p(eeg.swell / np.exp(eeg.logs[:, 0, THETA]))).tolist()
         )
+        return readings

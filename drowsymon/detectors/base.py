@@ -78,6 +78,7 @@ class Readings:
     signs: Sequence[Sign | None] = ()
     cues: Sequence[Sequence[float]] = ()  # smoothed signs of drowsiness, which models of format 1 weigh
     doubts: Sequence[float] = ()  # logits against shut eyes
+    sleep_doubts: Sequence[float] = ()  # and against sleep
     # For the `features` message, by tick: its raw values, and its own section.
     values: dict[int, Values] = field(default_factory=dict)
     sections: dict[int, Values] = field(default_factory=dict)
@@ -88,7 +89,8 @@ class Readings:
         inputs = None if self.inputs is None else self.inputs.take(moments, axis=0)
         cues = [self.cues[index] for index in moments] if self.cues else ()
         doubts = [self.doubts[index] for index in moments] if self.doubts else ()
-        return Readings(inputs, cues=cues, doubts=doubts)
+        sleep_doubts = [self.sleep_doubts[index] for index in moments] if self.sleep_doubts else ()
+        return Readings(inputs, cues=cues, doubts=doubts, sleep_doubts=sleep_doubts)
 
     def blind(self) -> "Readings":
         """As if there were no eye channel."""

@@ -92,7 +92,8 @@ class Blinks(Detector):
                 values[tick] = {"no_blink": no_blink, "slowness": self._slowness}
                 values[tick] |= {"closure_share": self._shut, "shut_for": self._lids.shut_for}
                 sections[tick] = self._section()
-        return Readings(blink_inputs(firmnesses, self._usual_rate), signs, cues, (), values, sections)
+        inputs = blink_inputs(firmnesses, self._usual_rate)
+        return Readings(inputs, signs, cues, values=values, sections=sections)
 
     def _add(self, events: list[EyeEvent]) -> None:
         for span, event in product(self._spans.values(), events):

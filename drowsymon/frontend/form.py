@@ -3,7 +3,7 @@
 import numpy as np
 
 from drowsymon.stream import Floats
-from drowsymon.stream.ticks import RATE
+from drowsymon.stream.ticks import HISTORY, RATE
 
 CLEAN_CREST = np.log(8.0 / 4)  # peak over median size is about 4 in EEG, and 15 or more in a blink
 _COARSE = 5  # samples, averaged: enough to take alpha out
@@ -16,6 +16,8 @@ _BINS_A_HERTZ = 9  # three for each that 3 s can tell apart
 _THETA_AND_ALPHA = np.array([27, 77, 63, 127])  # in those bins: 3 to 8.5 Hz, and 7 to 14 Hz
 FORMS = 5
 ALPHA_PURITY = FORMS - 1
+# Curves with one to three bends in 3 s: about 0.3 to 0.7 Hz. A straight drift passes no high-pass.
+_BENDS = np.linalg.qr(np.vander(np.linspace(-1, 1, HISTORY), 5, increasing=True))[0][:, 2:] / np.sqrt(HISTORY)
 
 
 def _purities(windows: Floats) -> Floats:
@@ -31,6 +33,13 @@ def _crest(rows: Floats) -> Floats:
     size = np.abs(rows)
     size.sort()
     return (size[:, -1:] + 1e-9) / (size[:, size.shape[1] // 2, None] + 1e-9)
+
+
+def swell_powers(windows: Floats) -> Floats:
+    """For each row of 3 s that has not been through the high-pass, the power of what is slower than EEG."""
+    parts = windows @ _BENDS
+    powers: Floats = np.vecdot(parts, parts)
+    return powers
 
 
 def form(windows: Floats) -> Floats:

@@ -13,7 +13,7 @@ from drowsymon.dsp.spectrum import TOP_HZ, Welch
 from drowsymon.dsp.ssa import LiveSsa
 from drowsymon.eyes.field import EyeChannel
 from drowsymon.frontend.conditioning import BATCH_TICKS, Conditioner, tick_windows
-from drowsymon.frontend.form import FORMS, form
+from drowsymon.frontend.form import FORMS, form, swell_powers
 from drowsymon.frontend.quality import ALL_GOOD, Quality
 from drowsymon.frontend.spectra import FLUTTER_SECONDS, Spectra, spectra_of
 from drowsymon.stream import Floats, StreamInfo
@@ -125,7 +125,8 @@ class FrontEnd:
         self._last_read, eeg, eeg_wave = read, None, None
         if choice.eeg and (steps or waves or self._ssa):
             windows = self._eeg_windows(filtered, choice.eeg)
-            eeg = self._spectra(windows[[step - ticks[0] for step in steps]]) if steps else None
+            if at := [step - ticks[0] for step in steps]:
+                eeg = self._spectra(windows[at], swell_powers(tick_windows(plan.eeg_weights[0] @ wide)[at]))
             eeg_wave = windows[:, 0]
         eog = EyeChannel(choice.eog, wide, plan.sides, plan.back) if choice.eog else None
         eog_wave = np.array([eog.window(n) for n in range(len(ticks))]) if eog and waves else None
@@ -140,11 +141,12 @@ class FrontEnd:
             signals[0] = self._cleaned
         return tick_windows(signals)
 
-    def _spectra(self, windows: Floats) -> Spectra:
+    def _spectra(self, windows: Floats, swell: Floats) -> Spectra:
         plan, count, rows = self._plan, len(windows), windows.reshape(-1, HISTORY)
         density = self._welch.density(rows[:, -self._length :])
         density = density.reshape(count, -1, TOP_HZ + 1).take(plan.rows, axis=1)
         forms = form(rows).reshape(count, -1, FORMS).take(plan.rows, axis=1)
         recent = np.concatenate([self._earlier, density[:, 0]])
         self._earlier, posterior = recent[count:], windows[:, : 1 + plan.trusted[1]]
-        return spectra_of(posterior, density, recent[:count], forms, plan.views[:count], plan.site[:count])
+        views, site = plan.views[:count], plan.site[:count]
+        return spectra_of(posterior, density, recent[:count], forms, swell, views, site)

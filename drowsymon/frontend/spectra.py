@@ -35,6 +35,7 @@ class Spectra:
     fine: Floats  # those of the mean density between FINE_EDGES
     forms: Floats  # see `form`
     flutter: Floats  # of the first view's theta and alpha: a rhythm waxes and wanes, and a line does not
+    swell: Floats  # of the first view: see `swell_powers`. 0 in training
     views: NDArray[np.bool_]  # which are there
     site: Floats  # two flags for the first view: it shows the eyes; it lies on the forehead alone
 
@@ -71,7 +72,13 @@ def fine_logs(density: Floats) -> Floats:
 
 
 def spectra_of(
-    posterior: Floats, density: Floats, earlier: Floats, forms: Floats, views: NDArray[np.bool_], site: Floats
+    posterior: Floats,
+    density: Floats,
+    earlier: Floats,
+    forms: Floats,
+    swell: Floats,
+    views: NDArray[np.bool_],
+    site: Floats,
 ) -> Spectra:
     """`earlier` is the first view's density FLUTTER_SECONDS before."""
     logs = np.log(density.reshape(-1, len(_ALL_BANDS)) @ _ALL_BANDS + POWER_FLOOR)
@@ -80,4 +87,4 @@ def spectra_of(
     total = now + earlier + POWER_FLOOR  # as a weight, so that the strongest bins decide
     flutter = 4 * ((np.abs(now - earlier) * total) @ _FLUTTER_BANDS) / ((total * total) @ _FLUTTER_BANDS)
     bands, fine = logs[..., FINE : FINE + PEAK + 1], logs[..., :FINE]
-    return Spectra(posterior, density, bands, fine, forms, flutter, views, site)
+    return Spectra(posterior, density, bands, fine, forms, flutter, swell, views, site)

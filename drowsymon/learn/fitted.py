@@ -30,6 +30,10 @@ def _warned(messages: list[Message]) -> list[bool]:
     return [message["state"] in WARNINGS for message in messages if message["type"] == "state"]
 
 
+def judged(labelled: Labelled, engine: Engine, samples: Floats) -> Tally:
+    return score(labelled, trace_of([engine.feed(samples)], lambda _: False))
+
+
 def _fit(engine: Engine, takes: Iterable[tuple[str, Floats]], tally: Tally) -> bool:
     """Whether the driver is told that their shut eyes are seen."""
     for cue, part in takes:
@@ -50,7 +54,7 @@ def ignored_tally(labelled: Labelled, config: Config) -> Tally:
     engine, told = Engine(recording.info, config), Tally()
     engine.feed(contact)
     _fit(engine, zip(cues, parts, strict=True), told)
-    return total([told, score(labelled, trace_of([engine.feed(rest)], lambda _: False))])
+    return total([told, judged(labelled, engine, rest)])
 
 
 def fitted_tally(labelled: Labelled, config: Config) -> Tally:

@@ -1,6 +1,6 @@
 """What must not pass for drowsiness, and what the score says when something does."""
 
-from itertools import chain, repeat
+from itertools import chain, groupby, repeat
 
 import numpy as np
 import pytest
@@ -82,6 +82,33 @@ def test_a_steady_line_that_appears_is_not_alpha(hz):
     t = np.arange(len(samples))[:, None] / RATE
     line = np.sin(2 * np.pi * hz * t) * [10, 25] * (t > 70)
     assert seen(judge(samples + line, StreamInfo(("Fp1", "O1"), RATE), calibration=60), 61) == {"awake"}
+
+
+def with_swells(samples, start, end):
+    t = np.arange(len(samples)) / RATE
+    noise = np.random.default_rng(0).normal(size=len(t))
+    swells = signal.sosfilt(signal.butter(2, (0.1, 0.5), "bandpass", fs=RATE, output="sos"), noise)
+    return samples + 200 * swells / swells.std() * np.interp(
+        t, [start, start + 3, end - 3, end], [0, 1, 1, 0]
+    )
+
+
+def test_slow_swells_are_not_sleep_and_the_driver_is_told_of_them():
+    samples, info = with_swells(driver(300)[:, 6], 70, 220), one_channel("O1")
+    messages = judge(samples, info, calibration=60)
+    assert "critical" not in seen(messages)
+    told = [[(fault["channel"], fault["cause"]) for fault in m["faults"]] for m in states(messages)]
+    assert [faults for faults, _ in groupby(told)] == [[], [("O1", "swells")], []]
+    assert seen(messages, 100, 220, "signal") == {"degraded"}
+    engine = Engine(info, Config(calibration=60))
+    in_chunks = [m for chunk in np.array_split(samples, 777) for m in engine.feed(chunk)]
+    assert [m["faults"] for m in states(in_chunks)] == [m["faults"] for m in states(messages)]
+
+
+def test_a_sleeper_whose_signal_swells_is_still_warned():
+    asleep = np.tile(driver(87, alert=30)[-5000:, 6], 4)
+    samples = with_swells(np.r_[driver(100)[:, 6], asleep], 95, 200)
+    assert seen(judge(samples, one_channel("O1"), calibration=60), 150) <= WARNINGS
 
 
 @pytest.mark.parametrize("name", SIMULATED)

@@ -211,7 +211,7 @@ class Episodes:
         if kind in ("eyes", "alert") and "eyes" in self._shares and self._chance(_FITTED_SHARE):
             cue, closed = self._cue(track, site, usual)
         if kind == "graft":
-            host = stretch_of(track, site, calm)
+            host = usual if earlier is track else stretch_of(track, site, calm)
             if len(closed) and self._chance(_SHUT_BASELINE):
                 usual = host = stretch_of(track, site, closed)
             guest = self._pick("sleep")

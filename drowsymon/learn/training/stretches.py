@@ -41,7 +41,8 @@ class Stretch:
             np.tile(views, (len(self), 1)),
             np.full((len(self), 2), [site.frontal, site.forehead], float),
         )
-        return spectra_of(np.zeros((len(self), 1, 0)), self.densities, earlier, self.forms, there, flags)
+        windows, swell = np.zeros((len(self), 1, 0)), np.zeros(len(self))
+        return spectra_of(windows, self.densities, earlier, self.forms, swell, there, flags)
 
     @property
     def typical(self) -> Floats:
