@@ -7,7 +7,7 @@ import time
 
 import numpy as np
 import pytest
-from support import ROOT, eventually, free_endpoint, monitoring, need, states
+from support import ROOT, Led, driver, eventually, free_endpoint, monitoring, need, states
 
 from drowsymon.clients.alarm import Hook, condition_of
 from drowsymon.clients.sound import RATE, TONES, render
@@ -30,8 +30,10 @@ def test_the_alarm_story(start, tmp_path, mute):
     hook = shlex.join([sys.executable, "-c", note, str(log), "$DROWSYMON_STATE;"])
     alarm = start("alarm", "--connect", endpoint, "--on-change", hook, env=mute)
     alarm.until("terminal bell")
-    with monitoring("sim", speed=6, publish=endpoint) as (_, heard):
+    drive = Led(driver(87, 30), until=47)
+    with monitoring(drive, publish=endpoint) as (_, heard):
         alarm.until("DROWSY: take a break")
+        drive.until = 70
         alarm.until("CRITICAL")
         print(" ", end="", file=alarm.process.stdin, flush=True)
         heard.until(event="acknowledged")

@@ -4,7 +4,7 @@ import json
 
 import pytest
 import zmq
-from support import ANY_PORT, driver, events, free_endpoint, lines, monitoring, seen, states, ticks
+from support import ANY_PORT, Led, driver, events, free_endpoint, lines, monitoring, seen, states, ticks
 
 from drowsymon import Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
@@ -81,9 +81,12 @@ def test_the_alarm_pauses_on_its_key_but_not_while_it_sounds(start, mute):
     def press():
         print("p", end="", file=alarm.process.stdin, flush=True)
 
-    with monitoring("sim", speed=5, publish=endpoint) as (_, heard):
+    drive = Led(driver(87, 30), until=15)
+    with monitoring(drive, publish=endpoint) as (_, heard):
         alarm.until("Awake")
         press()
+        heard.until(event="paused")
+        drive.until = 70
         alarm.until("CRITICAL, paused")
         assert "\a" not in "".join(alarm.output).partition("PAUSED")[2]
         press()
