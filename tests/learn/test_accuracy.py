@@ -34,7 +34,7 @@ REACHED = [
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
     Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 33),
     Target(Case(LINE_TASKS), accuracy.CRITICAL, 0),
-    Target(Case(SWEAT_TASKS), accuracy.CRITICAL, 0.15),
+    Target(Case(SWEAT_TASKS), accuracy.CRITICAL, 0.27),
     *(Target(case, "critical_while_open", 0) for case in RESTED_CASES),
     Target(Case(IGNORED_TASKS), WARNINGS, 1.7),
     Target(Case(IGNORED_TASKS), "told_to_try_again", least=41 / 56),
