@@ -13,7 +13,6 @@ from drowsymon.wire.messages import Fault
 _PATIENCE_TICKS = 3 * TICKS_PER_SECOND
 # Logits against sleep, at which the driver is told: about half of real deep sleep would then not be critical.
 _HIDES_SLEEP = 2.5
-_SWELLS = "Slow swells hide the signs of sleep. Dry the skin, and see that the headset does not sway."
 
 
 class Condition(NamedTuple):
@@ -49,7 +48,8 @@ class Health:
         if sleep_doubt is not None:  # once told, it stands until no doubt is left, or it would flicker
             self._swelling = sleep_doubt > (0.0 if self._swelling else _HIDES_SLEEP)
         if self._swelling and choice.eeg and not lost:
-            faults.append(Fault(channel=choice.eeg.name, cause="swells", advice=_SWELLS))
+            names = [self._channels[i] for i in choice.eeg.channels]
+            faults += [Fault(channel=name, cause="swells", advice=ADVICE["swells"]) for name in names]
         return Condition(whole, lost, faults)
 
     def _faults(self, channels: dict[int, str], t: float, lost: bool) -> list[Fault]:

@@ -16,6 +16,7 @@ ADVICE = {
     "frozen": "The same samples keep repeating. Restart the headset and its software.",
     "mains": "Mains hum swamps the signal. Improve skin contact and move away from power cables.",
     "noisy": "The signal is far too large for EEG. Is the headset touching the skin, and is --units right?",
+    "swells": "Slow swells hide sleep. Dry the skin, and steady the headset.",  # found by alert/health.py
 }
 _CAUSES = ("", *ADVICE)
 

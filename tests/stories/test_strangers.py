@@ -105,6 +105,12 @@ def test_slow_swells_are_not_sleep_and_the_driver_is_told_of_them():
     assert [m["faults"] for m in states(in_chunks)] == [m["faults"] for m in states(messages)]
 
 
+def test_swells_on_a_pair_name_both_its_electrodes():
+    samples = driver(60)
+    samples[:, 5] = with_swells(samples[:, 5], 25, 70)
+    assert [fault["channel"] for fault in states(judge(samples))[-1]["faults"]] == ["Pz", "Oz"]
+
+
 def test_a_sleeper_whose_signal_swells_is_still_warned():
     asleep = np.tile(driver(87, alert=30)[-5000:, 6], 4)
     samples = with_swells(np.r_[driver(100)[:, 6], asleep], 95, 200)
