@@ -14,7 +14,7 @@ class Limit(NamedTuple):
 # Of alpha's purity. Real alpha reached 1.5, and an interference line 1.9 or more.
 LINE = Limit(2.0, 1.5, 6.0)
 # Of log(1 + the swells' power over theta's). Real slow waves lift theta too: of the 13 unsealed sleepers,
-# only one, whose recording is full of swells, stayed above this. A steeper slope would lose their deep sleep.
+# only one, whose recording is full of swells, stayed above this. A steeper slope loses more of their sleep.
 SWELL = Limit(12.0, 2.8, 2.0)
 
 
