@@ -7,8 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
+from drowsymon.alert.closure import MICROSLEEP_ODDS, MICROSLEEP_SECONDS
 from drowsymon.alert.cues import SETTLE_TICKS, Cues, eye_events
-from drowsymon.alert.fusion import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, Verdict
+from drowsymon.alert.fusion import Verdict
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
 from drowsymon.detectors.blinks import PROOF_BLINKS
@@ -26,6 +27,7 @@ _ROOM = 0.5  # logits that a threshold keeps from this driver's look-alikes, and
 _MOST_MARGIN = 1.5
 _SEEN_BY = 1.5  # logits over the threshold. The rehearsal is on the data it learned from, and so flatters
 _REPEATED = 1.5  # so alpha must also move this many spreads in the half of the cues that was not learned from
+_LASTING = 1.0  # logits over the threshold, late in the cue: on the forehead, a mere burst may not come again
 _DEADLINE = 15.0
 _LOOK_ALIKES = ("blink", "down", "jaw")
 
@@ -121,13 +123,21 @@ def _alpha_logits(verdicts: Iterable[Verdict]) -> list[float]:
     return [math.log(share / (1 - share)) for share in shares]
 
 
+def _late_mean(logits: Sequence[float]) -> float:
+    return float(np.mean(logits[len(logits) // 2 :])) if logits else -math.inf
+
+
+def _on_forehead(frames: Iterable[Frame]) -> bool:
+    return any(frame.eeg.site[1] for frame in frames if frame.eeg)
+
+
 def _is_real(response: Baseline, usual: list[Frame], cues: Cues, rehearse: Rehearsal) -> bool:
     """The EEG also wanders with open eyes, and a response learned from that warns at every such wander.
     So the cue must look somewhat like other people's shut eyes too."""
     if not np.greater(Response(response).sizes, _LEAST_RESPONSE).any():
         return False
     (logits,) = map(_alpha_logits, rehearse(usual, {}, [cues.takes["shut"][0].frames]))
-    return bool(logits and np.mean(logits[len(logits) // 2 :]) >= _PLAUSIBLE)
+    return _late_mean(logits) >= _PLAUSIBLE
 
 
 def _first(values: Sequence[float], least: float) -> float:
@@ -168,14 +178,16 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     if _blinked_on(usual, shut) and not clear:
         return Fit("You went on blinking when your eyes should have been shut.")
     firm = max(closure) - _ROOM >= lids  # one that only brushes the threshold will not pass it every time
-    delay = min(_first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf)
-    seen = delay <= _DEADLINE
-    if not seen and _did_not_blink(cues):  # so nothing shows that any cue was followed
+    by_lids, by_eeg = _first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf
+    showed = min(by_lids, by_eeg) <= _DEADLINE
+    if not showed and _did_not_blink(cues):  # so nothing shows that any cue was followed
         return Fit(
             "Neither your blinks nor your shut eyes showed on cue. "
             "If you did follow the cues, check the forehead electrodes."
         )
-    if not seen and _firm_blinks(shut):  # a faint response is then likely to be chance
+    if not showed and _firm_blinks(shut):  # a faint response is then likely to be chance
         fit.response = {}
-    fit.found |= {"alpha_margin": [alpha], "delay": [delay] if seen else []}
+    fleeting = _on_forehead(shut) and _late_mean(cued) < alpha + _LASTING
+    delay = by_lids if fleeting else min(by_lids, by_eeg)
+    fit.found |= {"alpha_margin": [alpha], "delay": [delay] if delay <= _DEADLINE else []}
     return fit

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from drowsymon.alert.answers import CLOSURE, ONSET, SHUT_EYES, Answers
+from drowsymon.alert.closure import MICROSLEEP_ODDS, MICROSLEEP_SECONDS, SHUT_SECONDS, Closure
 from drowsymon.alert.onset import Onset
 from drowsymon.detectors.base import Detector, Lids, Readings, Sign
 from drowsymon.detectors.evidence import sigmoid
@@ -19,14 +20,7 @@ from drowsymon.eyes.events import Support
 from drowsymon.model import Model
 
 SENSITIVITY = {"low": -1.0, "normal": 0.0, "high": 1.0}  # added to every logit
-# The usual least length of a microsleep; and of a closure in which a car on a motorway covers 100 m.
-MICROSLEEP_SECONDS, SHUT_SECONDS = 1.0, 3.0
-# All the following were chosen on the unsealed people, by models that had not seen them or their amplifier.
-MICROSLEEP_ODDS, _SHUT_ODDS = 2.0, 3.0  # log odds that a closure must reach, for drowsy and for critical
-_LONG_SECONDS = 6.0  # a doubtful closure may be a look down; but nobody who drives looks down for this long
-_SECONDS_A_DOUBT = 4.0  # longer, for each logit by which the EEG speaks against the closure
-_BELIEVED_SECONDS = 2.0  # and it must have been believed for this long, not just have brushed the threshold
-_BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks
+_BLINKING_SLEEP = -1.5  # the highest logit of sleep for someone who blinks; chosen on the unsealed people
 
 
 @dataclass(slots=True)
@@ -80,7 +74,7 @@ class Fusion:
         self._onsets = self._new_onsets()
         # A verdict stands until what it was made from changes.
         self._last: tuple[_Opinion, dict[str, Sign], Verdict | None] = _NO_OPINION, {}, None
-        self._doubted_until = 0.0  # seconds into the closure under way
+        self._closure = Closure()
         self.margins = 0.0, 0.0  # a fitting raises the thresholds for alpha and for closures by these
 
     def _new_onsets(self) -> list[Onset]:
@@ -155,6 +149,8 @@ class Fusion:
             verdict.blinking = lids.blinking
             if lids.shut_for >= MICROSLEEP_SECONDS:
                 self._weigh_closure(lids, verdict)
+            else:
+                self._closure = Closure()
         verdict.score = max(verdict.signs.values())
         return verdict
 
@@ -174,7 +170,4 @@ class Fusion:
         share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - MICROSLEEP_ODDS)
         verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
         verdict.lids_down, verdict.shut = True, odds >= MICROSLEEP_ODDS
-        long = lids.shut_for >= _LONG_SECONDS + _SECONDS_A_DOUBT * max(-verdict.support, 0.0)
-        self._doubted_until = min(self._doubted_until, lids.shut_for) if verdict.shut else lids.shut_for
-        believed = lids.shut_for >= self._doubted_until + _BELIEVED_SECONDS
-        verdict.long_shut = verdict.shut and not brief and (odds >= _SHUT_ODDS or (long and believed))
+        verdict.long_shut = self._closure.add(lids.shut_for, odds, verdict.support)

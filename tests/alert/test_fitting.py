@@ -8,6 +8,7 @@ from drowsymon import Config, DrowsymonError, Engine, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.clients.fitting import SCRIPT
 from drowsymon.learn.evaluate import models_for
+from drowsymon.learn.fitted import fitted_tally
 from drowsymon.learn.labels import find_labelled
 
 WARNINGS = {"drowsy", "critical"}
@@ -124,6 +125,15 @@ def test_a_faint_response_is_not_kept_of_someone_who_blinked_meanwhile(data):
     engine = Engine(recording.info, Config(model=model))
     assert "cannot be told" in ignore_the_cues(engine, recording.load(), 3)
     assert [known["response"] for known in engine.baseline.values() if "response" in known] == [{}]
+
+
+@pytest.mark.parametrize(("person", "told_seen"), [("S066", False), ("S109", False), ("S011", True)])
+def test_on_the_forehead_alpha_must_last_to_count_as_seen(data, person, told_seen):
+    (labelled,) = find_labelled([data / "eyes-open-closed" / f"{person}.edf"])
+    ((model, _),) = models_for([labelled], str(ROOT / "models" / "folds"), "person")
+    hits = fitted_tally(labelled, Config(model=model, eeg="Fp1")).hits
+    assert (hits["told_seen"], hits["closed_warned_in_15s"]) == (told_seen, told_seen)
+    assert not hits["told_to_try_again"]
 
 
 def test_alpha_alone_is_seen_and_then_warns():
