@@ -32,7 +32,7 @@ REACHED = [
     Target(one(SLEEP), "stage1_warned", least=14 / 30),
     Target(one("eyes-alternating"), "cued_closures_right", least=12 / 16),
     Target(one(CYTON), "cued_closures_right", least=6 / 8),
-    Target(FITTED_FP1, "warned_in_time_if_told_seen", least=28 / 33),
+    Target(FITTED_FP1, "told_seen", least=22 / 82),  # or "seen" could be made reliable by never saying it
     Target(Case(LINE_TASKS), accuracy.CRITICAL, 0),
     Target(Case(SWEAT_TASKS), accuracy.CRITICAL, 0.27),
     *(Target(case, "critical_while_open", 0) for case in RESTED_CASES),
@@ -63,7 +63,7 @@ def test_a_filter_does_not_pass_for_sleep(data, amplifier):
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = accuracy.Study(data)
     assert study.figure(Case(TASKS), WARNINGS, "amplifier")["value"] <= 3.2
-    assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] <= 0.15
+    assert study.figure(Case(TASKS), accuracy.CRITICAL, "amplifier")["value"] == 0
     assert study.figure(one(accuracy.DAY), WARNINGS, "amplifier")["value"] <= 0.5
 
 
