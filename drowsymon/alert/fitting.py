@@ -1,4 +1,4 @@
-"""Judges a fitting: whether the driver followed the cues, and what can be seen of their shut eyes."""
+"""Judges a fitting: what it teaches of this driver, and what can be seen of their shut eyes."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -7,20 +7,24 @@ from itertools import permutations
 
 import numpy as np
 
-from drowsymon.alert.closure import MICROSLEEP_ODDS, MICROSLEEP_SECONDS
-from drowsymon.alert.cues import SETTLE_TICKS, Cues, eye_events
+from drowsymon.alert.closure import MICROSLEEP_ODDS
+from drowsymon.alert.cues import SETTLE_TICKS, Cues
 from drowsymon.alert.fusion import Verdict
+from drowsymon.alert.obedience import (
+    blinked_on,
+    closure_odds,
+    cued_blinks,
+    firm_blinks,
+    no_other_cue_showed,
+    unusable,
+)
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
-from drowsymon.detectors.blinks import PROOF_BLINKS
 from drowsymon.detectors.response import Response, learn_response
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
 
-ASKED_BLINKS = 5
 # The following were chosen on the unsealed people with open and shut eyes, and on the simulated driver.
-_LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
-_FIRM = 0.6  # a blink like this cannot have happened under shut lids
 _LEAST_RESPONSE = (1.0, 1.8)  # in the driver's own spreads, in one of the two ranges
 _PLAUSIBLE = -6.5  # logits from the usual threshold for shut eyes. Open eyes mostly stay lower
 _ROOM = 0.5  # logits that a threshold keeps from this driver's look-alikes, and from their closure
@@ -47,22 +51,6 @@ class Fit:
     found: Baseline = field(default_factory=dict)
 
 
-def _firm_blinks(frames: Iterable[Frame]) -> int:
-    return sum(event.kind == "blink" and event.firmness >= _FIRM for event in eye_events(frames))
-
-
-def _closure_odds(frames: Iterable[Frame]) -> list[float]:
-    """For each tick, the odds of a closure that is long enough to warn of."""
-    return [
-        frame.eyes.shut_odds if frame.eyes and frame.eyes.shut_for >= MICROSLEEP_SECONDS else -math.inf
-        for frame in frames
-    ]
-
-
-def _shut_share(frames: Iterable[Frame]) -> float:
-    return float(np.mean(np.array(_closure_odds(frames)) >= MICROSLEEP_ODDS))
-
-
 def _logs(frames: Sequence[Frame]) -> Floats:
     return np.array([frame.eeg.fine for frame in frames if frame.eeg])
 
@@ -84,33 +72,6 @@ def _repeats(usual: Sequence[Frame], shut: Sequence[Frame]) -> bool:
         before, after = (Response(response).distances(_logs(frames)) for frames in tried)
         distances.append(after[0] - before[0])
     return sum(distances) / 2 >= _REPEATED
-
-
-def _problem(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
-    if "open" not in cues.takes and not cues.disturbed:
-        return "There was no time with open eyes to learn from."
-    if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
-        (cues.disturbed or "shut" in cues.takes) and len(shut) * TICK < _LEAST_SHUT_SECONDS
-    ):
-        return "There was too little usable signal. Check the electrodes, and keep still."
-    if _shut_share(usual) > 0.4:
-        return "Your eyes seemed shut when they should have been open."
-    return ""
-
-
-def _blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
-    seen_shut = _shut_share(shut) > 0.5
-    expected = _firm_blinks(usual) * len(shut) / len(usual)
-    return _firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
-
-
-def _cued_blinks(cues: Cues) -> int:
-    return min(sum(event.kind == "blink" for event in cues.events("blink")), ASKED_BLINKS)
-
-
-def _did_not_blink(cues: Cues) -> bool:
-    """Without an eye channel, nothing can tell."""
-    return any(frame.eyes for frame in cues.settled("blink")) and _cued_blinks(cues) < PROOF_BLINKS
 
 
 def _margin(look_alike: float, real: float) -> float:
@@ -149,12 +110,12 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
         [frame for frame in cues.settled(name) if (frame.has_eeg if needs_eeg else frame.eyes)]
         for name in ("open", "shut")
     )
-    if problem := _problem(cues, usual, shut):
+    if problem := unusable(cues, usual, shut):
         return Fit(problem)
     response = _response(usual, shut)
     fit = Fit("", usual, response if response and _is_real(response, usual, cues, rehearse) else {})
     if "blink" in cues.takes:
-        fit.found["blinks"] = [_cued_blinks(cues)]
+        fit.found["blinks"] = [cued_blinks(cues)]
 
     # The closure that a `shut` cue began runs on into the next cue, until the driver has reacted.
     others = [
@@ -162,8 +123,8 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
         for name in _LOOK_ALIKES
         for take in cues.takes.get(name, ())
     ]
-    closure = [odds - MICROSLEEP_ODDS for odds in _closure_odds(cues.takes["shut"][0].frames)] if shut else []
-    glance = max(_closure_odds(frame for frames in others for frame in frames), default=-math.inf)
+    closure = [odds - MICROSLEEP_ODDS for odds in closure_odds(cues.takes["shut"][0].frames)] if shut else []
+    glance = max(closure_odds(frame for frames in others for frame in frames), default=-math.inf)
     lids = _margin(glance - MICROSLEEP_ODDS, max(closure[: 2 * SETTLE_TICKS], default=-math.inf))
     fit.found["closure_margin"] = [lids]
     if not shut:
@@ -175,17 +136,14 @@ def conclude(cues: Cues, needs_eeg: bool, rehearse: Rehearsal) -> Fit:
     alpha = _margin(highest, max(cued, default=-math.inf) - _SEEN_BY)
     clear = max(cued, default=0) >= alpha + _SEEN_BY and _repeats(usual, shut)
     # Shut lids may flutter. But alpha also rises by chance, so only as much as would warn excuses blinks.
-    if _blinked_on(usual, shut) and not clear:
+    if blinked_on(usual, shut) and not clear:
         return Fit("You went on blinking when your eyes should have been shut.")
     firm = max(closure) - _ROOM >= lids  # one that only brushes the threshold will not pass it every time
     by_lids, by_eeg = _first(closure, lids) if firm else math.inf, _first(cued, alpha) if clear else math.inf
     showed = min(by_lids, by_eeg) <= _DEADLINE
-    if not showed and _did_not_blink(cues):  # so nothing shows that any cue was followed
-        return Fit(
-            "Neither your blinks nor your shut eyes showed on cue. "
-            "If you did follow the cues, check the forehead electrodes."
-        )
-    if not showed and _firm_blinks(shut):  # a faint response is then likely to be chance
+    if not showed and (problem := no_other_cue_showed(cues)):
+        return Fit(problem)
+    if not showed and firm_blinks(shut):  # a faint response is then likely to be chance
         fit.response = {}
     fleeting = _on_forehead(shut) and _late_mean(cued) < alpha + _LASTING
     delay = by_lids if fleeting else min(by_lids, by_eeg)

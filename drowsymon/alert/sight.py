@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drowsymon.alert.fitting import ASKED_BLINKS
+from drowsymon.alert.obedience import ASKED_BLINKS
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
 from drowsymon.detectors.blinks import PROOF_BLINKS

@@ -113,6 +113,31 @@ def test_where_nothing_shows_it_says_so_and_learns_no_response():
     assert not sitting.engine.baseline["C3"]["response"] and seen(sitting.spend(60)) == {"awake"}
 
 
+def test_without_an_eye_channel_a_slack_jaw_shows_that_the_cues_were_ignored():
+    sitting = Sitting([6])
+    result = sitting.fit(shut="open", jaw="open")
+    assert not result["ok"] and "nor your clenched jaw" in result["text"] and not sitting.engine.baseline
+    assert Sitting([6]).fit(jaw="open")["ok"] and Sitting([6]).fit(SCRIPT[:3], shut="open")["ok"]
+
+
+@pytest.mark.parametrize("person", ["P04", "P22"])  # the second clenches so hard that it counts as noise
+def test_a_real_clench_shows_that_the_cues_were_followed(data, person):
+    (labelled,) = find_labelled([data / "forehead-cued" / f"{person}-jaw.edf"])
+    recording, clench = open_recording(labelled.path), labelled.stretches("look_alike")[1]
+    samples, rate = recording.load(), recording.info.rate
+    calm = samples[: round(12 * rate)]
+
+    def fitted(under_jaw):
+        engine = Engine(recording.info, Config(eog="none"))
+        for cue, part in (("open", calm), ("shut", calm), ("jaw", under_jaw[: round(4 * rate)])):
+            engine.cue(cue)
+            engine.feed(part)
+        return engine.cue("done")[-1]["text"]
+
+    assert "cannot be told on you with these electrodes. Add" in fitted(samples[round(clench.start * rate) :])
+    assert "nor your clenched jaw" in fitted(calm)
+
+
 def test_one_cue_that_shows_is_enough():
     text = Sitting().fit(blink="down")["text"]
     assert text.startswith("Blinks: 0 of 5. Check the forehead electrodes. Shut eyes: seen")

@@ -37,7 +37,7 @@ REACHED = [
     Target(Case(SWEAT_TASKS), accuracy.CRITICAL, 0.27),
     *(Target(case, "critical_while_open", 0) for case in RESTED_CASES),
     Target(Case(IGNORED_TASKS), WARNINGS, 1.7),
-    Target(Case(IGNORED_TASKS), "told_to_try_again", least=41 / 56),
+    Target(Case(IGNORED_TASKS), "told_to_try_again", least=48 / 56),
     Target(Case(IGNORED_TASKS), "told_seen", 1 / 56),
     Target(Case(IGNORED_TASKS), accuracy.CRITICAL, 0),
 ]

@@ -1,0 +1,82 @@
+"""Whether the driver followed the cues of a fitting. What is wrong is said in words for them."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from drowsymon.alert.closure import MICROSLEEP_ODDS, MICROSLEEP_SECONDS
+from drowsymon.alert.cues import Cues, eye_events
+from drowsymon.detectors.base import Frame
+from drowsymon.detectors.blinks import PROOF_BLINKS
+from drowsymon.frontend.spectra import FINE_EDGES
+from drowsymon.stream.ticks import TICK
+
+ASKED_BLINKS = 5
+# The following were chosen on the unsealed people, and on the simulated driver.
+_LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
+_FIRM = 0.6  # a blink like this cannot have happened under shut lids
+_MUSCLE = slice(FINE_EDGES.index(22), None)
+_CLENCH = math.log(2)  # of the power there. On the forehead, most real clenches raise it tenfold or more
+
+
+def firm_blinks(frames: Iterable[Frame]) -> int:
+    return sum(event.kind == "blink" and event.firmness >= _FIRM for event in eye_events(frames))
+
+
+def closure_odds(frames: Iterable[Frame]) -> list[float]:
+    """For each tick, the odds of a closure that is long enough to warn of."""
+    return [
+        frame.eyes.shut_odds if frame.eyes and frame.eyes.shut_for >= MICROSLEEP_SECONDS else -math.inf
+        for frame in frames
+    ]
+
+
+def _shut_share(frames: Iterable[Frame]) -> float:
+    return float(np.mean(np.array(closure_odds(frames)) >= MICROSLEEP_ODDS))
+
+
+def unusable(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
+    if "open" not in cues.takes and not cues.disturbed:
+        return "There was no time with open eyes to learn from."
+    if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
+        (cues.disturbed or "shut" in cues.takes) and len(shut) * TICK < _LEAST_SHUT_SECONDS
+    ):
+        return "There was too little usable signal. Check the electrodes, and keep still."
+    if _shut_share(usual) > 0.4:
+        return "Your eyes seemed shut when they should have been open."
+    return ""
+
+
+def blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
+    seen_shut = _shut_share(shut) > 0.5
+    expected = firm_blinks(usual) * len(shut) / len(usual)
+    return firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
+
+
+def cued_blinks(cues: Cues) -> int:
+    return min(sum(event.kind == "blink" for event in cues.events("blink")), ASKED_BLINKS)
+
+
+def _muscle(frames: Iterable[Frame]) -> list[float]:
+    return [float(frame.eeg.fine[0, _MUSCLE].mean()) for frame in frames if frame.eeg]
+
+
+def _jaw_stayed_slack(cues: Cues) -> bool:
+    jaw, usual = cues.settled("jaw"), _muscle(cues.settled("open"))
+    if not (usual and _muscle(jaw) and all(frame.has_eeg for frame in jaw)):
+        return False  # a hard clench can pass for a noisy electrode
+    return bool(max(_muscle(jaw)) < np.median(usual) + _CLENCH)
+
+
+def no_other_cue_showed(cues: Cues) -> str:
+    """For when shut eyes did not. Blinks are the surer witness, since some people hardly clench."""
+    if any(frame.eyes for frame in cues.settled("blink")):
+        return (cued_blinks(cues) < PROOF_BLINKS) * (
+            "Neither your blinks nor your shut eyes showed on cue. "
+            "If you did follow the cues, check the forehead electrodes."
+        )
+    return _jaw_stayed_slack(cues) * (
+        "Neither your shut eyes nor your clenched jaw showed on cue. "
+        "If you did follow the cues, clench harder and check the electrodes."
+    )
