@@ -167,7 +167,9 @@ class Fusion:
 
     def _weigh_closure(self, lids: Lids, verdict: Verdict) -> None:
         odds, brief = lids.shut_odds + self._shift - self.margins[1], lids.shut_for < SHUT_SECONDS
+        other_signs = max(verdict.signs.values()) >= 0.5
+        verdict.long_shut = self._closure.add(lids.shut_for, odds, verdict.support, other_signs)
+        odds = max(odds, MICROSLEEP_ODDS) if verdict.long_shut else odds  # so that the score shows it
         share = verdict.signs["microsleep" if brief else "eyes_shut"] = sigmoid(odds - MICROSLEEP_ODDS)
         verdict.evidence["blinks"] = max(verdict.evidence.get("blinks", 0.0), share)
         verdict.lids_down, verdict.shut = True, odds >= MICROSLEEP_ODDS
-        verdict.long_shut = self._closure.add(lids.shut_for, odds, verdict.support)
