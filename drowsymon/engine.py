@@ -5,8 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from drowsymon.alert.drive import Drive
-from drowsymon.alert.fusion import SENSITIVITY
+from drowsymon.alert.pipeline import Pipeline
 from drowsymon.baselines import Baselines
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
@@ -34,6 +33,7 @@ class Engine:
         *,
         _outbox: Outbox | None = None,
         _shift: float = 0.0,
+        _logits: list[list[float]] | None = None,
     ) -> None:
         info.check_limits()
         config = (config or Config()).updated()
@@ -47,24 +47,24 @@ class Engine:
         self.waveforms = False  # set it to get `waveform` messages too
         self._front_end = FrontEnd(info, config)
         self._conditioner = self._front_end.conditioner
-        shift = SENSITIVITY[config.sensitivity] + _shift
-        self._drive = Drive(info, config, self._front_end.preferred, self._outbox, shift)
-        self._drive.restore(baseline or {})
+        self._pipeline = Pipeline(info, config, self._front_end.preferred, self._outbox, _shift)
+        self._pipeline.judgement.weighing.logits = _logits
+        self._pipeline.restore(baseline or {})
         self._introduced = False
 
     @property
     def baseline(self) -> Baselines:
         """What has been learned about the driver, as plain JSON values. Empty while calibrating."""
-        return self._drive.panel.baselines
+        return self._pipeline.judgement.detectors.settled_baselines
 
     def feed(self, samples: ArrayLike) -> list[Message]:
         """Microvolts, one row a sample and one column a channel. NaN is a missing value."""
         block = self._checked(samples)
         if not self._introduced:
             self._introduced = True
-            self._drive.announcer.introduce(self._front_end.preferred)
+            self._pipeline.announcer.introduce(self._front_end.preferred)
         for piece in self._front_end.feed(block, self.waveforms):
-            self._drive.add(piece, self.waveforms)
+            self._pipeline.add(piece, self.waveforms)
         return self._outbox.take()
 
     def gap(self, seconds: float, cause: str = "lost_samples") -> list[Message]:
@@ -77,7 +77,7 @@ class Engine:
             "gap", onset=round(conditioner.samples / rate, 3), duration=round(count / rate, 3), cause=cause
         )
         if seconds >= _LOST_GAP:
-            self._drive.health.lost_until = (conditioner.samples + count) / rate
+            self._pipeline.health.lost_until = (conditioner.samples + count) / rate
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
         conditioner.skip(count - ticked)
@@ -85,22 +85,19 @@ class Engine:
 
     def acknowledge(self) -> list[Message]:
         """The driver has answered the alarm."""
-        policy = self._drive.policy
-        policy.acknowledge(can_tell=not self._outbox.lost)
-        self._outbox.event("acknowledged")
-        self._outbox.amend(policy.level, policy.acknowledged)
+        self._pipeline.acknowledge()
         return self._outbox.take()
 
     def recalibrate(self) -> list[Message]:
-        """Forget the baseline and learn it again."""
-        self._drive.restore({})
-        self._outbox.event("recalibrating")
+        """Learn the baseline again. Until that is done the old one judges, so that sleep cannot become
+        normal: if the driver is unresponsive meanwhile, it stays, and a `fit` event says to try again."""
+        self._pipeline.recalibrate()
         return self._outbox.take()
 
     def cue(self, name: str) -> list[Message]:
         """From now on the driver is doing this: `open`, `blink`, `shut`, `down` or `jaw`. `done` ends the
         fitting with a `fit` event, and `cancel` gives it up."""
-        self._drive.cue(checked_cue(name))
+        self._pipeline.cue(checked_cue(name))
         return self._outbox.take()
 
     def pause(self, seconds: float) -> list[Message]:

@@ -252,9 +252,8 @@ class Monitor:
         stalled = (quiet >= limit or (absent and quiet >= _HEARTBEAT_SECONDS)) and not waiting
         if not waiting and (now - self._last_state >= _HEARTBEAT_SECONDS or (stalled and not self._stalled)):
             cause = "no_source" if absent else "stalled"
-            self._outbox.repeat(
-                Fault(channel=None, cause=cause, advice=self._pump.problem) if stalled else None
-            )
+            fault = Fault(channel=None, cause=cause, advice=self._pump.problem) if stalled else None
+            self._outbox.repeat(fault, quiet * stalled)
             self._publish(self._outbox.take())
         self._stalled = stalled
         if stalled and self._source.live and self._outbox.t + quiet >= duration:

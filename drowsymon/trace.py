@@ -38,6 +38,7 @@ class Trace:
     state: NDArray[np.int8]  # indices into STATES
     score: Floats  # NaN where unknown
     calibrated: NDArray[np.bool_]
+    tiredness: Floats  # likewise
     events: list[Message]
     feature_t: Floats
     features: dict[str, Floats] = field(default_factory=dict)  # such as "cnn.eyes" and "bands.alpha"
@@ -47,14 +48,14 @@ class Trace:
 
 
 def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lambda name: True) -> Trace:
-    ticks: list[tuple[float, int, float, bool]] = []
+    ticks: list[tuple[float, int, float | None, bool, int | None]] = []
     events: list[Message] = []
     times: list[float] = []
     columns: dict[str, tuple[list[int], list[float]]] = {}
     for message in (message for batch in batches for message in batch):
         if message["type"] == "state":
-            score = np.nan if message["score"] is None else message["score"]
-            ticks.append((message["t"], STATES.index(message["state"]), score, message["calibration"] == 1))
+            state, calibrated = STATES.index(message["state"]), message["calibration"] == 1
+            ticks.append((message["t"], state, message["score"], calibrated, message.get("tiredness")))
         elif message["type"] == "event":
             events.append(message)
         elif message["type"] == "features":
@@ -68,8 +69,8 @@ def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lam
                     rows.append(len(times))
                     column.append(value)
             times.append(message["t"])
-    t, state, score, calibrated = np.array(ticks).reshape(-1, 4).T
-    trace = Trace(t, state.astype(np.int8), score, calibrated.astype(bool), events, np.array(times))
+    t, states, score, learned, tiredness = np.array(ticks, float).reshape(-1, 5).T
+    trace = Trace(t, states.astype(np.int8), score, learned.astype(bool), tiredness, events, np.array(times))
     for name, (rows, column) in columns.items():
         if keep(name):
             trace.features[name] = np.full(len(times), np.nan)

@@ -32,7 +32,6 @@ def test_the_simulated_driver_tires_sleeps_and_wakes(seed):
     assert story(messages)[:3] == ["calibrating", "awake", "drowsy"]
     assert story(messages)[-3:] == ["critical", "drowsy", "awake"]
     assert first(messages, "awake") == 20
-    # A sure closure is critical after 3 s, and one that the EEG does not yet confirm after 6.
     assert 3 < first(messages, "critical") - 30 - ASLEEP < 6
     assert seen(messages, 30 + ASLEEP + 6, 30 + WAKES) == {"critical"}
 
@@ -91,6 +90,43 @@ def test_arbitrary_input_gives_strict_json_and_no_failed_detector(pieces, names,
     json.dumps(messages, allow_nan=False)
     assert not events(messages, "detector_failed")
     assert [m["seq"] for m in states(messages)] == list(range(len(states(messages))))
+
+
+COMMANDS = st.one_of(
+    st.tuples(
+        st.just("cue"),
+        st.sampled_from(["open", "open", "shut", "shut", "blink", "down", "jaw", "done", "cancel"]),
+    ),
+    st.tuples(st.sampled_from(["acknowledge", "recalibrate", "resume"])),
+    st.tuples(st.sampled_from(["pause", "gap"]), st.sampled_from([0.1, 3, 70])),
+    st.tuples(st.just("feed"), st.sampled_from([0.01, 0.25, 1, 3, 9, 9])),
+)
+
+
+def obey(commands, columns=(0, 6), start=0):
+    engine = Engine(StreamInfo(tuple(SIM_INFO.channels[i] for i in columns), RATE), Config(calibration=8))
+    samples, messages = np.tile(troubled()[:, columns], (6, 1))[start * RATE :], []
+    for name, *arguments in commands:
+        if name == "feed":
+            block, samples = np.split(samples, [round(arguments[0] * RATE)])
+            arguments = [block]
+        messages += getattr(engine, name)(*arguments)
+    json.dumps([messages, engine.baseline], allow_nan=False)
+    assert not events(messages, "detector_failed")
+    return messages
+
+
+@settings(max_examples=80)
+@given(st.lists(COMMANDS, max_size=25), st.sampled_from([(0,), (5, 6), (0, 6)]), st.integers(0, 50))
+def test_no_order_or_timing_of_commands_crashes_the_engine(commands, columns, start):
+    done = obey([*commands, ("cue", "done"), ("feed", 1)], columns, start)
+    assert events(done, "fit") and states(done)[-1]["cue"] is None
+
+
+def test_two_cues_within_one_tick_leave_no_empty_take():
+    cues = ["open", 12, "shut", "open", 1, "shut", 8, "done"]
+    (result,) = events(obey([("cue" if isinstance(one, str) else "feed", one) for one in cues]), "fit")
+    assert result["t"] == 21
 
 
 def test_real_messages_fit_the_published_schema():

@@ -2,11 +2,12 @@
 
 import gzip
 import json
+import tarfile
 from urllib.request import Request, urlopen
 
 import msgspec
 import pytest
-from support import ROOT, driver, events, first, judge, monitoring, one_channel, seen, states
+from support import ROOT, driver, events, first, judge, lines, monitoring, one_channel, seen, states
 from surface import surface
 
 import drowsymon
@@ -14,19 +15,26 @@ from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.clients.alarm import condition_of
 from drowsymon.files.profile import Profile
-from drowsymon.stream import Gap
-from drowsymon.wire.messages import StateMessage
+from drowsymon.lab.validation import load_results
+from drowsymon.learn.labels import Span, find_labelled
+from drowsymon.model import load_model
+from drowsymon.stream import Command, Gap
+from drowsymon.trace import replay
+from drowsymon.wire.messages import EventMessage, FeaturesMessage, StateMessage
 
 STORED = ROOT / "tests" / "stored"
 
 
-RELEASED = json.loads((STORED / "surface-1.json").read_text())
+RELEASES = {path.stem: json.loads(path.read_text()) for path in sorted(STORED.glob("surface-*.json"))}
 NOW = surface()
+EACH_RELEASE = pytest.mark.parametrize("released", RELEASES.values(), ids=RELEASES)
 
 
-@pytest.mark.parametrize("command", RELEASED["commands"])
-def test_a_released_command_keeps_its_options_and_needs_no_new_one(command):
-    old, new = RELEASED["commands"][command], NOW["commands"][command]
+@pytest.mark.parametrize(
+    ("release", "command"), [(name, c) for name, own in RELEASES.items() for c in own["commands"]]
+)
+def test_a_released_command_keeps_its_options_and_needs_no_new_one(release, command):
+    old, new = RELEASES[release]["commands"][command], NOW["commands"][command]
     for name, option in old["options"].items():
         assert (
             new["options"][name]["flag"] == option["flag"] and new["options"][name]["many"] >= option["many"]
@@ -36,9 +44,10 @@ def test_a_released_command_keeps_its_options_and_needs_no_new_one(command):
     assert all(now in (then, -1) for then, now in zip(old["arguments"], new["arguments"], strict=True))
 
 
-def test_released_functions_keep_their_arguments_with_their_places_and_defaults():
-    assert {name.partition(".")[0] for name in RELEASED["python"]} <= {*drowsymon.__all__, "Recording"}
-    for name, old in RELEASED["python"].items():
+@EACH_RELEASE
+def test_released_functions_keep_their_arguments_with_their_places_and_defaults(released):
+    assert {name.partition(".")[0] for name in released["python"]} <= {*drowsymon.__all__, "Recording"}
+    for name, old in released["python"].items():
         old, new = old or [], NOW["python"][name] or []
         by_place = [argument for argument in old if argument["by_place"]]
         assert new[: len(by_place)] == by_place and all(argument in new for argument in old), name
@@ -58,24 +67,35 @@ def allows(new, old):
     return new == old
 
 
-def test_released_messages_and_requests_keep_their_fields():
-    for kind, fields in RELEASED["messages"].items():
+@EACH_RELEASE
+def test_released_messages_and_requests_keep_their_fields(released):
+    for kind, fields in released["messages"].items():
         for name, field in fields.items():
             assert allows(NOW["messages"][kind][name], field), (kind, name)
-    assert NOW["messages"]["StateMessage"]["state"] == RELEASED["messages"]["StateMessage"]["state"]
+    assert NOW["messages"]["StateMessage"]["state"] == released["messages"]["StateMessage"]["state"]
 
 
 def test_released_routes_still_answer(start):
     with monitoring("sim") as (monitor, heard):
         options = "--connect", monitor.endpoint, "--control", monitor.control_endpoint, "--port", 0
         url = start("dashboard", *options).until("Dashboard:").split()[1].rstrip("/")
-        for route in ("/", "/operator", "/shared.js", *RELEASED["files"]):
+        for route in (
+            "/",
+            "/operator",
+            "/shared.js",
+            *{file for own in RELEASES.values() for file in own["files"]},
+        ):
             with urlopen(url + route) as page:
                 assert page.read()
         for route in ("/events", "/events/all"):
             with urlopen(url + route) as stream:
                 assert any(b'"type":"state"' in line for line in stream)
-        for route, event in (("/acknowledge", "acknowledged"), ("/recalibrate", "recalibrating")):
+        for route, event in (
+            ("/acknowledge", "acknowledged"),
+            ("/recalibrate", "recalibrating"),
+            ("/pause?seconds=30", "paused"),
+            ("/resume", "resumed"),
+        ):
             urlopen(Request(url + route, b"", {"Origin": url})).close()
             heard.until(event=event)
 
@@ -136,3 +156,61 @@ def test_a_recording_of_version_1_still_opens_whole(tmp_path):
         375,
     ]
     assert recording.load()[0, :2] == pytest.approx([-10.25, -10.875])
+
+
+@pytest.fixture
+def drive_02(tmp_path):
+    """What release 0.2 stored of a simulated drive: a fitting, a marker, a marked microsleep, and sleep."""
+    with tarfile.open(STORED / "drive-0.2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+def test_a_model_of_format_2_warns_by_its_own_networks_and_borrows_the_closure_network():
+    path = STORED / "model-2.onnx"
+    model = load_model(path)
+    assert model.own_lids and model.own_fusion and not model.own_closures and len(model.card.people) > 180
+    by_eeg = judge(driver(88, alert=30)[:, 6], one_channel("O1"), model=str(path))
+    # As release 0.2 gave them.
+    assert [first(by_eeg, state) for state in ("drowsy", "critical")] == pytest.approx([61.0, 75.75], abs=2)
+    with_lids = judge(driver(70, alert=30), model=str(path))
+    assert "eyes_shut" in states(with_lids, 63)[0]["reasons"] and len(events(with_lids, "blink")) > 15
+
+
+@pytest.mark.parametrize("model", [None, str(STORED / "model-2.onnx")])
+def test_a_fitted_profile_of_release_02_is_used_whole(drive_02, model):
+    recording = open_recording(drive_02 / "drive.bdf")
+    baseline, _ = Profile(drive_02 / "profile.json").baseline_for(recording.info)
+    engine = Engine(recording.info, Config(model=model), baseline)
+    messages = engine.feed(recording.load()[56 * 125 :])
+    assert first(messages, "awake") == 2.25 and "critical" in seen(messages, 41, 50)
+    assert states(messages)[0]["sight"]["text"] == "Blinks: 5 of 5. Shut eyes: seen within 2 s."
+    assert all(engine.baseline["O1"][name] == baseline["O1"][name] for name in ("response", "fit", "bands"))
+
+
+def test_a_recording_of_release_02_keeps_its_cues_and_marker_and_replays_its_fitting(drive_02):
+    recording = open_recording(drive_02 / "drive.bdf")
+    cues = ["open", "blink", "shut", "open", "down", "jaw", "done"]
+    commands = [item for item in recording.items() if isinstance(item, Command)]
+    assert commands == [*(Command("cue", cue) for cue in cues), Command("acknowledge")]
+    assert (recording.duration, [(m.onset, m.text) for m in recording.markers]) == (120, [(68, "KSS 7")])
+    messages = [message for batch in replay(recording, Engine(recording.info)) for message in batch]
+    assert [(event["t"], event["ok"]) for event in events(messages, "fit")] == [(56, True)]
+
+
+def test_a_message_log_of_release_02_is_still_understood(drive_02):
+    log = lines((drive_02 / "drive.jsonl").read_text())
+    kinds = {"state": StateMessage, "event": EventMessage, "features": FeaturesMessage}
+    assert all(msgspec.convert(message, kinds[message["type"]]) == message for message in log)
+    assert {condition_of(state, False).sound for state in states(log)} >= {"microsleep", "critical"}
+
+
+def test_a_clip_of_release_02_opens_with_its_mark(drive_02):
+    (clip,) = find_labelled([drive_02 / "clips"])
+    assert clip.spans == (Span("closed", 58, 60),) and open_recording(clip.path).duration == 90
+
+
+def test_a_results_folder_of_release_02_opens_whole(drive_02):
+    (result,), about = load_results(drive_02 / "results")
+    assert (len(result.score), result.warned.sum(), about["drowsymon"]) == (480, 128, "0.2.0")
+    assert result.markers["kss"] == [(68, 7)]

@@ -1,9 +1,10 @@
 """Words what was found at a tick as messages."""
 
-from drowsymon.alert.fusion import Verdict
-from drowsymon.alert.health import Condition
-from drowsymon.alert.judge import Judge, Judged
-from drowsymon.alert.policy import RAISE, Policy
+from drowsymon.alert.judgement.health import Condition
+from drowsymon.alert.judgement.judgement import Judged, Judgement
+from drowsymon.alert.judgement.signs import RAISED
+from drowsymon.alert.policy import Policy
+from drowsymon.alert.verdict import Verdict
 from drowsymon.detectors.base import Values
 from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes.events import EyeEvent
@@ -13,19 +14,16 @@ from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 from drowsymon.wire.messages import WAVEFORM, Sight, rounded
 from drowsymon.wire.outbox import Outbox
 
-_UNJUDGED: tuple[Verdict | None, float | None, Values] = None, None, {}
-
 
 class Announcer:
-    def __init__(self, outbox: Outbox, info: StreamInfo, judge: Judge, policy: Policy) -> None:
+    def __init__(self, outbox: Outbox, info: StreamInfo, judgement: Judgement, policy: Policy) -> None:
         self._outbox, self._info, self._policy = outbox, info, policy
-        self._panel, self._weighs = judge.panel, judge.fusion.answers.weighs
+        self._detectors, self._weighs = judgement.detectors, judgement.weighing.weighs
         self._last: Verdict | None = None
-        self._rounded = _UNJUDGED  # a verdict often stands for a whole second
         self._spectrum: list[float] = []
 
     def introduce(self, choice: Choice) -> None:
-        tell, detectors = self._outbox.tell, self._panel.detectors
+        tell, detectors = self._outbox.tell, self._detectors.by_name
         tell("channels", str(choice))
         for role, derivation in (("eeg", choice.eeg), ("eog", choice.eog)):
             idle = ", ".join(name for name, detector in detectors.items() if detector.role == role)
@@ -38,35 +36,37 @@ class Announcer:
         onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
         self._outbox.event(event.kind, onset=onset, duration=duration, measures=rounded(event.measures))
 
-    def state(self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight) -> None:
-        (whole, lost, faults), policy, level = condition, self._policy, self._policy.level
+    def state(
+        self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight, tiredness: int
+    ) -> None:
+        (whole, lost, faults, _), policy, level = condition, self._policy, self._policy.level
         self._last = None if lost else verdict if whole else self._last
         shown = verdict if verdict and verdict.shut else self._last
         if cue and not level:  # eyes that are shut on cue are no sign of anything
             shown = None
         calm = (
-            "no_signal" if lost else "awake" if self._panel.baselines and shown and not cue else "calibrating"
+            "no_signal"
+            if lost
+            else "awake"
+            if self._detectors.settled_baselines and shown and not cue
+            else "calibrating"
         )
         causes = dict.fromkeys(fault["cause"] for fault in faults) if lost else ()
-        if shown is not self._rounded[0]:
-            self._rounded = (shown, round(shown.score, 3), rounded(shown.evidence)) if shown else _UNJUDGED
-        _, score, evidence = self._rounded
-        if (
-            level and score is not None
-        ):  # a warning is held for a while after its cause, and the score with it
-            score = max(score, RAISE)
+        # A warning is held for a while after its cause, and the score with it.
+        score = round(max(shown.score, RAISED if level else 0.0), 3) if shown else None
         self._outbox.state({
             "state": level or calm,
             "signal": "lost" if lost else "degraded" if faults else "good",
             "score": score,
             "reasons": list(policy.reasons or causes),
-            "evidence": evidence.copy(),
-            "calibration": round(self._panel.progress, 3),
+            "evidence": rounded(shown.evidence) if shown else {},
+            "calibration": round(self._detectors.progress, 3),
             "acknowledged": policy.acknowledged,
             "faults": faults,
             "cue": cue,
             "sight": sight.copy(),
-        })  # fmt: skip
+            "tiredness": None if lost or (level or calm) == "calibrating" else tiredness,
+        }, anew=policy.ended_snooze)  # fmt: skip
 
     def features(self, judged: Judged, tick: int) -> None:
         sections: dict[str, Values] = {"bands": {}, "blinks": {}}
@@ -75,7 +75,7 @@ class Announcer:
             if tick in readings.values:
                 values[name] = rounded(readings.values[tick])
             if tick in readings.sections:
-                sections[self._panel.detectors[name].section] = readings.sections[tick]
+                sections[self._detectors.by_name[name].section] = readings.sections[tick]
         self._outbox.add("features", {
             "eeg": choice.eeg.name if choice.eeg else None,
             "eog": choice.eog.name if choice.eog else None,

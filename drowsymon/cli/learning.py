@@ -104,7 +104,6 @@ def evaluate(
 
     --model may name a folder of models: each recording then gets one that has not seen it.
     """
-    from drowsymon.alert.fusion import SENSITIVITY
     from drowsymon.learn import evaluate as evaluation
     from drowsymon.learn.amplifiers import SIMULATED
     from drowsymon.learn.cache import Cache
@@ -128,11 +127,13 @@ def evaluate(
             raise DrowsymonError("Too few people to seal a quarter of them. Leave out --people.")
 
     @functools.cache
-    def results(shift: float) -> list[evaluation.Result]:
-        moved = replace(trial, shift=shift - SENSITIVITY[settings.sensitivity])
-        return evaluation.run(recordings, settings, moved, track)
+    def results(setting: tuple[str, float]) -> list[evaluation.Result]:
+        level, shift = setting
+        return evaluation.run(
+            recordings, settings.updated(sensitivity=level), replace(trial, shift=shift), track
+        )
 
-    result = evaluation.summary(results(SENSITIVITY[settings.sensitivity]), settings)
+    result = evaluation.summary(results((settings.sensitivity, 0.0)), settings)
     if seen := result["seen_in_training"]:
         known, folder = (" or their amplifier", "amplifiers") if unseen == "amplifier" else ("", "folds")
         note(
@@ -165,7 +166,8 @@ def train(
     epochs: Annotated[int, Option(min=1)] = 20,
     windows: Annotated[int, Option(min=256, help="Drawn afresh for each epoch.")] = 24_000,
     lid_steps: Annotated[int, Option(min=0, help="0 keeps the shipped lid network.")] = 9000,
-    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 1200,
+    closure_steps: Annotated[int, Option(min=0, help="0 keeps the shipped closure network.")] = 4000,
+    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 1000,
     folds: Annotated[int, Option(help="Splits by person.")] = 5,
     folds_to: Annotated[
         Path | None, Option(help="Keep each fold's model here, for `evaluate`.", metavar="FOLDER")
@@ -180,12 +182,14 @@ def train(
         bool, Option("--ablation", help="Compare sets of branches; writes no model.")
     ] = False,
 ) -> None:
-    """Train the CNN, the lid network and the fusion, and export ONNX."""
+    """Train the networks, fit their operating point, and export ONNX."""
     from drowsymon.dsp.wavelets import BRANCHES, RAW
     from drowsymon.learn.cache import Cache
+    from drowsymon.learn.operating_point import LEAST_HOURS
     from drowsymon.learn.training import train as training
     from drowsymon.learn.training.corpus import load_corpus
-    from drowsymon.model import QUESTIONS, load_model
+    from drowsymon.model import load_model
+    from drowsymon.model.card import QUESTIONS
 
     if not (find_spec("torch") and find_spec("onnx")):
         raise DrowsymonError("Training needs torch and onnx. In the checkout, run: pip install '.[train]'")
@@ -193,7 +197,7 @@ def train(
         raise DrowsymonError(f"--branches takes {', '.join(BRANCHES)} or {RAW}, not {branches!r}.")
     check_output(output, ".onnx")
     recipe = training.Recipe(
-        names(branches), epochs, windows, lid_steps, fusion_steps, seed, Cache(_folder(cache))
+        names(branches), epochs, windows, lid_steps, closure_steps, fusion_steps, seed, Cache(_folder(cache))
     )
     corpus = load_corpus(paths, folds, eeg, recipe.cache, track)
     if ablation:
@@ -206,6 +210,7 @@ def train(
         }
         card = load_model(output).card
         borrowed = ["the lid network"] * (not card.lid_network)
+        borrowed += ["the closure network"] * (not card.closure_network)
         borrowed += [
             f"the fusion's answer on {question}" for question in QUESTIONS if question not in card.questions
         ]
@@ -214,6 +219,8 @@ def train(
                 f"Kept from the shipped model: {', '.join(borrowed)}. To train one takes "
                 f"{training.LEAST_PEOPLE} people or more, with its channels and labels."
             )
+        if not card.operating_point:
+            note(f"The shipped thresholds are kept. To fit them takes {LEAST_HOURS:g} h of alert time.")
     columns = list(next(iter(scores.values())))
     print(f"The CNN's balanced accuracy on held-out people ({len(corpus.fold_of)} in {folds} folds):")
     print_table(

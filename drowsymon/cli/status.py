@@ -23,6 +23,10 @@ def status_line(state: Message) -> str:
         parts.append(f"score {'#' * round(10 * state['score']):.<10} {state['score']:.2f}")
     if state["calibration"] < 1:
         parts.append(f"calibration {state['calibration']:.0%}")
+    if state["tiredness"]:
+        parts.append(f"tiredness {state['tiredness']}")
+    if state["unresponsive"]:
+        parts.append("UNRESPONSIVE")
     if state["paused"]:
         parts.append(f"paused for {clock(state['pause_left'])}")
     if state["state"] != "no_signal":
@@ -80,7 +84,13 @@ class Printer:
         if self._jsonl:
             sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
         elif message["type"] == "state":
-            gist = message["state"], message["signal"], message["faults"], message["paused"]
+            gist = (
+                message["state"],
+                message["signal"],
+                message["faults"],
+                message["paused"],
+                message["unresponsive"],
+            )
             changed, self._shown = gist != self._shown and self._changes, gist
             if changed or (terminal and self._queue.qsize() < 3):
                 room = None if changed else max(shutil.get_terminal_size().columns - 25, 0)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from drowsymon.clients.keys import key_presses
-from drowsymon.clients.sound import TONES
+from drowsymon.clients.sound import TONES, warning_sound
 from drowsymon.clients.speaker import Speaker, output_devices
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import PAUSE_SECONDS, SILENCE_SECONDS, WARNINGS, Message
@@ -34,9 +34,9 @@ class Condition:
 
 def condition_of(last: Message | None, silent: bool) -> Condition | None:
     """A warning outlasts a lost signal and a dead monitor: neither says that the driver has woken."""
-    warning = last["state"] if last and last["state"] in WARNINGS and not last["acknowledged"] else None
+    warning = warning_sound(last) if last else None
     if silent:
-        before = f" Its last word was {warning}." if warning else ""
+        before = f" Its last word was {last['state']}." if last and warning else ""
         return Condition(
             "fault", warning or "fault", f"FAULT: no word from the monitor. Nobody is watching.{before}"
         )
@@ -47,6 +47,7 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
         return Condition(state, "fault", f"FAULT: no signal, cannot tell. {trouble_of(last)}")
     if state in WARNINGS:
         title = "CRITICAL: WAKE UP!" if state == "critical" else "DROWSY: take a break."
+        title = f"NO ANSWER. {title}" if warning == "unresponsive" else title
         quiet = "paused" if last.get("paused") else "acknowledged"
         text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, {quiet}."
         return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
@@ -76,6 +77,9 @@ class Hook:
             "PREVIOUS": previous,
             "SIGNAL": last.get("signal", "lost"),
             "SCORE": "" if last.get("score") is None else last["score"],
+            "UNRESPONSIVE": int(last.get("unresponsive", False)),
+            "UNANSWERED": last.get("unanswered", 0),
+            "TIREDNESS": "" if last.get("tiredness") is None else last["tiredness"],
             "REASONS": ",".join(last.get("reasons", ())),
         }
         environment = os.environ | {
@@ -101,7 +105,7 @@ def checked_speaker(device: str | None) -> Speaker:
 
 def play_all(device: str | None, show: Callable[[str, str], None]) -> None:
     speaker = checked_speaker(device)
-    for name in ("drowsy", "critical", "fault"):
+    for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault"):
         show("", f"This is the sound for: {name}")
         speaker.once(name)
         time.sleep(min(sum(seconds for _, seconds in TONES[name]), 1.0) + 0.5)
@@ -150,8 +154,9 @@ def run_alarm(
                 continue
             if (now.state, now.sound) != (shown.state, shown.sound):
                 muted_until = 0.0
+                speaker.play(now.sound)
                 show(now.state, printable(now.text))
-                changed = now.state != shown.state
+                changed = now.state != shown.state or "unresponsive" in (now.sound, shown.sound)
                 if (
                     hook
                     and changed

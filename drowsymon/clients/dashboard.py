@@ -16,18 +16,18 @@ import msgspec
 
 from drowsymon.clients.fitting import lead
 from drowsymon.clients.history import History
-from drowsymon.clients.sound import TONES
+from drowsymon.clients.sound import LOUDNESS, TONES
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import PAUSE_SECONDS, TOPICS, WAVEFORM, Message
 from drowsymon.wire.security import is_loopback
 from drowsymon.wire.subscriber import Subscriber
-from drowsymon.wire.wording import CUES, REASONS
+from drowsymon.wire.wording import CUES, REASONS, TIREDNESS
 
 DASHBOARD_TOPICS = (*TOPICS, WAVEFORM)
 _WEB = Path(__file__).with_name("web")
 _PAGES = {"/": "driver.html", "/operator": "operator.html"}
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
-_SHARED = {"REASONS": REASONS, "TONES": TONES, "CUES": CUES}
+_SHARED = {"REASONS": REASONS, "TONES": TONES, "LOUDNESS": LOUDNESS, "TIREDNESS": TIREDNESS, "CUES": CUES}
 _BACKLOG = 2000
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; frame-ancestors 'none'; base-uri 'none'",

@@ -13,7 +13,12 @@ _RECENT = {"state": 480, "event": 400, "features": 300, WAVEFORM: 480}
 _MOST_POINTS, _MOST_ENTRIES, _MOST_WARNINGS = 4000, 1000, 500
 _RANK = ("awake", "calibrating", "no_signal", "drowsy", "critical")
 _REPEAT_SECONDS = 60.0  # the same entry again within this time is counted, not listed
-_PLAIN = {"acknowledged": "Acknowledged", "recalibrating": "Recalibrating", "paused": "Paused"}
+_PLAIN = {
+    "acknowledged": "Acknowledged",
+    "recalibrating": "Recalibrating",
+    "paused": "Paused",
+    "unresponsive": "No answer to the alarm",
+}
 
 
 def _lasting(seconds: float) -> str:

@@ -41,6 +41,9 @@ def _fault(reason: str) -> Message:
         "signal": "lost",
         "score": None,
         "reasons": [reason],
+        "unanswered": 0.0,
+        "unresponsive": False,
+        "tiredness": None,
     }
 
 
@@ -108,7 +111,8 @@ class MqttBridge:
             if subscriber.silence >= SILENCE_SECONDS:
                 state = _fault("monitor_silent")
             if state and (
-                (gist := (state["state"], state["signal"])) != sent or time.monotonic() >= self._due
+                (gist := (state["state"], state["signal"], state.get("unresponsive"))) != sent
+                or time.monotonic() >= self._due
             ):
                 # Not queued while offline: a late state is a wrong one, and the next is a second away.
                 self._client.publish(f"{self._topic}/state", msgspec.json.encode(state), retain=True)

@@ -12,11 +12,10 @@ from drowsymon.baselines import Baseline
 from drowsymon.config import Config
 from drowsymon.detectors.band_report import AWAKE_CUES, CUE_SPANS, CUES, BandReport, learn_report
 from drowsymon.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detectors.doubts import LINE, SWELL, Doubt
 from drowsymon.detectors.smoothing import Smoother
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
-from drowsymon.frontend.form import ALPHA_PURITY, FORMS
-from drowsymon.frontend.spectra import FINE, FINE_EDGES, THETA, VIEWS, Spectra, fine_logs
+from drowsymon.frontend.form import FORMS
+from drowsymon.frontend.spectra import FINE, FINE_EDGES, VIEWS, Spectra, fine_logs
 from drowsymon.model import Model
 from drowsymon.stream import Floats
 from drowsymon.wire.messages import rounded
@@ -28,8 +27,10 @@ _SHAPE = (np.eye(FINE) - (_MIDDLE / _MIDDLE.sum())[:, None])[:, :_SHAPE_BANDS]
 _USUAL_SHAPE = -np.log(np.array(FINE_EDGES[:-1]) + 0.5) @ _SHAPE
 # With a baseline, the shape below these is left to the rises.
 _ABOVE_HIGH_PASSES = np.array(FINE_EDGES[:_SHAPE_BANDS]) >= 4
-# The inputs: the site, which views have a baseline, their forms, flutter, the shape, and the rises.
-_PARTS = (2, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE)
+_USUAL_SWELL = 1.0
+# The inputs: the site, which views have a baseline, their forms, flutter, the shape, the rises, and
+# the swells.
+_PARTS = (2, len(VIEWS), len(VIEWS) * FORMS, 2, _SHAPE_BANDS, len(VIEWS) * FINE, 1)
 
 
 def usual_spectrum(baseline: Baseline) -> list[float]:
@@ -47,17 +48,14 @@ def usual_spectrum(baseline: Baseline) -> list[float]:
 def _mask(known: NDArray[np.bool_], whole_shape: bool) -> Floats:
     """1 for the inputs that count, given the views that have a baseline."""
     seen, shape = np.repeat([True, *known[1:]], FORMS), _ABOVE_HIGH_PASSES | whole_shape
-    return np.concatenate([[1.0, 1.0], known, seen, [1.0, 1.0], shape, known.repeat(FINE)])
-
-
-_WITHOUT_FRONT = _mask(np.not_equal(VIEWS, "front"), whole_shape=True)
+    return np.concatenate([[1.0, 1.0], known, seen, [1.0, 1.0], shape, known.repeat(FINE), [1.0]])
 
 
 class BandPowers(Weighed):
-    width, cue_names, section = sum(_PARTS), CUES, "bands"
+    width, section = sum(_PARTS), "bands"
 
     def __init__(self, config: Config, model: Model) -> None:
-        self._individual, self._line, self._swell = config.individual_bands, Doubt(LINE), Doubt(SWELL)
+        self._individual = config.individual_bands
         self._smoother = Smoother(CUES, CUE_SPANS, AWAKE_CUES)
         super().__init__(config, model)
 
@@ -74,7 +72,7 @@ class BandPowers(Weighed):
         self._report = BandReport(baseline, self._individual)
         stored = [usual_spectrum(baseline), *(baseline.get(f"{view}_fine") for view in VIEWS[1:])]
         usual = [np.reshape(logs or np.zeros(FINE), FINE) for logs in stored]
-        self._usual = np.concatenate([np.zeros(sum(_PARTS[:-2])), _USUAL_SHAPE, *usual])
+        self._usual = np.concatenate([np.zeros(sum(_PARTS[:-3])), _USUAL_SHAPE, *usual, [_USUAL_SWELL]])
         self._known = np.array([bool(logs) for logs in stored])
         self._masks: dict[bytes, Floats] = {}
 
@@ -85,6 +83,7 @@ class BandPowers(Weighed):
             self._masks[key] = _mask(known, whole_shape=not known[0])
         forms, fine = eeg.forms.reshape(len(eeg.forms), -1), eeg.fine.reshape(len(eeg.fine), -1)
         parts: tuple[Any, ...] = eeg.site, eeg.views, forms, eeg.flutter, fine[:, :FINE] @ _SHAPE, fine
+        parts += (eeg.swell_level[:, None] / 2,)
         inputs: Floats = (np.concatenate(parts, axis=1) - self._usual) * self._masks[key]
         return inputs
 
@@ -95,9 +94,4 @@ class BandPowers(Weighed):
         cues = [report.cues(logs) if clean else AWAKE_CUES for logs, clean in steps]
         readings = self._smoother.readings(run, self.inputs(eeg), cues)
         readings.sections = {tick: rounded(report.of(eeg.density[index, 0])) for index, tick in run.seconds}
-        readings.without_eyes = _WITHOUT_FRONT
-        readings.doubts = self._line.add(eeg.forms[:, 0, ALPHA_PURITY].tolist())
-        readings.sleep_doubts = self._swell.add(
-            (np.log1p(eeg.swell / np.exp(eeg.logs[:, 0, THETA]))).tolist()
-        )
         return readings

@@ -1,11 +1,11 @@
 """The protocol that all detectors share: a run of moments in, readings out.
 
 The moments of an `eeg` detector are the steps, and those of an `eog` detector all ticks. A `Weighed` detector
-gives numbers for the fusion network to weigh. A `StepByStep` one comes to a sign of its own, from 0 to 1.
+gives numbers for the fusion network to weigh. A `StepByStep` one comes to a finding of its own, from 0 to 1.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, NamedTuple
 
 from drowsymon.baselines import Baseline
@@ -57,17 +57,16 @@ class Usual(NamedTuple):
         return cls(stacked(eeg) if eeg else None, [frame.eyes for frame in frames if frame.eyes])
 
 
-class Lids(NamedTuple):
-    shut_for: float = 0.0  # seconds of the closure under way
-    shut_odds: float = 0.0  # log odds that it is one
-    blinking: bool = False
-    visible: bool | None = None  # whether these electrodes show blinks; None while it is too early to say
+class Blinking(NamedTuple):
+    blinked: bool | None  # just now; None where these electrodes show no blinks
+    visible: bool | None  # whether they do; None while it is too early to say
+    long: bool  # the blinks have grown longer than the driver's own
 
 
-class Sign(NamedTuple):
+class Finding(NamedTuple):
     evidence: float  # from 0 to 1, where 0.5 is the method's own threshold
     reason: str
-    lids: Lids | None = None
+    blinking: Blinking | None = None
 
 
 @dataclass(slots=True)
@@ -75,26 +74,18 @@ class Readings:
     """What a detector made of a run. Each sequence is empty, or has an entry for each moment."""
 
     inputs: Floats | None = None  # for the fusion
-    signs: Sequence[Sign | None] = ()
+    findings: Sequence[Finding | None] = ()
     cues: Sequence[Sequence[float]] = ()  # smoothed signs of drowsiness, which models of format 1 weigh
-    doubts: Sequence[float] = ()  # logits against shut eyes
-    sleep_doubts: Sequence[float] = ()  # and against sleep
     # For the `features` message, by tick: its raw values, and its own section.
     values: dict[int, Values] = field(default_factory=dict)
     sections: dict[int, Values] = field(default_factory=dict)
-    without_eyes: Floats | float = 1.0  # times the inputs, it leaves out those of the eye channel
+    by_tick: bool = False  # its moments are all ticks, and not the steps
 
     def at(self, moments: list[int]) -> "Readings":
         """What the fusion weighs, of some moments."""
         inputs = None if self.inputs is None else self.inputs.take(moments, axis=0)
         cues = [self.cues[index] for index in moments] if self.cues else ()
-        doubts = [self.doubts[index] for index in moments] if self.doubts else ()
-        sleep_doubts = [self.sleep_doubts[index] for index in moments] if self.sleep_doubts else ()
-        return Readings(inputs, cues=cues, doubts=doubts, sleep_doubts=sleep_doubts)
-
-    def blind(self) -> "Readings":
-        """As if there were no eye channel."""
-        return self if self.inputs is None else replace(self, inputs=self.inputs * self.without_eyes)
+        return Readings(inputs, cues=cues)
 
 
 class Detector:
@@ -102,7 +93,6 @@ class Detector:
 
     role: ClassVar[Literal["eeg", "eog"]] = "eeg"
     width: ClassVar[int] = 0  # how many inputs it gives the fusion
-    cue_names: ClassVar[tuple[str, ...]] = ()
     section: ClassVar[str] = ""  # the field of the `features` message that it fills
 
     def __init__(self, config: Config, model: Model) -> None:
@@ -140,7 +130,7 @@ class Weighed(Detector):
 
 
 class StepByStep(Detector):
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         raise NotImplementedError
 
     def values(self) -> Values:
@@ -148,11 +138,9 @@ class StepByStep(Detector):
 
     def read(self, run: Run) -> Readings | None:
         assert run.eeg
-        signs, values = [], {}
+        findings, values = [], {}
         for index, tick in enumerate(run.ticks):
-            signs.append(
-                sign := self.update(Frame(tick, run.eeg[index], run.eyes[index] if run.eyes else None))
-            )
-            if sign:
+            findings.append(self.update(Frame(tick, run.eeg[index], run.eyes[index] if run.eyes else None)))
+            if findings[-1]:
                 values[tick] = self.values()
-        return Readings(signs=signs, values=values) if any(signs) else None
+        return Readings(findings=findings, values=values) if any(findings) else None

@@ -1,7 +1,6 @@
-"""`blinks`: blinks that slow down, time with the eyes shut, and the closure under way.
+"""`blinks`: blinks that slow down, and time with the eyes shut.
 
-No public recording pairs labelled drowsiness with blinks, so the ratios and the share are published
-values. The other constants were chosen on the unsealed people.
+No public recording pairs labelled drowsiness with blinks, so the ratios and the share are published values.
 """
 
 import math
@@ -14,11 +13,11 @@ import numpy as np
 
 from drowsymon.baselines import Baseline
 from drowsymon.config import Config
-from drowsymon.detectors.base import Detector, Lids, Readings, Run, Sign, Usual, Values
+from drowsymon.detectors.base import Blinking, Detector, Finding, Readings, Run, Usual, Values
 from drowsymon.detectors.evidence import against, sigmoid
-from drowsymon.eyes.events import CLOSURE_SECONDS, EyeEvent, Tracker
+from drowsymon.eyes.events import EyeEvent, Tracker
 from drowsymon.eyes.statistics import SPANS, Span
-from drowsymon.eyes.tracker import EyeTracker
+from drowsymon.eyes.tracker import BlinkTracker
 from drowsymon.model import Model
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
@@ -28,13 +27,12 @@ from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 _SLOW_RATIO, _WARNING_RATIO = 1.34, 1.51
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
-_FIRM_BLINK, _FIRM_CLOSURE = 0.3, 0.4  # doubtful ones are reported, but raise no warning
-_OPEN_SECONDS = 2.0  # a blink shows that the eyes were open
-_FORGET_SECONDS = 60.0  # regular blinking that stops hints at shut eyes, but only for so long
-# Someone is blinking if there were this many in 30 s, the last in these seconds. One may be a slow wave.
-_BLINKING_COUNT, _BLINKING_SECONDS = 3, 10.0
+_FIRM_BLINK, _FIRM_CLOSURE = 0.3, 0.9  # doubtful ones are reported, but raise no warning
+# For the cue `no_blink`, which only models of format 1 weigh. A blink shows that the eyes were open, and
+# regular blinking that stops hints at shut eyes, but only for so long.
+_OPEN_SECONDS, _FORGET_SECONDS = 2.0, 60.0
 # So many firm blinks in a minute show that the electrodes see them; faint ones do if the baseline has that
-# rate too. Until then, they are thought to be hidden after these seconds: no unsealed alert person went over
+# rate too. Until then, they are thought to be hidden after these seconds: no alert person on record went over
 # 105 s without one.
 PROOF_BLINKS, _HIDDEN_SECONDS = 3, 120.0
 
@@ -47,14 +45,14 @@ def blink_inputs(firmnesses: Iterable[float], usual_rate: float | None) -> Float
 
 
 class Blinks(Detector):
-    """It has a sign of its own, and the fusion weighs it too."""
+    """It has a finding of its own, and the fusion weighs it too."""
 
-    role, width, cue_names, section = "eog", 4, ("no_blink",), "blinks"
+    role, width, section = "eog", 4, "blinks"
 
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
-        self._evidence, self._lids = (0.0, ""), Lids()
+        self._evidence = 0.0, ""
         self._last_blink, self._firmness = -math.inf, 0.0
         self._pauses = deque[float](maxlen=8)
         self._usual_pause = math.inf
@@ -65,35 +63,32 @@ class Blinks(Detector):
         super().__init__(config, model)
 
     def tracker(self) -> Tracker:
-        return EyeTracker(self._model.lids)
+        return BlinkTracker(self._model.lids)
 
     def read(self, run: Run) -> Readings:
-        signs, cues, firmnesses, values, sections = [], [], [], {}, {}
+        findings, cues, firmnesses, values, sections = [], [], [], {}, {}
         for tick, eyes in zip(run.ticks, run.eyes, strict=True):
             self._t, due = tick * TICK, tick % TICKS_PER_SECOND == 0
             self._watched += TICK
             if eyes.events:
                 self._add(eyes.events)
             if eyes.events or due:
-                self._take_stock(eyes.polarity_known)
+                self._take_stock()
             pause = self._t - self._last_blink
-            if eyes.events or due or eyes.shut_for or self._lids.shut_for:
-                self._lids = Lids(
-                    eyes.shut_for if eyes.shut_for >= CLOSURE_SECONDS else 0.0,
-                    eyes.shut_odds,
-                    pause < _BLINKING_SECONDS and len(self._spans[30].blinks) >= _BLINKING_COUNT,
-                    self._proven or (False if self._watched > _HIDDEN_SECONDS else None),
-                )
+            visible = self._proven or (False if self._watched > _HIDDEN_SECONDS else None)
+            blinking = Blinking(
+                None if visible is False else pause == 0, visible, self._slowness > _SLOW_RATIO
+            )
             overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
-            signs.append(Sign(*self._evidence, self._lids))
+            findings.append(Finding(*self._evidence, blinking))
             cues.append((no_blink := -1.0 if pause < _OPEN_SECONDS else overdue,))
             firmnesses.append(self._firmness * (pause < 1))
             if due:
                 values[tick] = {"no_blink": no_blink, "slowness": self._slowness}
-                values[tick] |= {"closure_share": self._shut, "shut_for": self._lids.shut_for}
+                values[tick] |= {"closure_share": self._shut, "shut_for": eyes.shut_for}
                 sections[tick] = self._section()
         inputs = blink_inputs(firmnesses, self._usual_rate)
-        return Readings(inputs, signs, cues, values=values, sections=sections)
+        return Readings(inputs, findings, cues, values, sections, by_tick=True)
 
     def _add(self, events: list[EyeEvent]) -> None:
         for span, event in product(self._spans.values(), events):
@@ -104,11 +99,11 @@ class Blinks(Detector):
             if len(self._pauses) >= 4:
                 self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
 
-    def _take_stock(self, polarity_known: bool) -> None:
+    def _take_stock(self) -> None:
         for span in self._spans.values():
             span.advance(self._t)
         # One long closure has raised its own warning; this is about many.
-        closures = self._spans[30].closures if polarity_known else ()
+        closures = self._spans[30].closures
         self._shut = (
             sum(min(closure.duration, 2.0) for closure in closures if closure.firmness >= _FIRM_CLOSURE) / 30
         )

@@ -13,6 +13,7 @@ from drowsymon.stream import Floats
 
 _LARGEST_LOGIT = 4.0  # one window, however sure, must not outweigh the seconds around it
 _LARGEST_SLEEP_RISE = 1.0
+_CUES = ("eyes", "sleep", "eyes_rise", "sleep_rise")
 _LAST_SECOND = ("eyes_1s", "sleep_1s", "eyes_rise_1s")
 
 
@@ -29,11 +30,11 @@ def cnn_inputs(logits: Sequence[Sequence[float]], usual: Sequence[float]) -> Flo
 class Cnn(Weighed):
     """It needs the waveform, so training runs it beforehand and calls `cnn_inputs` itself."""
 
-    width, cue_names = 5, ("eyes", "sleep", "eyes_rise", "sleep_rise")
+    width = 5
 
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
-        self._smoother = Smoother(self.cue_names, (FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
+        self._smoother = Smoother(_CUES, (FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
         super().__init__(config, model)
 
     def learn(self, usual: Usual) -> Baseline:

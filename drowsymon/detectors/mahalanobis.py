@@ -39,7 +39,7 @@ def projection(covariance: Floats, direction: Floats) -> Floats:
 class Mahalanobis(Weighed):
     """A second posterior channel counts if the baseline has one too."""
 
-    width, cue_names = 2, ("eyes", "onset")
+    width = 2
 
     def __init__(self, config: Config, model: Model) -> None:
         self._onset_direction = np.array(model.direction)
@@ -54,7 +54,7 @@ class Mahalanobis(Weighed):
 
     def use(self, baseline: Baseline) -> None:
         self._usual = baseline.get("centre", [])
-        self._smoother = Smoother(self.cue_names, (FAST, SLOW), (0.0, 0.0))
+        self._smoother = Smoother(("eyes", "onset"), (FAST, SLOW), (0.0, 0.0))
         self._axes: dict[int, tuple[Floats, Floats]] = {}  # for one view and for two: centre and weights
         for size in {_SIZE, len(self._usual)} if self._usual else ():
             covariance, weights = (

@@ -2,12 +2,11 @@
 
 import math
 from collections import deque
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal, Protocol
 
-from drowsymon.eyes.field import EyeChannel
+from drowsymon.eyes.channel import EyeChannel
 from drowsymon.eyes.shape import around, leak_after, measure
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
@@ -33,24 +32,21 @@ class EyeEvent:
 
 @dataclass(slots=True)
 class Eyes:
-    """The eyes at one tick: what has just ended, and the closure under way, if any."""
+    """The eyes at one tick: the events that have just ended, and what the blinks so far have shown."""
 
     events: list[EyeEvent] = field(default_factory=list)
-    shut_for: float = 0.0
-    shut_odds: float = 0.0  # log odds that it is a closure and no glance
+    polarity: int = 1  # the sign of a blink
     polarity_known: bool = False
-
-
-# For the index of a tick: the log odds, from the EEG before it, that the eyes are shut.
-Support = Callable[[int], float]
+    blink_size: float = 0.0  # microvolts; 0 while it is unknown
+    shut_for: float = 0.0  # seconds of the closure under way, which the closure network fills in
 
 
 class Tracker(Protocol):
-    def follow(self, channel: EyeChannel, ticks: range, support: Support) -> list[Eyes]:
+    def follow(self, channel: EyeChannel, ticks: range) -> list[Eyes]:
         """The eyes at each of these ticks."""
 
     def interrupt(self) -> None:
-        """The signal broke off, so a closure under way can no longer be followed."""
+        """The signal broke off, so a movement under way can no longer be followed."""
 
     def learned(self) -> dict[str, list[float]]:
         """What the blinks so far have shown of the driver and the wiring, for a profile."""

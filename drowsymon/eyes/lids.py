@@ -4,7 +4,6 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICK_SAMPLES
@@ -32,7 +31,6 @@ INPUT_SHAPES: dict[str, list[int | str]] = {
 }
 _OUTPUT_NAMES = ("shares", "next_hidden", "next_cell")
 Shares = list[float]  # of OPEN, BLINK and SHUT
-Memory = tuple[NDArray[np.float32], NDArray[np.float32]]
 _USUAL_BLINK_UV = 100.0
 
 
@@ -77,9 +75,3 @@ class LidNetwork:
     def blink_view(self) -> Floats:
         """BLINK_VIEW up to now, from a second or more before the last update."""
         return self._views[BLINK_VIEW, : self._end]
-
-    def memory(self, row: int) -> Memory:
-        return self._hidden[0, row].copy(), self._cell[0, row].copy()
-
-    def rewind(self, row: int, memory: Memory) -> None:
-        self._hidden[0, row], self._cell[0, row] = memory

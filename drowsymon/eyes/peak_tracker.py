@@ -2,8 +2,8 @@
 
 from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes import peaks
-from drowsymon.eyes.events import Eyes, Gauge, Support
-from drowsymon.eyes.field import EyeChannel
+from drowsymon.eyes.channel import EyeChannel
+from drowsymon.eyes.events import Eyes, Gauge
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
 from drowsymon.stream.ticks import RATE, TICK, TICK_SAMPLES
@@ -26,7 +26,7 @@ class PeakTracker:
     def use(self, learned: dict[str, list[float]]) -> None:
         """The method takes its size and polarity from the last seconds alone."""
 
-    def follow(self, channel: EyeChannel, ticks: range, support: Support) -> list[Eyes]:
+    def follow(self, channel: EyeChannel, ticks: range) -> list[Eyes]:
         return [
             self._tick(channel.window(n), tick * TICK - DELAY, channel.source) for n, tick in enumerate(ticks)
         ]

@@ -1,7 +1,6 @@
 """Replaces a file atomically: a crash leaves the old one or the new one."""
 
 import os
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,14 +8,16 @@ from typing import BinaryIO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Only its owner can read the new file."""
-    handle, partial = tempfile.mkstemp(".partial", dir=path.parent)
+def replacing(path: Path, private: bool = True) -> Iterator[BinaryIO]:
+    """Only its owner can read a `private` file."""
+    partial = path.with_name(f".{os.urandom(6).hex()}.partial")
     try:
-        with os.fdopen(handle, "wb") as file:
+        with open(
+            partial, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if private else 0o666)
+        ) as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        Path(partial).replace(path)
+        partial.replace(path)
     finally:
-        Path(partial).unlink(missing_ok=True)
+        partial.unlink(missing_ok=True)

@@ -8,15 +8,17 @@ from numpy.typing import NDArray
 
 from drowsymon.dsp.filters import HighPass
 from drowsymon.dsp.resample import Resampler
+from drowsymon.frontend.not_eeg import WINDOW, NotEeg
 from drowsymon.frontend.quality import REPEAT_SECONDS, Quality, QualityTracker, symptoms
 from drowsymon.stream import Floats, StreamInfo
-from drowsymon.stream.ticks import HISTORY, TICK_SAMPLES
+from drowsymon.stream.ticks import HISTORY, TICK_SAMPLES, TICKS_PER_SECOND
 
 _LARGEST_UV = 1e8  # beyond any amplifier's range; treated like NaN
 # The first moments of a hole count for little: single lost packets hide nothing, however many they are.
 _BRIEF_SECONDS, _BRIEF_WEIGHT = 0.04, 0.25
 _BATCH_VALUES = 500_000  # bounds the working memory of one batch
 BATCH_TICKS = 256
+_FULL_TICKS = WINDOW // TICK_SAMPLES
 
 
 class Batch(NamedTuple):
@@ -44,6 +46,7 @@ class Conditioner:
         self._resampler = Resampler(info.rate)
         self._high_pass = HighPass(channels)
         self._quality = QualityTracker(watched, info.rate)
+        self._watched, self._not_eeg = list(watched), NotEeg(len(watched))
         ticks = min(max(_BATCH_VALUES // (channels * self._resampler.span), 1), BATCH_TICKS)
         self._step = self._resampler.samples_for(ticks)
         self._keep = round(REPEAT_SECONDS * info.rate) + self._resampler.span
@@ -119,11 +122,14 @@ class Conditioner:
         if ticks[0] <= 2:  # these spans reach back before the first sample, which would read as flat
             codes = [[0] * len(row) if tick <= 2 else row for tick, row in zip(ticks, codes, strict=True)]
         look_back = self._keep - self._resampler.span
-        quality = [
-            self._quality.update(tick, row, self._raw[:, end - look_back : end])
-            for tick, row, end in zip(ticks, codes, ends, strict=True)
-        ]
         self._wide, self._filtered = _extend(self._wide, wide), _extend(self._filtered, filtered)
+        seconds = [n for n, tick in enumerate(ticks) if tick % TICKS_PER_SECOND == 0 and tick >= _FULL_TICKS]
+        windows = tick_windows(self._filtered)[seconds][:, self._watched, -WINDOW:] if seconds else None
+        not_eeg, quality = iter(()) if windows is None else self._not_eeg.add(windows), []
+        for tick, row, end in zip(ticks, codes, ends, strict=True):
+            if tick % TICKS_PER_SECOND == 0 and tick >= _FULL_TICKS:
+                self._quality.note_not_eeg(*next(not_eeg))
+            quality.append(self._quality.update(tick, row, self._raw[:, end - look_back : end]))
         return Batch(ticks, self._wide, self._filtered, quality)
 
 

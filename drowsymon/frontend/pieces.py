@@ -2,16 +2,18 @@
 
 from bisect import bisect_left
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drowsymon.config import Config
 from drowsymon.dsp.spectrum import TOP_HZ, Welch
 from drowsymon.dsp.ssa import LiveSsa
-from drowsymon.eyes.field import EyeChannel
+from drowsymon.eyes.channel import EyeChannel, ticks_of
+from drowsymon.eyes.closure_inputs import EEG, EYE, ROWS
 from drowsymon.frontend.conditioning import BATCH_TICKS, Conditioner, tick_windows
 from drowsymon.frontend.form import FORMS, form, swell_powers
 from drowsymon.frontend.quality import ALL_GOOD, Quality
@@ -21,6 +23,7 @@ from drowsymon.stream.channels import Derivation, Roles
 from drowsymon.stream.ticks import HISTORY, RATE, TICK_SAMPLES, TICKS_PER_SECOND
 
 WARM_UP_TICKS = 2 * TICKS_PER_SECOND + 1  # until a window of 2 s is full
+_EYE_ROWS = np.arange(ROWS) < EEG
 
 
 class Choice(NamedTuple):
@@ -45,6 +48,8 @@ class Piece:
     steps: list[int]  # the ticks at which it is then read: each whole second, and the first after a break
     eeg: Spectra | None  # at those
     eog: EyeChannel | None  # None if it cannot be trusted
+    wide: Floats  # the closure network's rows, before the high-pass and with 3 s of history
+    present: NDArray[np.bool_]  # which of those can be trusted
     waves: tuple[Floats | None, Floats | None]  # if asked for: both roles' windows, trusted or not
 
     def __getitem__(self, part: slice) -> "Piece":
@@ -52,8 +57,8 @@ class Piece:
         rows = slice(bisect_left(self.steps, ticks.start), bisect_left(self.steps, ticks.stop))
         eeg = self.eeg[rows] if self.eeg and self.steps[rows] else None
         first, second = (None if windows is None else windows[part] for windows in self.waves)
-        eog, waves = self.eog and self.eog[part], (first, second)
-        return Piece(ticks, self.choice, self.quality, self.has_eeg, self.steps[rows], eeg, eog, waves)
+        eog, wide, waves = self.eog and self.eog[part], ticks_of(self.wide, part), (first, second)
+        return replace(self, ticks=ticks, steps=self.steps[rows], eeg=eeg, eog=eog, wide=wide, waves=waves)
 
 
 def _touches(derivation: Derivation | None, channels: dict[int, str]) -> bool:
@@ -64,7 +69,7 @@ class _Plan:
     """The channels to use while they have this quality, as weights."""
 
     def __init__(self, roles: Roles, quality: Quality, width: int) -> None:
-        self.quality, faults, suspect = quality, quality.faults, quality.suspect
+        self.quality, (faults, suspect, _) = quality, quality
         eeg, best = roles.eeg(faults), roles.eeg()
         # The further views have no stand-ins: the baseline would not know them.
         second, front = roles.second(best) if best else None, roles.eog()
@@ -86,9 +91,10 @@ class _Plan:
 
         # A large blink looks noisy for a moment, so only a confirmed fault of that kind counts.
         self.sees = not _touches(eog, {i: why for i, why in suspect.items() if why not in ("noisy", "mains")})
-        referenced = eog is not None and min(eog.weights) > 0  # a bipolar pair has neither sides nor back
-        self.sides = eog.channels if eog and referenced and len(eog.channels) > 1 else ()
-        self.back = eeg.channels[:1] if referenced and eeg and eeg.posterior and not eeg.frontal else ()
+        rows = eog, eog and eog.side, eeg, second, views[-1]
+        self.wide_weights = np.array([row.of(np.eye(width)) if row else np.zeros(width) for row in rows])
+        self.present = np.array([self.sees and bool(row) for row in rows[:EEG]] + [self.trusted[0]] * 3)
+        self.present[EEG + 1 :] &= self.trusted[1::2]
 
 
 class FrontEnd:
@@ -122,16 +128,17 @@ class FrontEnd:
         steps = list(ticks[-ticks[0] % TICKS_PER_SECOND :: TICKS_PER_SECOND]) if read else []
         if read and read != self._last_read and ticks[0] not in steps:
             steps.insert(0, ticks[0])
-        self._last_read, eeg, eeg_wave = read, None, None
+        self._last_read, eeg, eeg_wave, wide = read, None, None, plan.wide_weights @ wide
         if choice.eeg and (steps or waves or self._ssa):
             windows = self._eeg_windows(filtered, choice.eeg)
             if at := [step - ticks[0] for step in steps]:
-                eeg = self._spectra(windows[at], swell_powers(tick_windows(plan.eeg_weights[0] @ wide)[at]))
+                eeg = self._spectra(windows[at], swell_powers(tick_windows(wide[EEG])[at]))
             eeg_wave = windows[:, 0]
-        eog = EyeChannel(choice.eog, wide, plan.sides, plan.back) if choice.eog else None
+        eog = EyeChannel(choice.eog, wide[EYE]) if choice.eog else None
         eog_wave = np.array([eog.window(n) for n in range(len(ticks))]) if eog and waves else None
         shown = eeg_wave if waves else None, eog_wave
-        return Piece(ticks, choice, plan.quality, bool(read), steps, eeg, eog if plan.sees else None, shown)
+        eog, present = eog if plan.sees else None, plan.present if read else plan.present & _EYE_ROWS
+        return Piece(ticks, choice, plan.quality, bool(read), steps, eeg, eog, wide, present, shown)
 
     def _eeg_windows(self, filtered: Floats, site: Derivation) -> Floats:
         """By tick and view."""

@@ -1,9 +1,11 @@
 """Per-channel signal quality: which channels cannot be trusted, and why."""
 
 from collections.abc import Sequence
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK_SAMPLES, TICKS_PER_SECOND
@@ -16,7 +18,8 @@ ADVICE = {
     "frozen": "The same samples keep repeating. Restart the headset and its software.",
     "mains": "Mains hum swamps the signal. Improve skin contact and move away from power cables.",
     "noisy": "The signal is far too large for EEG. Is the headset touching the skin, and is --units right?",
-    "swells": "Slow swells hide sleep. Dry the skin, and steady the headset.",  # found by alert/health.py
+    "not_eeg": "This signal is no EEG. Put the headset on, with its electrodes on the skin.",
+    "swells": "Slow swells hide sleep. Dry the skin, and steady the headset.",  # found by the judgement
 }
 _CAUSES = ("", *ADVICE)
 
@@ -36,13 +39,15 @@ REPEAT_SECONDS = 10  # the longest repeating buffer that is noticed
 
 
 class Quality(NamedTuple):
-    """`faults` are confirmed. A `suspect` channel misbehaved just now, and is not judged meanwhile."""
+    """`faults` are confirmed. A `suspect` channel misbehaved just now, and is not judged meanwhile.
+    While all are `doubted` to be EEG at all, they are judged, but clear no warning and teach nothing."""
 
     faults: dict[int, str]
     suspect: dict[int, str]
+    doubted: bool = False
 
 
-ALL_GOOD = Quality({}, {})
+ALL_GOOD, _ALL_DOUBTED = Quality({}, {}), Quality({}, {}, True)
 
 
 # Of four ranked values: how much the lowest differ among themselves, and the highest; and the whole spread.
@@ -98,9 +103,15 @@ class QualityTracker:
         self._watched = list(watched)
         self._pattern = round(rate / TICKS_PER_SECOND)
         self._frozen: list[int] = []
+        self._doubted: set[int] = set()
+        self._not_eeg: set[int] = set()
         self._strikes: dict[int, int] = {}
         self._last_seen: dict[int, tuple[int, str]] = {}
         self._faults: set[int] = set()
+
+    def note_not_eeg(self, doubted: NDArray[np.bool_], sure: NDArray[np.bool_]) -> None:
+        """For each watched channel. It holds until the next call."""
+        self._doubted, self._not_eeg = (set(compress(self._watched, own.tolist())) for own in (doubted, sure))
 
     def update(self, tick: int, codes: list[int], history: Floats) -> Quality:
         """`history` is the raw signal up to the end of this tick, one row a channel."""
@@ -108,10 +119,11 @@ class QualityTracker:
         probes = self._watched[tick % TICKS_PER_SECOND :: TICKS_PER_SECOND]
         if self._frozen or any(_repeats(history[i], self._pattern) for i in probes):
             self._frozen = [i for i in self._watched if _repeats(history[i], self._pattern)]
-        if not (self._last_seen or self._frozen or any(codes)):
-            return ALL_GOOD
+        if not (self._last_seen or self._frozen or self._not_eeg or any(codes)):
+            return _ALL_DOUBTED if len(self._doubted) == len(self._watched) else ALL_GOOD
         for channel in self._watched:
             cause = _CAUSES[codes[channel]] or ("frozen" if channel in self._frozen else "")
+            cause = cause or ("not_eeg" if channel in self._not_eeg else "")
             if cause:
                 self._last_seen[channel] = (tick, cause)
                 self._strikes[channel] = self._strikes.get(channel, 0) + 4
@@ -125,4 +137,5 @@ class QualityTracker:
                     del self._last_seen[channel], self._strikes[channel]
                     self._faults.discard(channel)
         suspect = {channel: cause for channel, (_, cause) in self._last_seen.items()}
-        return Quality({channel: suspect[channel] for channel in sorted(self._faults)}, suspect)
+        doubted = all(channel in self._doubted or channel in suspect for channel in self._watched)
+        return Quality({channel: suspect[channel] for channel in sorted(self._faults)}, suspect, doubted)

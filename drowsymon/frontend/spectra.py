@@ -35,7 +35,7 @@ class Spectra:
     fine: Floats  # those of the mean density between FINE_EDGES
     forms: Floats  # see `form`
     flutter: Floats  # of the first view's theta and alpha: a rhythm waxes and wanes, and a line does not
-    swell: Floats  # of the first view: see `swell_powers`. 0 in training
+    swell: Floats  # of the first view: see `swell_powers`
     views: NDArray[np.bool_]  # which are there
     site: Floats  # two flags for the first view: it shows the eyes; it lies on the forehead alone
 
@@ -50,6 +50,11 @@ class Spectra:
     def clean(self) -> NDArray[np.bool_]:
         """No blink or jolt stands out of the window."""
         return np.asarray(self.forms[..., 0, 0] < CLEAN_CREST)
+
+    @property
+    def swell_level(self) -> Floats:
+        """The swells' power against theta's, as a logarithm. The slow waves of sleep lift both."""
+        return np.asarray(np.log1p(self.swell / np.exp(self.logs[..., 0, THETA])))
 
     def calm(self) -> "Spectra":
         """The clean steps; but all of them for a driver who blinks through nearly every one."""

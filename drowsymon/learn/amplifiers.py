@@ -62,7 +62,7 @@ def random_amplifier(rng: np.random.Generator) -> Amplifier:
     """For training: filters from the range that headsets and their software use, or none."""
     return Amplifier(
         high_pass=float(np.exp(rng.uniform(np.log(0.5), np.log(2.6)))) if rng.random() < 0.4 else 0.0,
-        low_pass=rng.uniform(22, 42) if rng.random() < 0.4 else 0.0,
+        low_pass=rng.uniform(15, 42) if rng.random() < 0.4 else 0.0,
         high_order=int(rng.choice([1, 2, 2, 4])),
         low_order=int(rng.choice([2, 4, 4, 8])),
     )

@@ -5,28 +5,31 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from drowsymon.alert.fusion import SENSITIVITY
 from drowsymon.errors import DrowsymonError
 from drowsymon.learn.evaluate import Result
 from drowsymon.learn.scoring import figures
+from drowsymon.model.card import Sensitivity
 
-SHIFTS = sorted({*SENSITIVITY.values(), -2.0, 2.0})
-Curve = dict[float, tuple[float, float]]  # by shift: false warnings an hour, and the share caught
-_MARKERS = {"low": "v", "normal": "o", "high": "^"}
+Setting = tuple[Sensitivity, float]  # and logits by which all thresholds are lowered beyond it
+SETTINGS: tuple[Setting, ...] = (("low", -1.0), ("low", 0.0), ("normal", 0.0), ("high", 0.0), ("high", 1.0))
+Curve = dict[Setting, tuple[float, float]]  # false warnings an hour, and the share caught
+_MARKERS: dict[Sensitivity, str] = {"low": "v", "normal": "o", "high": "^"}
 
 
 def curve(
-    alert: Callable[[float], Sequence[Result]], drowsy: Callable[[float], Sequence[Result]], catch: str
+    alert: Callable[[Setting], Sequence[Result]], drowsy: Callable[[Setting], Sequence[Result]], catch: str
 ) -> Curve:
-    """The two give the results at a shift, for the false warnings and for the figure named `catch`."""
+    """The two give the results at a setting, for the false warnings and for the figure named `catch`."""
     points = {}
-    for shift in SHIFTS:
-        false, caught = (figures([result.tally for result in results(shift)]) for results in (alert, drowsy))
+    for setting in SETTINGS:
+        false, caught = (
+            figures([result.tally for result in results(setting)]) for results in (alert, drowsy)
+        )
         if "false_warnings_per_hour" not in false or catch not in caught:
             raise DrowsymonError(
                 "The plot needs labels of both kinds: alert, and drowsy, asleep or eyes closed."
             )
-        points[shift] = false["false_warnings_per_hour"], caught[catch]
+        points[setting] = false["false_warnings_per_hour"], caught[catch]
     return points
 
 
@@ -38,7 +41,7 @@ def plot(curves: Mapping[str, Curve], caught: str, path: Path) -> None:
             [x for x, _ in points.values()], [100 * y for _, y in points.values()], ".-", label=title
         )
         for level, marker in _MARKERS.items():
-            false, share = points[SENSITIVITY[level]]
+            false, share = points[level, 0.0]
             axes.plot(false, 100 * share, marker, color=line.get_color(), markersize=9, clip_on=False)
     for level, marker in _MARKERS.items():
         axes.plot([], [], marker, color="0.4", markersize=8, label=f"sensitivity {level}")

@@ -17,7 +17,8 @@ from drowsymon.learn.cache import Cache, file_digest
 from drowsymon.learn.labels import Labelled, Span
 from drowsymon.learn.metrics import intervals
 from drowsymon.learn.scoring import Tally, figures, score, total
-from drowsymon.model import Card, load_model
+from drowsymon.model import load_model
+from drowsymon.model.card import Card
 from drowsymon.stream.options import ReadOptions
 from drowsymon.trace import Track, in_parallel, replay, trace_of
 

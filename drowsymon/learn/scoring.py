@@ -14,7 +14,7 @@ from drowsymon.stream.ticks import TICK
 from drowsymon.trace import Trace, stretches
 from drowsymon.wire.messages import WARNINGS, Message
 
-_SAME_WARNING = 30.0  # warnings closer than this are one
+SAME_WARNING = 30.0  # warnings closer than this are one
 _BLINK_MARGIN = 0.2
 _ONSET_MARGIN = 1.5  # seconds between a closure and its label. Briefer labels count as blinks
 _SCORE_BINS = 1001
@@ -68,7 +68,7 @@ def figures(tallies: Sequence[Tally]) -> dict[str, float]:
 
 def _starts(mask: NDArray[np.bool_], t: Floats) -> list[int]:
     runs = stretches(mask)
-    return [a for n, (a, _) in enumerate(runs) if n == 0 or t[a] - t[runs[n - 1][1]] >= _SAME_WARNING]
+    return [a for n, (a, _) in enumerate(runs) if n == 0 or t[a] - t[runs[n - 1][1]] >= SAME_WARNING]
 
 
 def score(labelled: Labelled, trace: Trace) -> Tally:
@@ -96,6 +96,8 @@ def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     tally.count("false_warnings_per_hour", alert[_starts(warning, t)].sum(), alert.sum())
     tally.count("false_critical_per_hour", alert[_starts(critical, t)].sum(), alert.sum())
     tally.share("alert_time_in_warning", warning[alert])
+    if not drowsy.any():
+        tally.count("tired_while_alert", (trace.tiredness[alert] >= 2).any())
     # A catch is a new warning: one that was already sounding earns nothing.
     new, newly_critical = (mask & ~np.r_[False, mask[:-1]] for mask in (warning, critical))
     for span in labelled.stretches(*NOT_ALERT):

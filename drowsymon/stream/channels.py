@@ -35,6 +35,13 @@ class Derivation:
     forehead: bool = False  # with no electrode further back, where alpha is stronger
     posterior: bool = False
 
+    @property
+    def side(self) -> "Derivation | None":
+        """Of a mean of several electrodes: half the first less half the second. Lids cancel in it."""
+        if len(self.channels) < 2 or min(self.weights) < 0:
+            return None
+        return Derivation(f"side of {self.name}", self.channels[:2], (0.5, -0.5))
+
     def of(self, signals: Floats) -> Floats:
         """Apply to signals with one row a channel."""
         if len(self.channels) == 1:

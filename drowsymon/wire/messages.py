@@ -69,6 +69,10 @@ class StateMessage(Envelope):
     sight: NotRequired[Sight]
     warning: NotRequired[int | None]
     alarm_mute: NotRequired[bool]
+    # Nor did 0.2 send these.
+    unanswered: NotRequired[Annotated[float, Meta(ge=0)]]
+    unresponsive: NotRequired[bool]
+    tiredness: NotRequired[Annotated[int, Meta(ge=0, le=3)] | None]
 
 
 class EventMessage(Envelope):

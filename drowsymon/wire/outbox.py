@@ -4,11 +4,12 @@ import os
 from collections import Counter
 from typing import Any
 
+from drowsymon.wire.escalation import Escalation
 from drowsymon.wire.messages import VERSION, WARNINGS, Fault, Message
 
 _NOTHING_YET: dict[str, Any] = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
-    "calibration": 0.0, "acknowledged": False, "faults": [], "cue": None,
+    "calibration": 0.0, "acknowledged": False, "faults": [], "cue": None, "tiredness": None,
     "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 
@@ -22,7 +23,8 @@ class Outbox:
         self._last = _NOTHING_YET
         self._state: str | None = None
         self._paused_until: float | None = None
-        self.warning = 0  # counts them, and each rise to critical
+        self.warning = 0  # counts them, each rise to critical, and each new closure after an answer
+        self._escalation = Escalation()
         self.alarm_mute = False
 
     def add(self, topic: str, fields: dict[str, Any]) -> Message:
@@ -38,25 +40,32 @@ class Outbox:
     def tell(self, name: str, text: str) -> None:
         self.event(name, text=text)
 
-    def state(self, fields: dict[str, Any]) -> None:
-        """A `state`, and a `state_change` event if it differs from the last."""
+    def state(self, fields: dict[str, Any], anew: bool = False, stalled: float = 0.0) -> None:
+        """A `state`, and an event for what has changed. A warning that stands may begin `anew`. Stream time
+        has stood still for the last `stalled` seconds."""
         self._last = fields
         if self._paused_until is not None and self.t >= self._paused_until:
             self.resume("lapsed")
         left = 0.0 if self._paused_until is None else round(self._paused_until - self.t, 3)
         quiet = fields["acknowledged"] or (bool(left or fields["cue"]) and fields["state"] in WARNINGS)
         state, warned = fields["state"], fields["state"] in WARNINGS
-        self.warning += warned and state != self._state and self._state != "critical"
+        self.warning += warned and (anew or (state != self._state and self._state != "critical"))
+        escalation, was_unresponsive = self._escalation, self._escalation.unresponsive
+        escalation.update(self.t + stalled, state if warned and not quiet else None)
         self.add("state", fields).update(
             acknowledged=quiet,
             paused=left > 0,
             pause_left=left,
             alarm_mute=self.alarm_mute,
             warning=self.warning if warned else None,
+            unanswered=escalation.unanswered,
+            unresponsive=escalation.unresponsive,
         )
         if state != self._state:
             self.event("state_change", state=state, previous=self._state, reasons=fields["reasons"])
             self._state = state
+        if escalation.unresponsive and not was_unresponsive:
+            self.event("unresponsive", reasons=fields["reasons"])
 
     def pause(self, seconds: float) -> None:
         """Warnings count as acknowledged for this much stream time. A renewal is no news."""
@@ -74,6 +83,10 @@ class Outbox:
         return self._paused_until is not None
 
     @property
+    def unresponsive(self) -> bool:
+        return self._escalation.unresponsive
+
+    @property
     def cued(self) -> bool:
         return bool(self._last["cue"])
 
@@ -81,14 +94,15 @@ class Outbox:
     def lost(self) -> bool:
         return bool(self._last["signal"] == "lost")
 
-    def repeat(self, fault: Fault | None = None) -> None:
+    def repeat(self, fault: Fault | None = None, stalled: float = 0.0) -> None:
         """The last state again, for when no tick is due. A fault makes it lost, which clears no warning."""
         fields = self._last
         if fault:
             fields = fields | {"signal": "lost", "score": None, "evidence": {}, "faults": [fault]}
+            fields["tiredness"] = None
             if fields["state"] not in WARNINGS:
                 fields |= {"state": "no_signal", "reasons": [fault["cause"]]}
-        self.state(fields)
+        self.state(fields, stalled=stalled)
 
     def amend(self, warning: str | None, acknowledged: bool) -> None:
         """Carry an acknowledgement into repeated states, which no tick may follow for a while."""

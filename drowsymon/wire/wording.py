@@ -11,12 +11,15 @@ REASONS = {
     "slow_blinks": "Blinks have slowed",
     "eyes_often_shut": "Eyes are often shut",
     "microsleep": "Eyes shut for a moment",
+    "repeated_microsleeps": "Eyes keep falling shut",
     "eyes_shut": "Eyes are shut",
     "unusual_eeg": "EEG far from the baseline",
     "sleepiness_scale": "High on the sleepiness scale",
     "large_waves": "Unusually large waves",
 }
 
+# For each level of `tiredness`.
+TIREDNESS = ("Fresh", "A little tired", "Tired. Plan a break now.", "Very tired. Stop and rest.")
 
 CUES = {
     "open": "Eyes open. Look ahead, and blink as usual.",

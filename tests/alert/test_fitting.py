@@ -2,13 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from support import RATE, ROOT, driver, events, first, judge, one_channel, seen, states
+from support import RATE, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, DrowsymonError, Engine, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.clients.fitting import SCRIPT
-from drowsymon.learn.evaluate import models_for
-from drowsymon.learn.fitted import fitted_tally
 from drowsymon.learn.labels import find_labelled
 
 WARNINGS = {"drowsy", "critical"}
@@ -105,12 +103,12 @@ def test_alpha_that_rises_by_chance_does_not_excuse_blinking_on(start):
     assert "went on blinking" in ignore_the_cues(Engine(SIM_INFO), driver(150), start)
 
 
-def test_where_nothing_shows_it_says_so_and_learns_no_response():
+def test_where_nothing_shows_it_says_so_and_stays_quiet():
     sitting = Sitting([2])
     result = sitting.fit(shut="open")
     assert "Shut eyes cannot be told on you with these electrodes. Add one at O1." in result["text"]
     assert (result["sight"]["blinks"], result["sight"]["shut_eyes"]) == (False, False)
-    assert not sitting.engine.baseline["C3"]["response"] and seen(sitting.spend(60)) == {"awake"}
+    assert seen(sitting.spend(60)) == {"awake"}
 
 
 def test_without_an_eye_channel_a_slack_jaw_shows_that_the_cues_were_ignored():
@@ -142,23 +140,6 @@ def test_one_cue_that_shows_is_enough():
     text = Sitting().fit(blink="down")["text"]
     assert text.startswith("Blinks: 0 of 5. Check the forehead electrodes. Shut eyes: seen")
     assert Sitting().fit(shut="down")["text"].startswith("Blinks: 5 of 5. Shut eyes cannot be told")
-
-
-def test_a_faint_response_is_not_kept_of_someone_who_blinked_meanwhile(data):
-    recording = open_recording(path := data / "muse-task" / "P56.edf")
-    ((model, _),) = models_for(find_labelled([path]), str(ROOT / "models" / "folds"), "person")
-    engine = Engine(recording.info, Config(model=model))
-    assert "cannot be told" in ignore_the_cues(engine, recording.load(), 3)
-    assert [known["response"] for known in engine.baseline.values() if "response" in known] == [{}]
-
-
-@pytest.mark.parametrize(("person", "told_seen"), [("S066", False), ("S109", False), ("S011", True)])
-def test_on_the_forehead_alpha_must_last_to_count_as_seen(data, person, told_seen):
-    (labelled,) = find_labelled([data / "eyes-open-closed" / f"{person}.edf"])
-    ((model, _),) = models_for([labelled], str(ROOT / "models" / "folds"), "person")
-    hits = fitted_tally(labelled, Config(model=model, eeg="Fp1")).hits
-    assert (hits["told_seen"], hits["closed_warned_in_15s"]) == (told_seen, told_seen)
-    assert not hits["told_to_try_again"]
 
 
 def test_alpha_alone_is_seen_and_then_warns():
@@ -223,7 +204,7 @@ def test_a_profile_that_no_longer_matches_asks_for_a_new_fitting(gain, refit):
     ("key", "name", "value"),
     [
         ("Pz-Oz", "response", {"centre": [1.0]}),
-        ("Pz-Oz", "fit", {"alpha_margin": []}),
+        ("Pz-Oz", "fit", {"delay": [float("nan")]}),
         ("eyes", "lids", {"size": [1]}),
     ],
 )

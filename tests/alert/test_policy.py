@@ -1,103 +1,134 @@
 import pytest
 
-from drowsymon.alert.fusion import Verdict
 from drowsymon.alert.policy import Policy
+from drowsymon.alert.verdict import Verdict
 
 
-def live(policy, seconds, score=0.0, asleep=0.0, onset=0.0, shut=False, signal=True, blinking=None):
-    """The level after each second."""
-    levels = []
-    for tick in range(1, 4 * seconds + 1):
-        signs = {"alpha_rise": score, "sleep_onset": onset, "sleep_pattern": asleep} if signal else {}
-        closed, long = shut and tick >= 4, shut and tick >= 12
-        signs |= {"eyes_shut" if long else "microsleep": 0.9} if closed else {}
-        policy.update(
-            Verdict(max(signs.values()), asleep, signs, {}, closed, long, blinking, dozing=onset)
-            if signs
-            else None,
-            signal,
-        )
-        levels.append(policy.level)
-    return levels[3::4]
+class Driver:
+    """Tells a policy what the judgement found, second by second."""
+
+    def __init__(self, **options):
+        self.policy, self.t = Policy(**options), 0.0
+
+    def spend(self, seconds, *signs, blinks=None, baseline=True, whole=True, doubted=False, signal=True):
+        """The level after each second. `blinks` is None without an eye channel."""
+        levels = []
+        for tick in range(4 * seconds):
+            self.t += 0.25
+            verdict = Verdict(
+                reasons=list(signs),
+                shut="microsleep" in signs or "eyes_shut" in signs,
+                long_shut="eyes_shut" in signs,
+                asleep="sleep_pattern" in signs,
+                not_watching=bool(set(signs) - {"slow_blinks", "unusual_eeg"}),
+                has_baseline=baseline,
+                blinked=blinks and tick % 4 == 3,
+            )
+            self.policy.update(self.t, verdict if signal else None, whole, doubted)
+            levels.append(self.policy.level)
+        return levels[3::4]
+
+    def answer(self, can_tell=True):
+        self.policy.acknowledge(can_tell)
 
 
-def test_a_warning_comes_above_one_threshold_and_goes_below_another():
-    policy = Policy()
-    assert set(live(policy, 20, 0.45)) == {None}
-    assert live(policy, 1, 0.9) + live(policy, 1, 0.45) == [None, None]  # one step alone is not enough
-    assert live(policy, 2, 0.55) == [None, "drowsy"] and policy.reasons == ["alpha_rise"]
-    assert set(live(policy, 60, 0.3)) == {"drowsy"}
-    assert live(policy, 7, 0.1, blinking=True) == ["drowsy"] * 5 + [None] * 2
+@pytest.fixture
+def driver():
+    return Driver()
 
 
-@pytest.mark.parametrize(("blinking", "seconds"), [(True, 6), (None, 20), (False, 60)])
-def test_signs_of_sleep_clear_sooner_once_the_driver_blinks_again(blinking, seconds):
-    policy = Policy()
-    assert live(policy, 2, onset=0.6) == [None, "drowsy"]
-    assert live(policy, seconds, blinking=blinking) == ["drowsy"] * (seconds - 1) + [None]
+@pytest.mark.parametrize(("blinks", "seconds"), [(True, 6), (None, 20)])
+def test_a_warning_ends_sooner_where_a_blink_shows_the_driver_awake(driver, blinks, seconds):
+    assert driver.spend(2, "alpha_rise", blinks=blinks) == ["drowsy"] * 2
+    assert driver.spend(seconds, blinks=blinks) == ["drowsy"] * (seconds - 1) + [None]
 
 
-@pytest.mark.parametrize(
-    ("slept", "blinking", "held"), [(200, None, 200), (2000, False, 600), (2000, True, 60)]
-)
-def test_the_longer_the_sleep_the_longer_the_warning_unless_the_driver_blinks(slept, blinking, held):
-    policy = Policy()
-    live(policy, slept, asleep=0.9, onset=0.9)
-    assert live(policy, 700, blinking=blinking).count("drowsy") == pytest.approx(held, abs=1)
+@pytest.mark.parametrize("proof", ["blink", "answer"])
+def test_where_blinks_can_be_seen_stillness_ends_no_warning(driver, proof):
+    driver.spend(5, "eyes_shut", blinks=False)
+    assert None not in driver.spend(3600, blinks=False)
+    if proof == "answer":
+        driver.answer()
+    assert driver.spend(1, blinks=proof == "blink") == [None]
 
 
-def test_alpha_that_fades_into_sleep_leaves_no_gap_in_the_warning():
-    policy = Policy()
-    assert None not in live(policy, 10, 0.9)[1:] + live(policy, 15, 0.1) + live(policy, 5, onset=0.6)
+def test_critical_stands_while_any_sign_of_shut_eyes_does_and_sleep_then_recovers_slowly(driver):
+    assert driver.spend(1, "sleep_pattern") == ["critical"]
+    assert set(driver.spend(60, "sleep_onset")) == {"critical"}
+    assert driver.spend(61, blinks=True) == ["critical"] * 9 + ["drowsy"] * 50 + [None] * 2
 
 
-def test_critical_holds_until_clearly_awake_and_then_recovers_slowly():
-    policy = Policy()
-    assert live(policy, 3, asleep=0.9) == [None, "drowsy", "critical"]
-    assert set(live(policy, 60, asleep=0.3)) == {"critical"}
-    assert live(policy, 71) == ["critical"] * 9 + ["drowsy"] * 60 + [None] * 2
+def test_slow_blinks_do_not_keep_a_driver_critical(driver):
+    driver.spend(2, "eyes_shut")
+    assert driver.spend(10, "slow_blinks", blinks=True)[-2:] == ["critical", "drowsy"]
+    assert driver.policy.reasons == ["slow_blinks"]
 
 
-def test_losing_the_signal_clears_no_warning_but_an_answer_then_does():
-    policy = Policy()
-    live(policy, 3, asleep=0.9)
-    assert set(live(policy, 600, signal=False)) == {"critical"}
-    policy.acknowledge(can_tell=False)
-    assert set(live(policy, 30, signal=False)) == {None}
+def test_without_a_baseline_the_eeg_raises_drowsy_at_most_but_the_lids_raise_critical(driver):
+    assert set(driver.spend(600, "sleep_pattern", baseline=False)) == {"drowsy"}
+    assert driver.spend(1, "eyes_shut", baseline=False) == ["critical"]
 
 
-def test_an_acknowledged_driver_who_sleeps_on_is_woken_again():
-    policy = Policy()
-    live(policy, 3, asleep=0.9)
-    policy.acknowledge(can_tell=True)
-    assert policy.acknowledged
-    assert live(policy, 16, asleep=0.9) == ["drowsy"] * 14 + ["critical"] * 2
-    assert not policy.acknowledged
+@pytest.mark.parametrize(("apart", "level"), [(3, "critical"), (28, "critical"), (30, "drowsy")])
+def test_three_microsleeps_within_a_minute_are_critical(driver, apart, level):
+    for _ in range(2):
+        assert driver.spend(1, "microsleep") == ["drowsy"]
+        driver.spend(apart, blinks=True)
+    assert driver.spend(1, "microsleep") == [level]
+    assert driver.policy.reasons == ["repeated_microsleeps" if level == "critical" else "microsleep"]
 
 
-def test_a_new_closure_ends_the_snooze():
-    policy = Policy()
-    live(policy, 4, shut=True)
-    policy.acknowledge(can_tell=True)
-    live(policy, 1)
-    assert live(policy, 3, shut=True) == ["drowsy", "drowsy", "critical"]
+def test_answering_each_microsleep_does_not_keep_the_third_from_being_critical(driver):
+    for _ in range(2):
+        driver.spend(1, "microsleep")
+        driver.answer()
+        driver.spend(2)
+    assert driver.spend(1, "microsleep") == ["critical"]
 
 
-def test_an_acknowledgement_in_advance_silences_nothing():
-    policy = Policy()
-    policy.acknowledge(can_tell=True)
-    assert live(policy, 3, asleep=0.9) == [None, "drowsy", "critical"]
+def test_losing_the_signal_clears_no_warning_but_an_answer_then_does(driver):
+    driver.spend(1, "sleep_pattern")
+    assert set(driver.spend(600, signal=False)) == {"critical"}
+    driver.answer(can_tell=False)
+    assert set(driver.spend(30, signal=False)) == {None}
 
 
-def test_shut_eyes_warn_without_the_eeg_but_only_the_eeg_clears_that():
-    policy = Policy()
-    assert live(policy, 3, shut=True, signal=False) == ["drowsy", "drowsy", "critical"]
-    assert policy.reasons == ["eyes_shut"] and set(live(policy, 60, signal=False)) == {"critical"}
-    assert live(policy, 20)[-1] is None
+@pytest.mark.parametrize("signs", [(), ("slow_blinks",)])
+def test_a_signal_that_may_be_no_eeg_clears_nothing(driver, signs):
+    driver.spend(1, "sleep_pattern")
+    assert set(driver.spend(100, *signs, blinks=True, doubted=True)) == {"critical"}
 
 
-def test_one_alarm_breeds_no_more():
-    policy = Policy()
-    live(policy, 3, asleep=0.9)
-    assert live(policy, 100)[-1] is None
-    assert set(live(policy, 600, onset=0.45)) == {None}
+@pytest.mark.parametrize("sign", ["sleep_pattern", "eyes_shut"])
+def test_a_driver_who_is_answered_for_and_sleeps_on_is_woken_again(driver, sign):
+    driver.spend(1, sign)
+    driver.answer()
+    assert driver.policy.acknowledged
+    assert driver.spend(16, sign) == ["drowsy"] * 14 + ["critical"] * 2
+    assert not driver.policy.acknowledged
+
+
+def test_a_new_closure_ends_the_snooze_at_once(driver):
+    driver.spend(4, "eyes_shut")
+    driver.answer()
+    driver.spend(1)
+    assert driver.spend(1, "microsleep") == ["drowsy"] and not driver.policy.acknowledged
+    assert driver.spend(1, "eyes_shut") == ["critical"]
+
+
+def test_an_answer_in_advance_or_to_a_warning_that_has_ended_silences_nothing(driver):
+    driver.answer()
+    assert driver.spend(1, "alpha_rise") == ["drowsy"] and not driver.policy.acknowledged
+    driver.answer()
+    assert driver.spend(6)[-1] is None and driver.spend(1, "sleep_pattern") == ["critical"]
+
+
+def test_shut_eyes_warn_without_the_eeg_but_only_the_eeg_clears_that(driver):
+    assert driver.spend(1, "eyes_shut", whole=False) == ["critical"]
+    assert set(driver.spend(60, whole=False, blinks=True)) == {"critical"}
+    assert driver.spend(20, blinks=True)[-1] is None
+
+
+def test_a_method_that_knows_no_sleep_turns_critical_when_its_sign_lasts():
+    driver = Driver(knows_sleep=False)
+    assert driver.spend(30, "unusual_eeg") == ["drowsy"] * 29 + ["critical"]

@@ -6,12 +6,12 @@ import pytest
 import sleep_edf
 from support import RATE, driver, events, judge, need, seen, states, write_edf
 
-from drowsymon import StreamInfo, open_recording
+from drowsymon import Config, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.alert.answers import Answers
 from drowsymon.dsp.wavelets import BRANCHES, network_input
 from drowsymon.learn.labels import find_labelled
 from drowsymon.model import load_model, open_session
+from drowsymon.model.fusion import FusionNetwork
 
 
 @pytest.fixture(autouse=True)
@@ -65,7 +65,7 @@ def test_train_splits_by_person_and_exports_a_model_that_the_monitor_can_use(cli
     assert "critical" in seen(messages, 66) and seen(messages, 0, 30) == {"calibrating", "awake"}
 
 
-def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
+def test_all_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
     for group, columns in (("front", [0, 6]), ("back", [1, 7])):
         (tmp_path / group).mkdir()
         info = StreamInfo(tuple(SIM_INFO.channels[i] for i in columns), RATE)
@@ -73,7 +73,20 @@ def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_pa
             samples = np.r_[driver(60, seed=person), np.tile(driver(87, 30, person)[-5000:], (3, 1))]
             spans = [(0, 60, "awake"), (60, 60, "asleep")]
             write_edf(tmp_path / group / f"P{person}.edf", samples[:, columns], info, spans)
-    quick = ("--epochs", 2, "--windows", 1000, "--lid-steps", 150, "--fusion-steps", 100, "--folds", 2)
+    quick = (
+        "--epochs",
+        2,
+        "--windows",
+        1000,
+        "--lid-steps",
+        150,
+        "--closure-steps",
+        10,
+        "--fusion-steps",
+        100,
+        "--folds",
+        2,
+    )
     done = cli(
         "train", "front", "back", "-o", "own.onnx", "--amplifiers-to", "out", "--cache", "cache", *quick
     )
@@ -81,6 +94,7 @@ def test_all_three_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_pa
     card = load_model(tmp_path / "out" / "without-front.onnx").card
     assert card.amplifiers == ("Fp2 O2",) and len(card.people) == 8 and card.questions == ("onset", "sleep")
     assert card.lid_network not in (b"", load_model().card.lid_network)
+    assert card.closure_network not in (b"", load_model().card.closure_network)
     messages = judge(driver(88, 30, seed=9), model=str(tmp_path / "own.onnx"))
     assert len([blink for blink in events(messages, "blink") if blink["t"] < 30]) >= 8
     assert seen(messages, 21, 30) == {"awake"} and "sleep_onset" in states(messages)[-1]["reasons"]
@@ -112,15 +126,72 @@ def test_the_lid_network_does_live_what_it_learned():
     assert np.concatenate(found, axis=1) == pytest.approx(logits.softmax(-1).detach().numpy(), abs=1e-5)
 
 
-def test_the_fusion_does_live_what_it_learned(monkeypatch):
+def test_the_closure_network_does_live_what_it_learned():
+    import torch
+
+    from drowsymon.eyes.closure_inputs import WIDTH
+    from drowsymon.eyes.closures import MEMORY, ClosureNetwork
+    from drowsymon.learn.training import closure_network
+    from drowsymon.learn.training.torch_tools import layers_of
+
+    torch.manual_seed(0)
+    network, inputs = closure_network.Closures(), 3 * torch.randn(50, 1, WIDTH)
+    expected = network(inputs, torch.zeros(1, 1, MEMORY))[0][:, 0].detach().numpy()
+    live = ClosureNetwork(open_session(closure_network.closure_graph(layers_of(network))))
+    found = np.concatenate([live.logits(part) for part in np.split(inputs[:, 0].numpy(), [1, 20])])
+    assert expected.std(axis=0).min() > 0.01 and found == pytest.approx(expected, abs=1e-4)
+
+
+def test_training_gives_the_closure_network_the_signals_that_the_engine_does(tmp_path):
+    from drowsymon.frontend.pieces import FrontEnd
+    from drowsymon.learn.training import closure_sources, signals
+
+    path = write_edf(tmp_path / "a.edf", driver(60), annotations=[(0, 60, "awake")])
+    pieces = FrontEnd(SIM_INFO, Config()).feed(open_recording(path).load(), False)
+    live = np.hstack([np.diff(piece.wide[:, 299:]) for piece in pieces])
+    (source,) = closure_sources.sources([signals.load_signals(*find_labelled([path]))])
+    second, _, across = source.origin.further
+    assert source.steps[[-2, -1, 0, second, across]] == pytest.approx(live, abs=1e-3)
+
+
+def test_train_fits_an_operating_point_on_the_people_of_each_model(cli, tmp_path):
+    (tmp_path / "tasks").mkdir()
+    for person in range(4):
+        samples = np.r_[np.tile(driver(370, seed=person), (5, 1)), driver(55, 30, person)[-4000:]][::2, [6]]
+        spans = [(0, 1850, "eyes open"), (1850, 16, "eyes closed")]
+        write_edf(tmp_path / "tasks" / f"P{person}.edf", samples, StreamInfo(("O1",), RATE / 2), spans)
+    cli(
+        "train",
+        "tasks",
+        "-o",
+        "own.onnx",
+        "--folds-to",
+        "folds",
+        "--epochs",
+        1,
+        "--windows",
+        500,
+        "--folds",
+        2,
+    )
+    point = load_model(tmp_path / "own.onnx").card.operating_point
+    assert point["high"]["alpha_rise"].threshold <= point["low"]["alpha_rise"].threshold
+    assert point["normal"] != load_model().card.operating_point["normal"]
+    # A fold has only half of the two hours that it takes.
+    assert not load_model(tmp_path / "folds" / "fold0.onnx").card.operating_point
+
+
+def test_the_fusion_does_live_what_it_learned():
     import torch
 
     from drowsymon.learn.training import fusion_network
 
     torch.manual_seed(0)
     network, inputs = fusion_network.Fusion(2), torch.randn(1, fusion_network.SECONDS, fusion_network.WIDTH)
-    monkeypatch.setattr(torch, "rand", torch.ones)  # no episode starts warm
-    expected = network.episodes(inputs)[0].detach().numpy()
+    flags = fusion_network._set_weights() > 0
+    inputs[..., flags] = 1.0 * (inputs[..., flags] > 0)
+    network.biases.normal_()
+    expected = network.episodes(inputs, warm=torch.zeros(1))[0].detach().numpy()
     session = open_session(fusion_network.export(network, ())["fusion_network"])
     memory = np.zeros(session.get_inputs()[1].shape, np.float32)
     found, _ = session.run(None, {"inputs": inputs[0].numpy(), "memory": memory})
@@ -131,19 +202,19 @@ def test_training_gives_the_fusion_the_inputs_that_the_engine_does(tmp_path, mon
     from drowsymon.learn.training import signals, stretches, tracks
 
     path = write_edf(tmp_path / "a.edf", driver(150), annotations=[(0, 150, "awake")])
-    live, weigh, model = [], Answers.logits, load_model()
+    live, weigh, model = [], FusionNetwork.logits, load_model()
     inputs = stretches.Inputs(model)
 
-    def noted(self, readings, count, baseline, remember):
-        live.append(np.zeros((count * remember, inputs.width)))
-        for name, own in readings.items() if remember else ():
+    def noted(self, readings, count):
+        live.append(np.zeros((count, inputs.width)))
+        for name, own in readings.items():
             inputs.put(live[-1], name, own.inputs)
-        return weigh(self, readings, count, baseline, remember)
+        return weigh(self, readings, count)
 
-    monkeypatch.setattr(Answers, "logits", noted)
+    monkeypatch.setattr(FusionNetwork, "logits", noted)
     judge(open_recording(path).load(), calibration=100)
     own = signals.load_signals(*find_labelled([path]))
-    track = tracks._track(own, own.rows.astype(float), tracks._blink_ticks(own, model.lids), model, first=12)
+    track = tracks._track(own, tracks.plain_copy(own), tracks._blink_ticks(own, model.lids), model, first=12)
     usual, later = (
         stretches.stretch_of(track, 0, seconds) for seconds in (np.arange(98), np.arange(103, 148))
     )

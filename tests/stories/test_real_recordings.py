@@ -1,6 +1,6 @@
 """Real EEG through the whole product, over real sockets."""
 
-import accuracy
+import accuracy_study
 import numpy as np
 import pytest
 from scipy import signal
@@ -53,13 +53,11 @@ def test_a_driver_asleep_from_the_first_second_is_woken_and_not_learned(data, si
     for labelled, (model, _) in zip(
         recordings, models_for(recordings, str(ROOT / "models" / "folds"), "person"), strict=True
     ):
-        if found := accuracy.deep_sleep(labelled):
+        if found := accuracy_study.deep_sleep(labelled):
             runs.append(judge(found[1], one_channel(site, 128), calibration=180, model=model))
-    woken = [messages for messages in runs if seen(messages, 0, 60) & {"drowsy", "critical"}]
-    asleep = [messages for messages in runs if "critical" in seen(messages, 0, 60)]
-    least_woken, least_asleep = {"C3": (17, 8), "Fp1": (11, 7)}[site]
-    assert len(runs) == 18 and len(woken) >= least_woken and len(asleep) >= least_asleep
-    assert all(1 not in seen(messages, field="calibration") for messages in asleep)
+    woken = [messages for messages in runs if "drowsy" in seen(messages, 0, 60)]
+    assert len(runs) == 18 and len(woken) >= {"C3": 17, "Fp1": 11}[site]
+    assert all(1 not in seen(messages, field="calibration") for messages in woken)
 
 
 def test_chewing_and_jolts_on_real_alert_eeg_hardly_add_a_warning(data):

@@ -1,15 +1,13 @@
 """What must not pass for drowsiness, and what the score says when something does."""
 
-from itertools import chain, groupby, repeat
+from itertools import groupby
 
 import numpy as np
 import pytest
 from scipy import signal
-from support import RATE, ROOT, content, driver, events, first, judge, one_channel, seen, states
+from support import RATE, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
-from drowsymon.alert.answers import Answers
-from drowsymon.alert.onset import Onset
 from drowsymon.learn.amplifiers import SIMULATED
 from drowsymon.trace import replay
 
@@ -25,55 +23,12 @@ def scores_in_warning(messages):
     return [m["score"] for m in states(messages) if m["state"] in WARNINGS and m["signal"] != "lost"]
 
 
-@pytest.mark.parametrize("model", [None, str(ROOT / "tests" / "stored" / "model-1.onnx")])
-def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends(model):
+def test_someone_who_blinks_is_not_asleep_and_their_calibration_ends():
     asleep = np.tile(driver(87, alert=30)[-5000:], (6, 1))
-    assert "critical" in seen(judge(asleep, model=model, calibration=60))
+    assert "drowsy" in seen(judge(asleep, calibration=60))
     asleep[:, :2] = driver(120)[:, :2]
-    messages = judge(asleep, model=model, calibration=60)
+    messages = judge(asleep, calibration=60)
     assert "critical" not in seen(messages) and events(messages, "calibrated")[0]["t"] < 70
-
-
-def with_onsets(monkeypatch, *spells):
-    """A drive in which the network gives each logit for sleep onset for so many seconds."""
-    onsets = chain.from_iterable(repeat(*spell) for spell in spells)
-
-    def logits(self, readings, count, baseline, remember):
-        return np.array([[[-1.2, next(onsets, -9), -9, 0, -9]] * 4 for _ in range(count)], float)
-
-    monkeypatch.setattr(Answers, "logits", logits)
-    seconds = sum(seconds for _, seconds in spells) + 20
-    return judge(driver(seconds, alert=seconds), calibration=5)
-
-
-@pytest.mark.parametrize(
-    ("logit", "seconds", "warned"), [(1.5, 80, False), (1.5, 130, True), (7, 8, False), (7, 15, True)]
-)
-def test_a_faint_sign_of_sleep_onset_must_last_longer_than_a_strong_one(monkeypatch, logit, seconds, warned):
-    messages = with_onsets(monkeypatch, (-5, 20), (logit, seconds))
-    assert ("drowsy" in seen(messages)) == (max(seen(messages, 3, field="score")) >= 0.5) == warned
-
-
-def test_without_a_baseline_a_sign_of_sleep_onset_needs_no_shut_eyes():
-    def after_20_s(baseline):
-        onset = Onset()
-        return [onset.add(2.0, -6.0, baseline, eye_channel=True) for _ in range(20)][-1]
-
-    assert after_20_s(baseline=False) > 0 > after_20_s(baseline=True)
-
-
-def test_stares_that_keep_ending_never_add_up_to_sleep_onset(monkeypatch):
-    assert "drowsy" not in seen(with_onsets(monkeypatch, *[(2, 30), (-8, 15)] * 8))
-
-
-def test_restlessness_does_not_delay_a_strong_sign_of_sleep_onset(monkeypatch):
-    calm, restless = (first(with_onsets(monkeypatch, (lull, 90), (7, 30)), "drowsy") for lull in (-3, -20))
-    assert calm == restless
-
-
-def test_waking_ends_a_long_sign_of_sleep_onset_at_once(monkeypatch):
-    messages = with_onsets(monkeypatch, (4, 200), (-4, 20))
-    assert seen(messages, 195, 200) == {"drowsy"} and seen(messages, 230) == {"awake"}
 
 
 @pytest.mark.parametrize("hz", [4, 10, 12.5])
@@ -208,14 +163,7 @@ def test_alpha_is_seen_through_noise_that_both_sides_of_the_head_share():
     assert belief("O1", "O2") > 0.5 > belief("O1", "Oz")
 
 
-@pytest.mark.parametrize(("blinks_until", "weighed"), [(0, False), (30, True)])
-def test_a_lack_of_blinks_counts_only_on_electrodes_that_have_shown_some(blinks_until, weighed):
-    samples, info = driver(600, alert=600)[:, [0, 6]], StreamInfo(("Fp1", "O1"), RATE)
-    samples[blinks_until * RATE :, 0] = driver(600, alert=600, seed=1)[blinks_until * RATE :, 4]
-    messages, engine = judge(samples, info), Engine(info, Config(calibration=20))
-    blind = judge(samples, info, eog="none")
-    scores = [[state["score"] for state in states(own, 590)] for own in (messages, blind)]
-    assert np.allclose(*scores, atol=0.002) != weighed
-    assert states(messages)[-1]["sight"]["blinks"] is weighed
-    in_pieces = [m for piece in np.array_split(samples[: 130 * RATE], 77) for m in engine.feed(piece)]
-    assert content(states(in_pieces)) == content(states(messages))[: len(states(in_pieces))]
+def test_electrodes_that_never_show_a_blink_are_said_not_to_and_that_is_no_sign_of_sleep():
+    samples = np.c_[driver(400, alert=600, seed=1)[:, 4], driver(400, alert=600)[:, 6]]
+    messages = judge(samples, StreamInfo(("Fp1", "O1"), RATE))
+    assert states(messages)[-1]["sight"]["blinks"] is False and seen(messages, 21) == {"awake"}

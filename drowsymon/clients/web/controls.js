@@ -1,5 +1,6 @@
 // What both views offer while parked: the fitting and the pause, and the line on what the monitor can see.
 import { $, clock, command, setText } from "/link.js";
+import { TIREDNESS } from "/shared.js";
 import { soundCue } from "/sound.js";
 
 const NEWS_MS = 20000;
@@ -25,6 +26,10 @@ export function offerControls() {
       const poor = sight?.refit || sight?.blinks === false || sight?.shut_eyes === false;
       setText($("sight"), fresh ? news.text : state?.cue ? "" : (sight?.text ?? ""));
       $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || (news.text.startsWith("Fitted") && poor) : poor));
+      const tiredness = state?.tiredness ?? null;
+      $("tiredness").hidden = tiredness === null;
+      $("tiredness").dataset.level = tiredness;
+      setText($("tired-text"), TIREDNESS[tiredness] ?? "");
       $("mute").hidden = !state?.alarm_mute;
       // A hand that reaches for a sounding alarm must not start minutes of silence.
       $("fit").disabled = $("pause").disabled = !state || Boolean(condition.warning);

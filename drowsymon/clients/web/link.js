@@ -37,9 +37,14 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+function soundOf(warning) {
+  if (warning.unresponsive) return "unresponsive";
+  return warning.state === "drowsy" && warning.reasons.includes("microsleep") ? "microsleep" : warning.state;
+}
+
 function describe(last, silent, serverAlive) {
   const warned = last?.state === "drowsy" || last?.state === "critical";
-  const warning = warned && !last.acknowledged ? last.state : null;
+  const warning = warned && !last.acknowledged ? soundOf(last) : null;
   if (silent) {
     const cause = serverAlive ? "The monitor is silent." : "The connection to the dashboard is lost.";
     return { state: "fault", look: "fault", sound: warning ?? "fault", detail: `${cause} Nobody is watching.` };
@@ -53,7 +58,8 @@ function describe(last, silent, serverAlive) {
     if (last.paused && !lost) return ["paused", `Warnings are silent. Resume before you drive. ${trouble}`];
     if (warned) {
       const advice = last.state === "critical" ? "Pull over now." : "Take a break.";
-      return [last.state, `${last.acknowledged ? "Acknowledged. " : ""}${advice}${lost ? " The signal is lost." : ""}`];
+      const answer = last.acknowledged ? "Acknowledged. " : last.unresponsive ? "No answer! " : "";
+      return [last.state, `${answer}${advice}${lost ? " The signal is lost." : ""}`];
     }
     if (last.state === "calibrating") {
       return [last.state, `Learning your normal EEG: ${Math.round(last.calibration * 100)}%. Stay alert, eyes open. ${trouble}`];

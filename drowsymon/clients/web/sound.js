@@ -1,5 +1,5 @@
 // The alarm's tones in the browser, which allows sound only after a touch.
-import { TONES } from "/shared.js";
+import { LOUDNESS, TONES } from "/shared.js";
 
 const audio = new AudioContext();
 let playing = null;
@@ -35,7 +35,7 @@ export function play(sound) {
     [playing, busyUntil] = [sound, 0];
   }
   if (!sound || !audible() || audio.currentTime < busyUntil - 0.25) return;
-  if (!busyUntil) volume = speaker(sound === "critical" ? 0.9 : 0.5);
+  if (!busyUntil) volume = speaker(LOUDNESS[sound]);
   busyUntil = schedule(sound, volume, Math.max(busyUntil, audio.currentTime));
 }
 

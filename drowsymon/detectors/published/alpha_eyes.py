@@ -1,7 +1,7 @@
 """`alpha-eyes`: eyes open or shut, from sudden changes in alpha."""
 
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Sign, StepByStep
+from drowsymon.detectors.base import Finding, Frame, StepByStep
 from drowsymon.detectors.evidence import sigmoid
 from drowsymon.dsp.change import METRICS, ChangeRule, band_metrics
 from drowsymon.model import Model
@@ -20,7 +20,7 @@ class AlphaEyes(StepByStep):
         self._level = 0.0
         self._metrics: list[float] = []
 
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         assert frame.eeg
         for part in _WINDOWS:
             self._metrics = band_metrics(frame.eeg.posterior[:, part], RATE, _BAND).mean(axis=0).tolist()
@@ -31,7 +31,7 @@ class AlphaEyes(StepByStep):
             # Alpha that fades slowly makes no event, so the level alone can end a closure.
             self._shut = self._shut and self._level > 0
         share = sigmoid(self._level)
-        return Sign((1 + share) / 2 if self._shut else share / 5, "alpha_rise")
+        return Finding((1 + share) / 2 if self._shut else share / 5, "alpha_rise")
 
     def values(self) -> dict[str, float]:
         return dict(zip(METRICS, self._metrics, strict=True)) | {"shut": float(self._shut)}

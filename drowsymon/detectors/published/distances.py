@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame, Sign, StepByStep, Usual
+from drowsymon.detectors.base import Finding, Frame, StepByStep, Usual
 from drowsymon.detectors.evidence import against
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICKS_PER_SECOND
@@ -51,7 +51,7 @@ class _PlainDistance(StepByStep):
     def features(self, window: Floats) -> dict[str, Floats]:
         raise NotImplementedError
 
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         if frame.eeg and self._groups and frame.tick % _EVERY == 0:
             total = 0.0
             for name, values in self.features(frame.eeg.window).items():
@@ -60,7 +60,7 @@ class _PlainDistance(StepByStep):
             self._distances.append(total)
         if not self._distances:
             return None
-        return Sign(against(median(self._distances), self.threshold), "unusual_eeg")
+        return Finding(against(median(self._distances), self.threshold), "unusual_eeg")
 
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg

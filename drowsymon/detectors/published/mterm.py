@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Sign, StepByStep
+from drowsymon.detectors.base import Finding, Frame, StepByStep
 from drowsymon.detectors.evidence import sigmoid
 from drowsymon.model import Model
 from drowsymon.stream import Floats
@@ -33,7 +33,7 @@ class BestTerms(StepByStep):
         self._seconds: deque[Floats] = deque(maxlen=_SECONDS)
         self._shares: tuple[float, float] | None = None
 
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         assert frame.eeg
         self._seconds.append(frame.eeg.window[-RATE:].copy())
         if len(self._seconds) == _SECONDS and frame.tick % _EVERY == 0:
@@ -42,7 +42,7 @@ class BestTerms(StepByStep):
             return None
         alpha, beta = self._shares
         margin = min(alpha - 25, (0.429 * alpha - 8.714 - beta) / 0.429)
-        return Sign(sigmoid(margin / 2), "alpha_rise")
+        return Finding(sigmoid(margin / 2), "alpha_rise")
 
     def values(self) -> dict[str, float]:
         return dict(zip(("pa", "pb"), self._shares or (), strict=False))

@@ -6,7 +6,7 @@ import numpy as np
 
 from drowsymon.baselines import Baseline
 from drowsymon.config import Config
-from drowsymon.detectors.base import Frame, Run, Sign, StepByStep, Usual
+from drowsymon.detectors.base import Finding, Frame, Run, StepByStep, Usual
 from drowsymon.detectors.blinks import Blinks
 from drowsymon.frontend.spectra import ALPHA, BETA, THETA
 from drowsymon.model import Model
@@ -30,7 +30,7 @@ class SleepinessScale(StepByStep):
         self._bursts = self._seconds = self._level = 0
         self._usual: list[float] = []
 
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         assert frame.eeg
         if frame.eyes:
             self._blinks.read(Run([frame.tick], None, [frame.eyes]))
@@ -43,7 +43,7 @@ class SleepinessScale(StepByStep):
         if self._seconds == _EPOCH:
             self._level = level(self._bursts, self._blinks.slow)
             self._bursts = self._seconds = 0
-        return Sign(_EVIDENCE[self._level], "sleepiness_scale")
+        return Finding(_EVIDENCE[self._level], "sleepiness_scale")
 
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg

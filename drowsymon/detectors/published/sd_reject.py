@@ -4,7 +4,7 @@ without being artifacts, which is what alpha bursts and slow waves are."""
 from collections import deque
 
 from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame, Sign, StepByStep, Usual
+from drowsymon.detectors.base import Finding, Frame, StepByStep, Usual
 from drowsymon.detectors.evidence import against
 from drowsymon.dsp.reject import SEGMENT_SECONDS, clean_sigma, is_brain, outliers
 from drowsymon.stream.ticks import RATE
@@ -15,14 +15,14 @@ _SEGMENTS, _SHARE = 20, 0.3
 
 
 class DeviationRule(StepByStep):
-    def update(self, frame: Frame) -> Sign | None:
+    def update(self, frame: Frame) -> Finding | None:
         assert frame.eeg
         if not self._sigma:
             return None
         for context in (frame.eeg.window[:-_LENGTH], frame.eeg.window):  # the two segments of this second
             large = bool(outliers(context[None, -_LENGTH:], self._sigma)[0])
             self._verdicts.append("" if not large else "brain" if is_brain(context, RATE) else "artifact")
-        return Sign(against(self._verdicts.count("brain") / _SEGMENTS, _SHARE), "large_waves")
+        return Finding(against(self._verdicts.count("brain") / _SEGMENTS, _SHARE), "large_waves")
 
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg

@@ -1,13 +1,16 @@
 """What amplifiers, electrodes and a moving body add to a recording. All sizes and shares are guesses."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import ndimage, signal
 
+from drowsymon.dsp.filters import HIGH_PASS_HZ
 from drowsymon.learn.amplifiers import Amplifier, random_amplifier
 from drowsymon.learn.labels import ALERT
+from drowsymon.learn.training import eye_artifacts
 from drowsymon.learn.training.signals import Signals
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE
@@ -15,13 +18,28 @@ from drowsymon.stream.ticks import RATE
 _RHYTHM_SAMPLES = 400 * RATE  # after these, another rhythm is drawn
 
 
+class Copy(NamedTuple):
+    """A recording's rows after the front end's high-pass, and before it."""
+
+    filtered: Floats
+    wide: Floats
+
+
+def plain_copy(own: Signals) -> Copy:
+    return Copy(own.rows.astype(float), own.steps.cumsum(axis=1, dtype=float))
+
+
 def _size(rows: Floats) -> Floats:
     """Of each row, as a column: the standard deviation that it would have without blinks."""
     return np.asarray(np.median(np.abs(rows[:, ::7]), axis=1, keepdims=True) / 0.6745)
 
 
-def _between(rng: np.random.Generator, low: float, high: float) -> float:
-    return float(np.exp(rng.uniform(np.log(low), np.log(high))))
+def _swells(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """As of sweat or a swaying headset, and about as large as 1."""
+    band = Amplifier(1.0, rng.uniform(0.05, 0.2), rng.uniform(0.35, 0.8), 2, 2).sections(RATE)
+    waves = signal.sosfilt(band, rng.standard_normal(shape))
+    ramp = ndimage.uniform_filter1d(_bouts(shape[1], rng.choice([0.4, 0.7, 1.0]), rng) * 1.0, 3 * RATE)
+    return np.asarray(waves / waves.std() * ramp)
 
 
 def _bouts(length: int, share: float, rng: np.random.Generator) -> NDArray[np.bool_]:
@@ -30,11 +48,11 @@ def _bouts(length: int, share: float, rng: np.random.Generator) -> NDArray[np.bo
     return (rng.random(len(ends)) < share)[np.searchsorted(ends, np.arange(length))]
 
 
-def disturbed(own: Signals, rng: np.random.Generator) -> Floats:
-    """With an amplifier's noise, interference lines and the heart; while awake, with chewing and saccades."""
-    rows = own.rows.astype(float)
+def disturbed(own: Signals, rng: np.random.Generator) -> Copy:
+    """With an amplifier's noise, interference, the heart and swells; while awake, with chewing and jolts."""
+    rows, wide = plain_copy(own)
     length, t = rows.shape[1], np.arange(rows.shape[1]) / RATE
-    size, between = _size(rows), partial(_between, rng)
+    size, between = _size(rows), partial(eye_artifacts.between, rng)
     if rng.random() < 0.4:
         rows += size * between(0.05, 0.5) * rng.standard_normal(rows.shape)
     for _ in range(rng.choice([0, 0, 1, 1, 2])):
@@ -64,7 +82,13 @@ def disturbed(own: Signals, rng: np.random.Generator) -> Floats:
             Amplifier(high_pass=1.0).sections(RATE), signal.lfilter([1], [1, -0.97], kicks)
         )
         rows += size * between(2, 15) * jolts * awake * _bouts(length, 0.25, rng)
-    return np.asarray(signal.sosfilt(random_amplifier(rng).sections(RATE), rows), float)
+    wide += rows - own.rows
+    if rng.random() < 0.35:
+        swells = size * between(2, 30) * _swells(rows.shape, rng)
+        rows += signal.sosfilt(Amplifier(high_pass=HIGH_PASS_HZ).sections(RATE), swells)
+        wide += swells
+    sections = random_amplifier(rng).sections(RATE)
+    return Copy(*(np.asarray(signal.sosfilt(sections, part), float) for part in (rows, wide)))
 
 
 def _wandering(length: int, seconds: float, rng: np.random.Generator) -> Floats:
@@ -74,16 +98,18 @@ def _wandering(length: int, seconds: float, rng: np.random.Generator) -> Floats:
     return np.asarray(np.interp(knots, np.arange(count), rng.standard_normal(count)))
 
 
-def with_rhythm(own: Signals, rng: np.random.Generator) -> Floats:
+def with_rhythm(own: Signals, rng: np.random.Generator) -> Copy:
     """One that lasts: a line whose pitch drifts, or alpha that waxes and wanes. Some come with a hiss."""
-    rows = own.rows.astype(float)
+    rows, wide = plain_copy(own)
     size = _size(rows)
     for part in np.split(rows, range(_RHYTHM_SAMPLES, rows.shape[1], _RHYTHM_SAMPLES), axis=1):
         wandering = partial(_wandering, part.shape[1], rng=rng)
         hz = rng.uniform(7.5, 12.5) if rng.random() < 0.75 else rng.uniform(3.5, 25)
         pitch = hz + rng.uniform(0, 0.4) * wandering(1) + rng.uniform(0, 0.8) * wandering(40)
         swell = 1 + rng.choice([0, 0, 0.5]) * wandering(1)
-        part += size * _between(rng, 0.5, 5) * swell * np.sin(2 * np.pi * np.cumsum(pitch) / RATE)
+        part += (
+            size * eye_artifacts.between(rng, 0.5, 5) * swell * np.sin(2 * np.pi * np.cumsum(pitch) / RATE)
+        )
         if rng.random() < 0.4:
-            part += size * _between(rng, 0.2, 1.5) * rng.standard_normal(part.shape)
-    return rows
+            part += size * eye_artifacts.between(rng, 0.2, 1.5) * rng.standard_normal(part.shape)
+    return Copy(rows, wide)

@@ -11,7 +11,7 @@ from drowsymon.learn.splits import deal
 from drowsymon.learn.training.direction import Night, find_nights
 from drowsymon.learn.training.signals import Signals, load_signals
 from drowsymon.learn.training.windows import with_contrast
-from drowsymon.model import OUTPUTS
+from drowsymon.model.card import OUTPUTS
 from drowsymon.trace import Track
 
 
@@ -21,6 +21,7 @@ class Corpus:
     keys: dict[Path, str]  # what tells each recording from any other, for the cache
     nights: list[Night]
     fold_of: dict[str, int]
+    eeg: str | None = None  # the channel that was asked for
 
     @property
     def outputs(self) -> tuple[str, ...]:
@@ -60,7 +61,7 @@ def load_corpus(paths: Sequence[Path], folds: int, eeg: str | None, cache: Cache
     keys = {item.path: f"{file_digest(item.path)} {item!r} {eeg}" for item in labelled}
     loaded = (cache.get(load_signals, (item, eeg), keys[item.path]) for item in labelled)
     signals = [own for own in track(loaded, len(labelled), "Reading") if own]
-    corpus = Corpus(signals, keys, find_nights(paths), {})
+    corpus = Corpus(signals, keys, find_nights(paths), {}, eeg)
     if not corpus.outputs:
         raise DrowsymonError(
             "Training needs a folder with both eyes open and closed, or both wake and sleep."

@@ -43,16 +43,17 @@ fusion (float[steps, {width}] inputs, float[{memory}] memory)
     each = Transpose<perm = [1, 0, 2]>(hidden)
     joined = Reshape(each, as_steps)
     answers = MatMul(joined, answer_weight)
-    logits = Add(answers, answer_bias)
+    numbered = MatMul(masked, set_weights)
+    sets = Cast<to = 7>(numbered)
+    biases = Gather(set_biases, sets)
+    logits = Sum(answers, answer_bias, biases)
 }}
 """
 
 
-def fusion_graph(
-    layers: Mapping[str, Floats], masks: Floats, spans: Sequence[float], largest: float
-) -> bytes:
-    """`layers` are the torch network's, by name. Each row of `masks` gives a row of logits."""
-    (towers, hidden, questions), (rows, width) = layers["answer.weight"].shape, masks.shape
+def fusion_graph(layers: Mapping[str, Floats], spans: Sequence[float], largest: float) -> bytes:
+    """`layers` are the torch network's, by name. Each row of their `masks` gives a row of logits."""
+    (towers, hidden, questions), (rows, width) = layers["answer.weight"].shape, layers["masks"].shape
     features, gains = layers["moment.weight"].shape[2], 1 - np.exp(-1 / np.array(spans))
     memory = towers, rows, len(spans) * features
     numbers = {name.replace(".", "_"): value for name, value in layers.items() if name != "direct.bias"} | {
@@ -61,7 +62,6 @@ def fusion_graph(
         "answer_bias": layers["answer.bias"].sum(axis=(0, 1)),
         "gains": np.kron(gains, np.eye(features)),
         "kept": np.broadcast_to(1 - gains.repeat(features), memory),
-        "masks": masks,
         "least": np.array(-largest),
         "most": np.array(largest),
     }

@@ -11,36 +11,31 @@ import torch
 from torch import Tensor, nn
 
 from drowsymon.detectors.response import RESPONSE
-from drowsymon.learn.training.episodes import SECONDS, Episodes
+from drowsymon.learn.training.fusion_episodes import SECONDS, Episodes
 from drowsymon.learn.training.fusion_graph import fusion_graph
-from drowsymon.learn.training.lessons import DEADLINE
+from drowsymon.learn.training.fusion_targets import DEADLINE
 from drowsymon.learn.training.signals import Signals
 from drowsymon.learn.training.stretches import fusion_inputs
 from drowsymon.learn.training.torch_tools import layers_of, optimise, start
 from drowsymon.learn.training.tracks import Track, tracks
-from drowsymon.model import QUESTIONS, Model, Question, model_from, places
+from drowsymon.model import Model, model_from
+from drowsymon.model.card import QUESTIONS
+from drowsymon.model.fusion import places
 
 _SPANS = (2.0, 5.0, 12.0, 30.0, 70.0)  # seconds, of the fading means
 _MOMENT, _FEATURES, _HIDDEN, _BATCH = 48, 24, 32, 48
-_EPISODES_A_STEP = 10
+_EPISODES_A_STEP = 8
 _OF_SLEEP = ("onset", "sleep")
-# The questions of each tower, and what it must not see. Two alike make trainings agree better. The
-# closure's answer is added to that of the lids, so it must not rest on them too.
-_TOWERS = (
-    *[(("eyes",), "response"), (_OF_SLEEP, "response")] * 2,
-    (("closure",), "blinks"),
-    (("fitted",), ""),
-)
-# Against a yes, for each question. For the closure both sides come to weigh the same, so that its logit
-# is the EEG's evidence alone, to be added to that of the lids.
-_NO_WEIGHTS = (2.0, 2.0, 3.0, 0.05, 2.0)
+_TOWERS = 2  # for shut eyes, and as many for sleep. Two alike make trainings agree better
+_NO_WEIGHTS = (2.0, 2.0, 3.0)  # against a yes, for each question
 _BLOCK, _WORST_WEIGHT = 30, 0.5  # seconds, and what the worst of them adds
 _LATE_WEIGHT = 4.0  # of shut eyes that are not noticed by the deadline
 _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new ones doubles
 # Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
 # lacks. Sleep is told by such details, and was found worse with it.
 _MOVED, _DROPPED = 0.28, 0.12
-_EVEN_EPISODES, _RARE = 2000, 0.995
+_SAMPLE_EPISODES, _RARE = 1500, 0.99
+_COLD_SECONDS, _COLD_WEIGHT = 10, 2.0  # an empty memory must answer no, or it would pass for sleep
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
 
@@ -59,6 +54,17 @@ def _mask(detectors: Iterable[str]) -> Tensor:
 
 def _flags(questions: Collection[str]) -> Tensor:
     return torch.tensor([float(name in questions) for name in QUESTIONS])
+
+
+def _set_weights() -> Tensor:
+    """The inputs times these number the set of detectors that is present."""
+    weights = torch.zeros(WIDTH)
+    weights[[place.start for place in _PLACES.values()]] = 2.0 ** torch.arange(len(_PLACES))
+    return weights
+
+
+def _detector_sets(inputs: Tensor) -> Tensor:
+    return (inputs @ _set_weights()).long()
 
 
 class _Layer(nn.Module):
@@ -87,7 +93,8 @@ class Fusion(nn.Module):
         self.rows = nn.Buffer(
             torch.stack([_mask(names) for names in (_PLACES, *([name] for name in _ALONE))])
         )
-        self.alone = nn.Buffer(torch.zeros(len(_ALONE), len(QUESTIONS)))  # added for a detector on its own
+        # Added to the logits for each set of detectors that can be present.
+        self.biases = nn.Buffer(torch.zeros(2 ** len(_PLACES), len(QUESTIONS)))
         ages = torch.arange(SECONDS)[:, None, None] - torch.arange(SECONDS)
         kept = torch.exp(-1 / torch.tensor(_SPANS))[:, None]
         self._means = ((ages >= 0) * (1 - kept) * kept ** ages.clamp(min=0)).reshape(-1, SECONDS)
@@ -101,15 +108,16 @@ class Fusion(nn.Module):
         logits: Tensor = self.answer(self.hidden(means).relu())
         return logits.sum(0)
 
-    def episodes(self, inputs: Tensor) -> Tensor:
-        """For (episode, second, input)."""
+    def episodes(self, inputs: Tensor, warm: Tensor) -> Tensor:
+        """For (episode, second, input). The `warm` ones start as if their first seconds had gone on for
+        long, as most of a drive has."""
         count, spans = len(inputs), len(_SPANS)
         features = self.features(inputs.transpose(0, 1).flatten(0, 1)).reshape(-1, SECONDS, count, _FEATURES)
-        # Half of them start as if their first seconds had gone on for long, as most of a drive has.
-        before = features[:, :12].mean(1, keepdim=True) * (torch.rand(count, 1) < 0.5)
+        before = features[:, :12].mean(1, keepdim=True) * warm[:, None]
         means = self._means @ (features - before).flatten(2) + before.flatten(2)
         means = means.reshape(-1, SECONDS, spans, count, _FEATURES).transpose(2, 3).flatten(3).flatten(1, 2)
-        return self.judge(means).reshape(SECONDS, count, -1).transpose(0, 1).float()
+        logits = self.judge(means).reshape(SECONDS, count, -1).transpose(0, 1).float()
+        return logits + self.biases[_detector_sets(inputs)]
 
 
 def _joined(towers: Sequence[Fusion], asked: Tensor) -> Fusion:
@@ -140,31 +148,33 @@ def _masks() -> tuple[Tensor, Tensor]:
 
 def _draw(source: Episodes, count: int) -> tuple[Tensor, Tensor]:
     inputs = torch.zeros(count, SECONDS, WIDTH, dtype=torch.float16)
-    lessons = torch.zeros(count, SECONDS, len(QUESTIONS) + 1)
+    targets = torch.zeros(count, SECONDS, len(QUESTIONS) + 1)
     for index in range(count):
-        inputs[index], lessons[index] = map(torch.from_numpy, source.one())
-    return inputs, lessons
+        inputs[index], targets[index] = map(torch.from_numpy, source.one())
+    return inputs, targets
 
 
-def _even_out(network: Fusion, inputs: Tensor, lessons: Tensor) -> None:
-    """One detector is less sure than all of them, and would hardly ever warn. Move its logits halfway
-    between erring as rarely as they do, and catching as much."""
+def _fit_biases(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
+    """With fewer detectors, or without a baseline, it is less sure either way. So each set gets a bias by
+    which it errs as rarely on the alert as the others do, and one threshold serves them all."""
+    masks, parts = _masks()[0], torch.split(inputs, _BATCH)
     with torch.no_grad():
-        parts = torch.split(inputs, _BATCH)
-        logits = torch.stack([torch.cat([network.episodes(p * row) for p in parts]) for row in network.rows])
+        logits = torch.cat([network.episodes(p * mask, torch.ones(len(p))) for mask in masks for p in parts])
+    sets = torch.cat([_detector_sets(inputs * mask) for mask in masks])
     for column in range(len(QUESTIONS)):
-        no, yes = (
-            logits[..., column][:, side] for side in (lessons[..., column] < 0, lessons[..., column] > 0)
-        )
-        if no.numel() and yes.numel():
-            levels = (no.quantile(_RARE, dim=1) + yes.quantile(0.5, dim=1)) / 2
-            network.alone[:, column] = levels[0] - levels[1:]
+        alert = (targets[..., column] <= -1).repeat(len(masks), 1)
+        if not alert.any():
+            continue
+        found, of = logits[..., column][alert], sets[alert]
+        network.biases[:, column] = -found[:: len(masks)].quantile(_RARE)
+        for number in torch.unique(of):
+            network.biases[number, column] = -found[of == number].quantile(_RARE)
 
 
 def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
     """Moves each input by the same amount through an episode, or takes it out. Flags stay, and so does the 0
     of what is absent."""
-    some = inputs[:_EVEN_EPISODES, ::_BLOCK].flatten(0, 1).float()
+    some = inputs[:_SAMPLE_EPISODES, ::_BLOCK].flatten(0, 1).float()
     flags = ((some == 0) | (some == 1)).all(0)
     present = some.where(some != 0, torch.nan)
     spreads = (present - present.nanmean(0)).square().nanmean(0).sqrt().nan_to_num()
@@ -177,19 +187,20 @@ def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
     return jittered
 
 
-def _tower(inputs: Tensor, lessons: Tensor, asked: Tensor, unseen: str, steps: int) -> Fusion:
-    network, (masks, shares), seen = Fusion(), _masks(), _mask(set(_PLACES) - {unseen})
-    useful = (lessons[..., :-1] * asked).any(dim=(1, 2)).nonzero()[:, 0]
-    masks, timely = masks * seen, asked * _flags(("eyes", "fitted"))
-
-    varied = _jitter(inputs) if timely.any() else lambda episodes: episodes
+def _tower(inputs: Tensor, targets: Tensor, asked: Tensor, steps: int) -> Fusion:
+    network, (masks, shares) = Fusion(), _masks()
+    useful = (targets[..., :-1] * asked).any(dim=(1, 2)).nonzero()[:, 0]
+    timely = asked * _flags(("eyes",))
+    # A fitting says what this driver's shut eyes look like, and nothing of their sleep.
+    seen = _mask(_PLACES if timely.any() else set(_PLACES) - {RESPONSE})
+    masks, varied = masks * seen, _jitter(inputs) if timely.any() else lambda episodes: episodes
 
     def loss() -> Tensor:
-        rows = useful[torch.randint(len(useful), (_BATCH,))]
-        logits = network.episodes(
-            varied(inputs[rows].float()) * masks[torch.multinomial(shares, _BATCH, True)]
-        )
-        wanted, due = lessons[rows, :, :-1] * asked, lessons[rows, DEADLINE:, -1]
+        rows, warm = useful[torch.randint(len(useful), (_BATCH,))], torch.rand(_BATCH) < 0.5
+        present = masks[torch.multinomial(shares, _BATCH, True)]
+        logits = network.episodes(varied(inputs[rows].float()) * present, warm)
+        wanted, due = targets[rows, :, :-1] * asked, targets[rows, DEADLINE:, -1]
+        wanted[~warm, :_COLD_SECONDS] -= _COLD_WEIGHT * (asked - timely)
         weights = torch.where(wanted > 0, wanted, -wanted * torch.tensor(_NO_WEIGHTS))
         wrongness = nn.functional.softplus(-wanted.sign() * logits) * weights
         # A false warning costs the same however brief it is, so the worst second of each block counts too.
@@ -207,34 +218,35 @@ def _tower(inputs: Tensor, lessons: Tensor, asked: Tensor, unseen: str, steps: i
 
 def fit_fusion(
     copies: Sequence[Sequence[Track]], model: Model, steps: int, seed: int
-) -> tuple[Fusion, tuple[Question, ...]]:
+) -> tuple[Fusion, tuple[str, ...]]:
     """With the questions that the data could teach."""
     start(seed)
     towers, asked, samples = [], [], []
     for of_sleep in (False, True):
         # Added rhythms keep false sleep away. But they look like alpha, and shut eyes were found worse.
-        inputs, lessons = _draw(Episodes(copies, model, seed, rhythms=of_sleep), steps * _EPISODES_A_STEP)
-        lessons[..., :-1] *= _flags(_OF_SLEEP) == of_sleep
-        taught = ((lessons > 0).any(dim=(0, 1)) & (lessons < 0).any(dim=(0, 1)))[:-1]
-        for questions, unseen in _TOWERS:
-            if (own := _flags(questions) * taught).any():
-                towers.append(_tower(inputs, lessons, own, unseen, steps))
-                asked.append(own)
-        samples.append((inputs[:_EVEN_EPISODES].clone(), lessons[:_EVEN_EPISODES].clone()))
-        del inputs, lessons  # over half a gigabyte
+        inputs, targets = _draw(Episodes(copies, model, seed, rhythms=of_sleep), steps * _EPISODES_A_STEP)
+        targets[..., :-1] *= _flags(_OF_SLEEP) == of_sleep
+        taught = ((targets > 0).any(dim=(0, 1)) & (targets < 0).any(dim=(0, 1)))[:-1].float()
+        for _ in range(_TOWERS if taught.any() else 0):
+            towers.append(_tower(inputs, targets, taught, steps))
+            asked.append(taught)
+        samples.append((inputs[:_SAMPLE_EPISODES].clone(), targets[:_SAMPLE_EPISODES].clone()))
+        del inputs, targets  # about half a gigabyte
     network = _joined(towers, torch.stack(asked))
-    for inputs, lessons in samples:
-        _even_out(network, inputs.float(), lessons)
+    for inputs, targets in samples:
+        _fit_biases(network, inputs.float(), targets)
     return network, tuple(name for column, name in enumerate(QUESTIONS) if any(own[column] for own in asked))
 
 
-def export(network: Fusion, questions: tuple[Question, ...]) -> dict[str, object]:
+def export(network: Fusion, questions: tuple[str, ...]) -> dict[str, object]:
     """The fields of a model's card."""
+    buffers = {"masks": network.rows, "set_biases": network.biases, "set_weights": _set_weights()}
+    layers = layers_of(network) | {name: buffer.double().numpy() for name, buffer in buffers.items()}
     return {
-        "fusion_network": fusion_graph(layers_of(network), network.rows.double().numpy(), _SPANS, _LARGEST),
+        "fusion_network": fusion_graph(layers, _SPANS, _LARGEST),
         "questions": questions,
         "inputs": fusion_inputs(),
-        "alone": dict(zip(_ALONE, map(tuple, network.alone.tolist()), strict=True)),
+        "alone": dict.fromkeys(_ALONE, ()),
     }
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import signal
 
 from drowsymon.eyes.lids import DECAYS, LAG, PATCH, STEP, context
-from drowsymon.learn.amplifiers import Amplifier
+from drowsymon.learn.training.eye_artifacts import between, drift, eye_amplifier, leaked, pulse
 from drowsymon.learn.training.lid_labels import Take, blink_view
 from drowsymon.learn.training.lid_shapes import ANY, IS_BLINK, IS_OPEN, IS_SHUT, NOT_SHUT, Sketch
 from drowsymon.stream import Floats
@@ -21,7 +21,6 @@ _SECONDS = np.arange(_LENGTH) / RATE
 _UPSIDE_DOWN = 0.15  # of the episodes: these teach that a blink has one polarity
 _UNSETTLED = 0.3
 _SMALLEST_UV = 35.0
-_LEAKY_HZ = 1.1  # a high-pass above this is like a Muse's
 
 
 class Episodes(NamedTuple):
@@ -29,10 +28,6 @@ class Episodes(NamedTuple):
     context: NDArray[np.float32]
     labels: NDArray[np.uint8]  # for each answer of the network
     real: NDArray[np.bool_]  # likewise
-
-
-def _leaked(steps: Floats, hz: float) -> Floats:
-    return np.asarray(signal.lfilter([1, -1], [1, -math.exp(-2 * math.pi * hz / RATE)], steps), float)
 
 
 class LidEpisodes:
@@ -46,20 +41,10 @@ class LidEpisodes:
             len(take.steps) / minutes[take.group] ** 0.7 * (0.4 if take.sleep else 1.0) for take in takes
         ]
         self._shares = np.cumsum(weights) / sum(weights)
-        self._amplifiers = [self._amplifier() for _ in range(300)]
+        self._amplifiers = [eye_amplifier(self._rng) for _ in range(300)]
 
     def _between(self, low: float, high: float) -> float:
-        return low * math.exp(self._rng.random() * math.log(high / low))
-
-    def _amplifier(self) -> tuple[Floats, bool]:
-        """Its filters, and whether it leaks like a Muse."""
-        kind, order = self._rng.random(), int(self._rng.choice([1, 1, 1, 2, 2, 4]))
-        high_pass = (
-            0.0 if kind < 0.5 else self._between(0.08, 1.0) if kind < 0.75 else self._between(1.0, 2.4)
-        )
-        low_pass = self._rng.uniform(18, 40) if self._rng.random() < 0.3 else 0.0
-        amplifier = Amplifier(1.0, high_pass, low_pass, order)
-        return amplifier.sections(RATE), high_pass > _LEAKY_HZ and order == 1
+        return between(self._rng, low, high)
 
     def draw(self, count: int) -> Episodes:
         steps, known, labels, real = (
@@ -100,25 +85,6 @@ class LidEpisodes:
             start = end
         return steps, real
 
-    def _drift(self, speed: float) -> Floats:
-        """Steps that wander by about `speed` a second, with swells as of sweat, which come faster than
-        they go."""
-        rng = self._rng
-        knots = rng.normal(0, speed * self._between(0.15, 1), rng.integers(2, 30))
-        knots += rng.normal(0, 0.3 * speed)
-        knots[0] *= self._between(1, 4)
-        drift = np.interp(_SECONDS, np.linspace(0, _SECONDS[-1], len(knots)), knots)
-        for _ in range(rng.integers(8)):
-            age = np.maximum(_SECONDS - rng.uniform(-2, _SECONDS[-1]), 0) / self._between(0.17, 0.8)
-            drift += rng.normal(0, 2 * speed) * age**2 * np.exp(-age) * (1 - age / self._between(3, 6))
-        return drift / RATE
-
-    def _pulse(self) -> Floats:
-        """The steps of an electrode that lies on a vessel."""
-        phase = 2 * np.pi * self._between(0.9, 1.8) * (_SECONDS + 0.04 * np.sin(_SECONDS))
-        beat = sum(np.sin(n * phase + 7 * self._rng.random()) / n**0.6 for n in range(1, 5))
-        return np.asarray(beat * self._between(0.15, 1.2) / RATE, float)
-
     def _one(self) -> tuple[Floats, list[float], NDArray[np.uint8], NDArray[np.bool_]]:
         rng = self._rng
         take = self._takes[int(np.searchsorted(self._shares, rng.random()))]
@@ -136,11 +102,11 @@ class LidEpisodes:
         native = take.leak / (2 * math.pi) * self._between(0.7, 1.3) or (
             rng.random() < 0.5 and not unsettled
         ) * self._between(0.02, 0.2)
-        steps += _leaked(sketch.steps[:_LENGTH], native) + np.diff(sketch.muscle[: _LENGTH + 1])
+        steps += leaked(sketch.steps[:_LENGTH], native) + np.diff(sketch.muscle[: _LENGTH + 1])
         if unsettled or (not take.leak and rng.random() < 0.3):
-            steps += height * self._drift(self._between(0.5, 6) if unsettled else self._between(0.1, 1.5))
+            steps += height * drift(rng, _SECONDS, self._between(*(0.5, 6) if unsettled else (0.1, 1.5)))
         if rng.random() < (0.4 if unsettled else 0.1):
-            steps += height * self._pulse()
+            steps += height * pulse(rng, _SECONDS)
         if rng.random() < 0.25:
             steps += np.diff(rng.normal(0, self._between(0.005, 0.06) * height, _LENGTH + 1))
         if rng.random() < 0.15:
@@ -149,7 +115,7 @@ class LidEpisodes:
 
         typical = np.zeros(RATE)  # a blink, to find the size that the tracker would have learned
         typical[:10] = height / 10
-        typical = _leaked(typical, native)
+        typical = leaked(typical, native)
         size, leaky = take.size if own_size else blink_view(typical).max(), take.leak > 0
         if rng.random() < (0.3 if leaky or unsettled else 0.8):
             sections, leaks = self._amplifiers[rng.integers(len(self._amplifiers))]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,11 @@ class Take:
     height: float  # of its blinks, before any leak
     leak: float
     sleep: bool = False
+    # Of the recording: its signals, its blinks' sign, and the samples that `steps` and `calm` are made of.
+    origin: Signals | None = None
+    polarity: int = 1
+    samples: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))
+    calm_samples: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))
 
 
 def blink_view(steps: NDArray[np.floating]) -> Floats:
@@ -90,9 +95,22 @@ def _take(own: Signals, polarity: int) -> Take | None:
         labels[max(first - round(_ONSET_ERROR * RATE), 0) : last + RATE // 2] = ANY
         labels[first + round(_ONSET_ERROR * RATE) : max(last - round(_END_ERROR * RATE), 0)] = IS_SHUT
     restless = ndimage.maximum_filter1d(np.abs(band) > max(4 * sigma, 0.5 * clear), 2 * _MARGIN + 20)
-    calm = steps[keep & ~restless & (labels & IS_SHUT == 0)]
+    kept, calm = np.flatnonzero(keep & ~closed), np.flatnonzero(keep & ~restless & (labels & IS_SHUT == 0))
     size, height = (float(np.percentile(found, 75)) if len(found) >= 3 else 0.0 for found in (sizes, heights))
-    return Take(own.group, steps[keep & ~closed], labels[keep & ~closed], calm, size, height, leak)
+    return Take(
+        own.group,
+        steps[kept],
+        labels[kept],
+        steps[calm],
+        size,
+        height,
+        leak,
+        False,
+        own,
+        polarity,
+        kept,
+        calm,
+    )
 
 
 def _sleep_take(own: Signals) -> Take:

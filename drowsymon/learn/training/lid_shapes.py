@@ -159,3 +159,29 @@ class Sketch:
                 t = self.saccades(t, min(self.between(1, 4), room))
             else:
                 t = self.disturbance(t)
+
+
+class DrowsySketch(Sketch):
+    """Lids that droop. In drowsy drivers a stroke takes 0.15 to 0.5 s from a tenth of its way to nine tenths,
+    and goes little further than a blink. `brisk` ones shut as on cue."""
+
+    def __init__(self, length: int, size: float, brisk: bool, rng: np.random.Generator) -> None:
+        super().__init__(length, size, brisk, rng)
+        self._depth = self.between(0.9, 3.5) if brisk else self.between(0.85, 1.7)
+        self._pace = self.between(0.9, 2.2)
+
+    def _travel_time(self) -> float:
+        if self._brisk:
+            return self.between(0.08, 0.36)
+        return min(max(0.45 * math.exp(self._rng.normal(0, 0.45)), 0.15), 1.3)
+
+    def _travel(self, t: float, seconds: float, size: float) -> float:
+        if self._chance(0.6 if self._brisk else 0.25):
+            return super()._travel(t, seconds, size)
+        return self._stroke(t, seconds, size, self.between(0.7, 1.6))
+
+    def reopening(self, t: float) -> float:
+        """Of lids that have been shut from before the start."""
+        opening = self._travel_time()
+        self._label(0.0, self._travel(t, opening, -self._depth * self.between(0.8, 1.2)))
+        return t + opening

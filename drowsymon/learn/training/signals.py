@@ -27,6 +27,7 @@ class Forehead:
     source: Derivation
     steps: NDArray[np.float32]
     usable: NDArray[np.bool_]  # by tick
+    side: NDArray[np.float32] | None  # the steps of half the difference between its two electrodes
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Signals:
     sites: tuple[Derivation, ...]
     further: tuple[int | None, ...]  # the rows that the engine takes for its VIEWS after the first
     rows: NDArray[np.float32]
+    steps: NDArray[np.float32]  # of the same rows before the high-pass, from sample to sample
     usable: NDArray[np.bool_]  # by row and tick
     ends: dict[str, NDArray[np.intp]]  # for each label, where the first row's usable windows end
     forehead: Forehead | None
@@ -71,10 +73,11 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
     others = [] if eeg else [derive(recording.info, site) for site in _OTHER_SITES]
     sites = list({d.channels: d for d in (choice, second, eog, *others, across) if d}.values())
     rows = tuple([s.channels for s in sites].index(d.channels) if d else None for d in further)
-    parts, wide, suspects = [], [], []
+    parts, wide, suspects, side = [], [], [], eog and eog.side
     for batch in Conditioner(recording.info, roles.watched).feed(recording.load()):
         parts.append(np.array([d.of(batch.filtered[:, HISTORY:]) for d in sites], dtype=np.float32))
-        wide += [np.diff(eog.of(batch.wide[:, HISTORY - 1 :]))] if eog else []
+        newest = np.diff(batch.wide[:, HISTORY - 1 :])
+        wide.append(np.array([d.of(newest) for d in (*sites, side) if d], dtype=np.float32))
         suspects += [quality.suspect for quality in batch.quality]
     if not parts:
         return None
@@ -90,9 +93,7 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
         for label in (*ALERT, *NOT_ALERT)
     }
     ends = {label: found[found >= LENGTH] for label, found in ends.items() if (found >= LENGTH).any()}
-    forehead = (
-        Forehead(eog, np.concatenate(wide).astype(np.float32), usable(eog, ("noisy", "mains")))
-        if eog
-        else None
-    )
-    return Signals(labelled, tuple(sites), rows, np.hstack(parts), good, ends, forehead)
+    steps, forehead = np.hstack(wide), None
+    if eog:
+        forehead = Forehead(eog, steps[rows[1]], usable(eog, ("noisy", "mains")), steps[-1] if side else None)
+    return Signals(labelled, tuple(sites), rows, np.hstack(parts), steps[: len(sites)], good, ends, forehead)

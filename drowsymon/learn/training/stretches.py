@@ -14,9 +14,10 @@ from drowsymon.detectors.blinks import blink_inputs
 from drowsymon.detectors.cnn import cnn_inputs
 from drowsymon.detectors.response import RESPONSE, Response, learn_response
 from drowsymon.dsp.spectrum import POWER_FLOOR
-from drowsymon.frontend.spectra import FLUTTER_SECONDS, Spectra, fine_logs, spectra_of
+from drowsymon.frontend.spectra import FLUTTER_SECONDS, THETA, Spectra, fine_logs, spectra_of
 from drowsymon.learn.training.tracks import Track
-from drowsymon.model import Model, places
+from drowsymon.model import Model
+from drowsymon.model.fusion import places
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
 
@@ -31,6 +32,7 @@ class Stretch:
     forms: Floats  # likewise
     logits: Floats
     blinked: Floats
+    swell: Floats  # its power over that of theta
 
     def __len__(self) -> int:
         return len(self.blinked)
@@ -41,8 +43,11 @@ class Stretch:
             np.tile(views, (len(self), 1)),
             np.full((len(self), 2), [site.frontal, site.forehead], float),
         )
-        windows, swell = np.zeros((len(self), 1, 0)), np.zeros(len(self))
-        return spectra_of(windows, self.densities, earlier, self.forms, swell, there, flags)
+        found = spectra_of(
+            np.zeros((len(self), 1, 0)), self.densities, earlier, self.forms, self.swell, there, flags
+        )
+        found.swell = self.swell * np.exp(found.logs[:, 0, THETA])
+        return found
 
     @property
     def typical(self) -> Floats:
@@ -53,7 +58,8 @@ def stretch_of(track: Track, site: int, seconds: NDArray[np.intp]) -> Stretch:
     views = [site if row is None else row for row in (site, *track.origin.further)]
     blinked = np.zeros(len(seconds)) if track.blinked is None else track.blinked[seconds]
     densities, forms = (part[views, seconds[:, None]].astype(float) for part in (track.density, track.form))
-    return Stretch(densities, forms, track.logits[site, seconds].astype(float), blinked)
+    logits, swell = (part[site, seconds].astype(float) for part in (track.logits, track.swell))
+    return Stretch(densities, forms, logits, blinked, swell)
 
 
 def fusion_inputs() -> dict[str, int]:

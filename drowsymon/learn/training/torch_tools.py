@@ -1,4 +1,4 @@
-"""What the three networks share in torch: the training loop, and their weights as arrays."""
+"""What the networks share in torch: the training loop, and their weights as arrays."""
 
 from collections.abc import Callable, Sequence
 
@@ -18,6 +18,24 @@ def start(seed: int) -> None:
     torch.set_flush_denormal(True)
 
 
+class _Muon(torch.optim.SGD):
+    """Momentum whose steps are made orthogonal. Torch's own does that in 16 bits, which takes longer than all
+    the rest of a training step on a processor that lacks them."""
+
+    @torch.no_grad()
+    def step(self) -> None:  # type: ignore[override]
+        (group,) = self.param_groups
+        for weights in group["params"]:
+            momentum = self.state[weights].setdefault("momentum", torch.zeros_like(weights))
+            update = weights.grad.lerp(momentum.lerp_(weights.grad, 0.05), 0.95)
+            update /= update.norm() + 1e-7
+            for _ in range(5):  # Newton-Schulz
+                square = update @ update.T
+                update = 3.4445 * update + (2.0315 * square @ square - 4.775 * square) @ update
+            weights.mul_(1 - group["lr"] * group["weight_decay"])
+            weights.sub_(update, alpha=group["lr"] * 0.2 * max(weights.shape) ** 0.5)
+
+
 def optimise(
     network: nn.Module,
     loss: Callable[[], torch.Tensor],
@@ -31,7 +49,7 @@ def optimise(
     others = [weights for weights in network.parameters() if not any(weights is own for own in inner)]
     optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(others, weight_decay=decay, fused=True)]
     if inner:
-        optimisers.append(torch.optim.Muon(inner, weight_decay=decay, adjust_lr_fn="match_rms_adamw"))
+        optimisers.append(_Muon(inner, weight_decay=decay))
     for step in range(steps):
         network.zero_grad()
         with torch.autocast("cpu", torch.bfloat16, enabled=_HALVES):

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.dsp.spectrum import Welch
-from drowsymon.eyes.field import EyeChannel
-from drowsymon.eyes.tracker import EyeTracker
+from drowsymon.dsp.spectrum import POWER_FLOOR, Welch, band_matrix
+from drowsymon.eyes.channel import EyeChannel
+from drowsymon.eyes.tracker import BlinkTracker
 from drowsymon.frontend.conditioning import tick_windows
-from drowsymon.frontend.form import form
+from drowsymon.frontend.form import form, swell_powers
 from drowsymon.frontend.pieces import WARM_UP_TICKS
+from drowsymon.frontend.spectra import THETA
 from drowsymon.learn.labels import ALERT, NOT_ALERT
-from drowsymon.learn.training.artifacts import disturbed, with_rhythm
+from drowsymon.learn.training.artifacts import Copy, disturbed, plain_copy, with_rhythm
 from drowsymon.learn.training.signals import LENGTH, Signals
 from drowsymon.model import Model
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICKS_PER_SECOND
 
-_COPIES, _LONG_COPIES, _LONG_SECONDS = 5, 3, 1800  # of a recording, its own included
+_COPIES, _LONG_COPIES, _LONG_SECONDS = 4, 2, 1800  # of a recording, its own included
 _SETTLE = 2.0  # seconds until a window lies within a label
 
 
@@ -32,6 +33,7 @@ class Track:
     density: NDArray[np.float32]
     logits: NDArray[np.float32]
     form: NDArray[np.float32]
+    swell: NDArray[np.float32]  # its power over that of theta
     usable: NDArray[np.bool_]
     blinked: Floats | None  # by second only: the firmness of a blink, or 0
     seconds: dict[str, NDArray[np.intp]]  # of each label
@@ -42,29 +44,24 @@ def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
     """By tick, the firmness of a blink that the live tracker found in the last second."""
     if own.forehead is None:
         return None
-    tracker, level = EyeTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
+    tracker, level = BlinkTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
     found = np.zeros(own.usable.shape[1])
-    channel = EyeChannel(replace(own.forehead.source, channels=(0,), weights=(1.0,)), level[None])
-    for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1), lambda _: 0.0)):
+    channel = EyeChannel(own.forehead.source, level)
+    for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1))):
         for event in eyes.events:
-            if event.kind == "blink":
-                found[index : index + TICKS_PER_SECOND] = event.firmness
+            found[index : index + TICKS_PER_SECOND] = event.firmness
     return found
 
 
-def _track(own: Signals, rows: Floats, blinked: Floats | None, model: Model, first: int) -> Track:
+def _track(own: Signals, copy: Copy, blinked: Floats | None, model: Model, first: int) -> Track:
     ticks, welch = np.arange(first, own.usable.shape[1] + 1, TICKS_PER_SECOND), Welch(RATE, LENGTH)
     parts = []
-    for row in rows:
-        windows = tick_windows(np.r_[np.zeros(HISTORY), row])[ticks - 1]
-        parts.append(
-            (
-                welch.density(windows[:, -LENGTH:]),
-                np.multiply(model.logits(windows), model.has),
-                form(windows),
-            )
-        )
-    density, logits, forms = (np.array(part, dtype=np.float32) for part in zip(*parts, strict=True))
+    for both in zip(*copy, strict=True):
+        windows, wide = (tick_windows(np.r_[np.zeros(HISTORY), row])[ticks - 1] for row in both)
+        spectra, said = welch.density(windows[:, -LENGTH:]), np.multiply(model.logits(windows), model.has)
+        theta = spectra @ band_matrix()[:, THETA] + POWER_FLOOR
+        parts.append((spectra, said, form(windows), swell_powers(wide) / theta))
+    density, logits, forms, swell = (np.array(part, dtype=np.float32) for part in zip(*parts, strict=True))
     t = np.asarray(ticks * TICK, float)
     seconds = {
         name: np.flatnonzero(own.labelled.within(t, name, settle=_SETTLE)) for name in (*ALERT, *NOT_ALERT)
@@ -74,6 +71,7 @@ def _track(own: Signals, rows: Floats, blinked: Floats | None, model: Model, fir
         density,
         logits,
         forms,
+        swell,
         own.usable[:, ticks - 1],
         None if blinked is None else blinked[ticks - 1],
         {name: found for name, found in seconds.items() if len(found)},
@@ -86,9 +84,9 @@ def tracks(signals: Sequence[Signals], model: Model, seed: int) -> list[list[Tra
     for own in (own for own in signals if own.ends and own.usable.shape[1] > 2 * WARM_UP_TICKS):
         blinked = _blink_ticks(own, model.lids)
         copies = _LONG_COPIES if own.rows.shape[1] > _LONG_SECONDS * RATE else _COPIES
-        versions = (disturbed(own, rng) if n else own.rows.astype(float) for n in range(copies))
+        versions = (disturbed(own, rng) if n else plain_copy(own) for n in range(copies))
         plain, *others = (
-            _track(own, rows, blinked, model, WARM_UP_TICKS + n % 4) for n, rows in enumerate(versions)
+            _track(own, copy, blinked, model, WARM_UP_TICKS + n % 4) for n, copy in enumerate(versions)
         )
         twin = _track(own, with_rhythm(own, rng), blinked, model, WARM_UP_TICKS)
         found.append([replace(plain, twin=twin), *others])

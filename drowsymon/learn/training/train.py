@@ -1,7 +1,9 @@
-"""Trains models: the CNN, the lid network, and then the fusion on what those two say."""
+"""Trains models: the CNN, the lid network and the closure network; then the fusion on what the first two
+say; and last the operating point, on people whom the networks have not seen."""
 
 import hashlib
 import re
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -9,19 +11,33 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from drowsymon.config import Config
 from drowsymon.dsp.wavelets import BRANCHES
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.replace import replacing
 from drowsymon.learn.cache import Cache
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.operating_point import (
+    LEAST_HOURS,
+    Answers,
+    alert_recordings,
+    alert_seconds,
+    answers_for,
+    fit_operating_point,
+)
 from drowsymon.learn.training.corpus import Corpus
 from drowsymon.learn.training.direction import check_direction, fit_direction
 from drowsymon.learn.training.windows import CONTRASTS, with_contrast
-from drowsymon.model import METADATA_KEY, OUTPUTS, Card, model_from
+from drowsymon.model import model_from
+from drowsymon.model.card import METADATA_KEY, MODEL_VERSION, OUTPUTS, Card
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK_SAMPLES
 from drowsymon.trace import Track, in_parallel
 
 _BLOCK_TICKS = 40  # 10 s
-LEAST_PEOPLE = 8  # with fewer, a new lid network or fusion would be worse than the shipped one
+LEAST_PEOPLE = (
+    8  # with fewer, a new lid network, closure network or fusion would be worse than the shipped one
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +46,8 @@ class Recipe:
     epochs: int = 20
     windows: int = 24_000  # drawn afresh for each epoch
     lid_steps: int = 9000
-    fusion_steps: int = 1200
+    closure_steps: int = 4000
+    fusion_steps: int = 1000
     seed: int = 0
     cache: Cache = field(default_factory=Cache)
 
@@ -53,7 +70,17 @@ def _lids(corpus: Corpus, recipe: Recipe) -> bytes:
     return recipe.cache.get(train_lids, (corpus.signals, *settings), (corpus.key, settings)) or b""
 
 
-def _packed(cnn: bytes, card: Card) -> bytes:
+def _closures(corpus: Corpus, recipe: Recipe) -> bytes:
+    from drowsymon.learn.training.closure_network import train_closures
+
+    if not recipe.closure_steps or len(corpus.only(lambda own: own.forehead).people) < LEAST_PEOPLE:
+        return b""
+    settings = recipe.closure_steps, recipe.seed
+    return recipe.cache.get(train_closures, (corpus.signals, *settings), (corpus.key, settings)) or b""
+
+
+def packed(cnn: bytes, card: Card) -> bytes:
+    """The CNN's file with this card in place of any other."""
     import onnx
 
     model = onnx.load_from_string(cnn)
@@ -66,6 +93,7 @@ def _model(job: tuple[Corpus, Recipe]) -> bytes:
 
     corpus, recipe = job
     fields = {
+        "version": MODEL_VERSION,
         "branches": recipe.branches,
         "outputs": corpus.outputs,
         "direction": fit_direction(corpus.nights) if corpus.nights else None,
@@ -75,11 +103,12 @@ def _model(job: tuple[Corpus, Recipe]) -> bytes:
     cnn, card = _cnn(corpus, recipe), msgspec.convert(fields, Card)
     card.lid_network = _lids(corpus, recipe)
     if recipe.fusion_steps and len(corpus.only(lambda own: own.ends).people) >= LEAST_PEOPLE:
-        so_far, settings = _packed(cnn, card), (recipe.fusion_steps, recipe.seed)
+        so_far, settings = packed(cnn, card), (recipe.fusion_steps, recipe.seed)
         key = corpus.key, hashlib.sha256(so_far).hexdigest(), settings
         fusion = recipe.cache.get(train_fusion, (corpus.signals, so_far, *settings), key)
         card = msgspec.structs.replace(card, **fusion)
-    return _packed(cnn, card)
+    card.closure_network = _closures(corpus, recipe)
+    return packed(cnn, card)
 
 
 def _models(corpora: Sequence[Corpus], recipe: Recipe, track: Track) -> list[bytes]:
@@ -126,6 +155,30 @@ def score_networks(corpus: Corpus, folds: Sequence[bytes]) -> dict[str, float]:
     return scores
 
 
+def _answers(job: tuple[Labelled, Config]) -> Answers:
+    return answers_for(*job)
+
+
+def held_out_answers(corpus: Corpus, folds: Sequence[bytes], track: Track) -> list[Answers]:
+    """Each recording through the model of the fold that has not seen its person."""
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [Path(folder) / f"{fold}.onnx" for fold in range(len(folds))]
+        for path, model in zip(paths, folds, strict=True):
+            path.write_bytes(model)
+        jobs = [
+            (own.labelled, Config(eeg=corpus.eeg, model=str(paths[corpus.fold_of[own.labelled.identity]])))
+            for own in corpus.signals
+        ]
+        return list(track(in_parallel(_answers, jobs), len(jobs), "Fitting the thresholds"))
+
+
+def with_operating_point(model: bytes, part: Corpus, answers: Sequence[Answers]) -> bytes:
+    """Fitted on the people of its own `part` alone, to be as new to the others as its networks are."""
+    paths, card = {own.labelled.path for own in part.signals}, model_from(model).card
+    card.operating_point = fit_operating_point([own for own in answers if own.labelled.path in paths])
+    return packed(model, card)
+
+
 def train(
     corpus: Corpus,
     recipe: Recipe,
@@ -141,16 +194,21 @@ def train(
     if amplifiers_to:
         parts |= {amplifiers_to / name: part for name, part in _by_amplifier(corpus).items()}
     models = _models(list(parts.values()), recipe, track)
-    for path, model in zip(parts, models, strict=True):
-        partial = path.with_name(path.name + ".partial")
-        partial.write_bytes(model)
-        partial.replace(path)
-    held_out = models[1 : 1 + len(folds)] if folds_to else _models(folds, _cnn_only(recipe), track)
+    alert = alert_recordings([own.labelled for own in corpus.signals])
+    can_fit = sum(map(alert_seconds, alert)) >= LEAST_HOURS * 3600
+    if folds_to:
+        held_out = models[1 : 1 + len(folds)]
+    else:
+        held_out = _models(folds, recipe if can_fit else _cnn_only(recipe), track)
+    answers = held_out_answers(corpus, held_out, track) if can_fit else []
+    for (path, part), model in zip(parts.items(), models, strict=True):
+        with replacing(path, private=False) as file:
+            file.write(with_operating_point(model, part, answers))
     return score_networks(corpus, held_out) | (check_direction(corpus.nights) if corpus.nights else {})
 
 
 def _cnn_only(recipe: Recipe) -> Recipe:
-    return replace(recipe, lid_steps=0, fusion_steps=0)
+    return replace(recipe, lid_steps=0, closure_steps=0, fusion_steps=0)
 
 
 def ablation(corpus: Corpus, recipe: Recipe, track: Track) -> dict[str, dict[str, float]]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from drowsymon.alert.obedience import ASKED_BLINKS
+from drowsymon.alert.fitting.compliance import ASKED_BLINKS
 from drowsymon.baselines import Baseline
 from drowsymon.detectors.base import Frame
 from drowsymon.detectors.blinks import PROOF_BLINKS
@@ -21,7 +21,9 @@ _MOVED, _RESHAPED = 0.9, 1.5
 REFIT = "The saved profile no longer matches the signal. Check the electrodes, and run a new fitting."
 
 
-class Watch:
+class ProfileCheck:
+    """Compares the start of a drive with the spectrum in the profile."""
+
     def __init__(self) -> None:
         self._stored: Floats | None = None
         self._recent: list[Floats] = []
@@ -33,12 +35,12 @@ class Watch:
         self._stored = np.array(spectrum)[_COMPARED] if spectrum else None
         self._recent, self._calm, self.refit = [], 0, False
 
-    def skip_check(self) -> None:
+    def skip(self) -> None:
         """The EEG has moved to a channel that the stored spectrum is not of."""
         self._stored = None
 
     @property
-    def checking(self) -> bool:
+    def running(self) -> bool:
         return self._stored is not None
 
     def add(self, frame: Frame, warned: bool) -> None:
@@ -51,15 +53,16 @@ class Watch:
                 reshaped = self._calm > _CHECKED_STEPS / 2 and math.sqrt(np.mean(rises**2)) > _RESHAPED
                 self.refit = bool(low > _MOVED or high < -_MOVED or reshaped)
 
-    def describe(
-        self, eeg: Derivation | None, has_eyes: bool, sees_blinks: bool | None, found: Baseline | None
-    ) -> Sight:
-        """`found` is a fitting's, for these channels."""
-        valid = {} if self.refit else found or {}
-        blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
-        shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
-        text = " ".join([REFIT] * self.refit + [about_blinks, about_shut])
-        return Sight(blinks=blinks, shut_eyes=shut, fitted=found is not None, refit=self.refit, text=text)
+
+def describe_sight(
+    eeg: Derivation | None, has_eyes: bool, sees_blinks: bool | None, found: Baseline | None, refit: bool
+) -> Sight:
+    """`found` is a fitting's, for these channels."""
+    valid = {} if refit else found or {}
+    blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
+    shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
+    text = " ".join([REFIT] * refit + [about_blinks, about_shut])
+    return Sight(blinks=blinks, shut_eyes=shut, fitted=found is not None, refit=refit, text=text)
 
 
 def _of_blinks(has_eyes: bool, seen: bool | None, found: Baseline) -> tuple[bool | None, str]:

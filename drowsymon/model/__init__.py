@@ -1,56 +1,26 @@
-"""Loads a model: the CNN as an ONNX file, with the lid network, the fusion and its origin in the metadata."""
+"""Internal: loads a model. The file is the CNN in ONNX, and its metadata holds all the rest."""
 
 import math
 import os
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from itertools import accumulate, pairwise
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any
 
 import msgspec
 import numpy as np
 
 from drowsymon.dsp.wavelets import BRANCHES, RAW, WINDOW, network_input
 from drowsymon.errors import DrowsymonError
-from drowsymon.eyes.lids import INPUT_SHAPES
+from drowsymon.eyes import closures, lids
+from drowsymon.model.card import METADATA_KEY, MODEL_VERSION, QUESTIONS, Card, Sensitivity, SignName, Trigger
+from drowsymon.model.fusion import BorrowingFusion, Fusion, FusionNetwork
+from drowsymon.model.older import migrated
 from drowsymon.stream import Floats
 
-MODEL_VERSION = 2
-METADATA_KEY = "drowsymon"
-OUTPUTS = ("eyes", "sleep")
-Question = Literal["eyes", "onset", "sleep", "closure", "fitted"]  # the last is "eyes" for a fitted driver
-QUESTIONS: tuple[Question, ...] = get_args(Question)
 _BATCH = 32  # larger batches fall out of the cache and run slower
-
-
-class Head(msgspec.Struct):
-    """A logit that is 0 at the warning threshold: `bias` plus the weighted cues."""
-
-    weights: dict[str, float]
-    bias: float
-
-
-class Card(msgspec.Struct):
-    version: int = MODEL_VERSION
-    branches: tuple[Literal["gamma", "beta", "alpha", "theta", "delta", "raw"], ...] = ()
-    outputs: tuple[Literal["eyes", "sleep"], ...] = ()
-    # How the log band powers move from wake to stage 1.
-    direction: tuple[float, float, float, float, float] | None = None
-    people: tuple[str, ...] = ()
-    amplifiers: tuple[str, ...] = ()
-    # Two more ONNX files. What is left empty is borrowed from the shipped model.
-    lid_network: bytes = b""
-    fusion_network: bytes = b""
-    questions: tuple[Question, ...] = ()  # those that its fusion network had the data to learn
-    # How many inputs the fusion takes from each detector, in order; and those that it can also judge by
-    # alone, each with what is then added to its logits.
-    inputs: dict[str, int] = {}
-    alone: dict[str, tuple[float, float, float, float, float]] = {}
-    # Format 1 only: for each set of detectors that can be present, a head for each question.
-    fusion: dict[str, dict[str, Head]] = {}
 
 
 @dataclass(frozen=True)
@@ -60,10 +30,11 @@ class Model:
     branches: tuple[str, ...]
     card: Card
     checksum: int
-    # 1 for each of OUTPUTS that the CNN has, else 0. The fusion must not take a lone output for both.
+    # 1 for each output that the CNN has, else 0. The fusion must not take a lone output for both.
     has: tuple[float, float]
     own_lids: Any  # sessions, or None
-    own_fusion: Any
+    own_closures: Any
+    own_fusion: Callable[[], Fusion] | None
 
     # What a model lacks, it borrows from the shipped one.
     @property
@@ -71,14 +42,22 @@ class Model:
         return self.own_lids or _shipped().own_lids
 
     @property
+    def closures(self) -> Any:
+        return self.own_closures or _shipped().own_closures
+
+    @property
     def direction(self) -> tuple[float, ...]:
         return self.card.direction or _shipped().card.direction or ()
 
-    @property
-    def fusions(self) -> list["Model"]:
-        """The models whose fusion networks answer. A later one overrules."""
-        own = [self] if self.own_fusion else []
-        return own if own and set(self.card.questions) == set(QUESTIONS) else [_shipped(), *own]
+    def new_fusion(self) -> Fusion:
+        """With an empty memory."""
+        if not self.own_fusion:
+            return _shipped().new_fusion()
+        own = self.own_fusion()
+        return own if set(QUESTIONS) <= set(own.questions) else BorrowingFusion(own, _shipped().new_fusion())
+
+    def triggers(self, sensitivity: Sensitivity) -> dict[SignName, Trigger]:
+        return _shipped().card.operating_point[sensitivity] | self.card.operating_point.get(sensitivity, {})
 
     def logits(self, windows: Floats) -> list[tuple[float, float]]:
         """For each row of signal, a logit for eyes shut and one for sleep. One output serves as both."""
@@ -90,19 +69,13 @@ class Model:
         return logits
 
 
-def places(inputs: Mapping[str, int]) -> dict[str, slice]:
-    """Where each detector's inputs lie in the fusion's. In front of them is a 1 that says it is there."""
-    starts = accumulate((1 + width for width in inputs.values()), initial=0)
-    return {name: slice(*ends) for name, ends in zip(inputs, pairwise(starts), strict=True)}
-
-
 def _logit(share: float) -> float:
     return math.log((share + 1e-6) / (1 + 1e-6 - share))
 
 
 def shipped_path() -> Path:
     """In a wheel the model lies inside the package; in a checkout, beside it."""
-    package = Path(__file__).parent
+    package = Path(__file__).parent.parent
     inside = package / "models" / "drowsymon.onnx"
     return inside if inside.exists() else package.parent / "models" / "drowsymon.onnx"
 
@@ -153,7 +126,10 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
             f"The model {path} does not fit: it takes {shapes}. It must take float32 of shape "
             f"[any, {len(branches)}, {WINDOW}] and give one or two probabilities for each window."
         )
-    lids = _inner_network(card.lid_network, INPUT_SHAPES, f"lid network of the model {path}")
+    own_lids = _inner_network(card.lid_network, lids.INPUT_SHAPES, f"lid network of the model {path}")
+    own_closures = _inner_network(
+        card.closure_network, closures.INPUT_SHAPES, f"closure network of the model {path}"
+    )
     width = sum(card.inputs.values()) + len(card.inputs)
     fusion = _inner_network(
         card.fusion_network, {"inputs": ["steps", width], "memory": None}, f"fusion of the model {path}"
@@ -161,7 +137,10 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
     if fusion and fusion.get_inputs()[1].shape[1:2] != [1 + len(card.alone.keys() & card.inputs)]:
         raise DrowsymonError(f"The metadata of the model {path} is damaged: it does not fit its fusion.")
     has = (1.0, 1.0) if shares.shape[1] == 2 else (1.0, 0.0) if card.outputs == ("eyes",) else (0.0, 1.0)
-    return Model(session, name, branches, card, zlib.crc32(onnx), has, lids, fusion)
+    own_fusion: Callable[[], Fusion] | None = fusion and partial(FusionNetwork, fusion, card)
+    if card.version < MODEL_VERSION:
+        card, own_fusion = migrated(card, fusion)
+    return Model(session, name, branches, card, zlib.crc32(onnx), has, own_lids, own_closures, own_fusion)
 
 
 def _inner_network(onnx: bytes, shapes: Mapping[str, Sequence[int | str] | None], what: str) -> Any:

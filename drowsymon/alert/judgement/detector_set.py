@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
-from drowsymon.alert.calibration import Calibration, Seems
+from drowsymon.alert.judgement.calibration import Calibration
 from drowsymon.baselines import EYES, Baselines
 from drowsymon.detectors.base import Detector, Frame, Readings, Run, Usual
 from drowsymon.errors import DrowsymonError
@@ -16,7 +16,7 @@ _OPEN_CALIBRATIONS = 3  # bounds the memory when channels keep failing
 
 
 def _checked(readings: Readings, detector: Detector, run: Run) -> Readings:
-    total = sum([sign.evidence for sign in readings.signs if sign])
+    total = sum([finding.evidence for finding in readings.findings if finding])
     if detector.width:
         if readings.inputs is None or readings.inputs.shape != (len(run.ticks), detector.width):
             raise ValueError(f"it must give {detector.width} inputs for each moment")
@@ -26,28 +26,33 @@ def _checked(readings: Readings, detector: Detector, run: Run) -> Readings:
     return readings
 
 
-class Panel:
+class DetectorSet:
     def __init__(
         self, detectors: Mapping[str, Detector], seconds: float, report: Callable[[str, str], None]
     ) -> None:
-        self.detectors = detectors
+        self.by_name = detectors
         self._seconds, self._report = seconds, report
         self.baselines: Baselines = {}
         self.failed: dict[str, int] = {}  # with the tick from which each is tried again
         self._calibrations: dict[str, Calibration] = {}
         self._source = EYES
         self._tick = 0
-        self.calibrated = False
+        self.relearning = False  # all the baselines are to be replaced, and judge only until then
+        self.calibrated = self.has_baseline = False  # for all the detectors; and for any that reads the EEG
+
+    @property
+    def settled_baselines(self) -> Baselines:
+        return {} if self.relearning else self.baselines
 
     @property
     def progress(self) -> float:
-        if self.calibrated:
+        if self.calibrated and not self.relearning:
             return 1.0
         return self._calibrations[self._source].progress if self._source in self._calibrations else 0.0
 
     @property
     def learning(self) -> bool:
-        return not self.calibrated or self._source in self._calibrations
+        return self.relearning or not self.calibrated or self._source in self._calibrations
 
     def steady_ticks(self, first: int) -> float:
         """How many ticks from this one on are sure to pass before a baseline is learned, or a failed detector
@@ -59,12 +64,10 @@ class Panel:
 
     def restore(self, baselines: Baselines, source: str) -> None:
         """Start from these baselines, or afresh if there are none."""
-        self._calibrations = {}
+        self.relearn(False)
         try:
             self.baselines = {
-                key: {
-                    n: b for n, b in known.items() if n not in self.detectors or self.detectors[n].accepts(b)
-                }
+                key: {n: b for n, b in known.items() if n not in self.by_name or self.by_name[n].accepts(b)}
                 for key, known in baselines.items()
             }
             for name in (*baselines, source):
@@ -74,6 +77,9 @@ class Panel:
             raise DrowsymonError(
                 "The stored baseline is damaged. Delete the profile and calibrate again."
             ) from error
+
+    def relearn(self, wanted: bool) -> None:
+        self._calibrations, self.relearning = {}, wanted
 
     def use(self, source: str) -> None:
         """The coming ticks are of this derivation."""
@@ -85,17 +91,18 @@ class Panel:
         return EYES if detector.role == "eog" else self._source
 
     def _apply(self) -> None:
-        for name, detector in self.detectors.items():
+        for name, detector in self.by_name.items():
             detector.use(self.baselines.get(self._key(detector), {}).get(name, {}))
         known = self.baselines.get(self._source)
-        needed = (name for name, detector in self.detectors.items() if self._key(detector) == self._source)
+        needed = (name for name, detector in self.by_name.items() if self._key(detector) == self._source)
         self.calibrated = known is not None and all(name in known for name in needed)
+        self.has_baseline = self.calibrated or any(name in self.by_name for name in known or ())
 
     def read(self, run: Run, names: Iterable[str]) -> dict[str, Readings]:
         self._tick = run.ticks[0]
         found = {}
         for name in names:
-            detector = self.detectors[name]
+            detector = self.by_name[name]
             if self.failed.get(name, 0) > self._tick:
                 continue
             try:
@@ -111,31 +118,35 @@ class Panel:
             self._report("detector_failed", f"The {name} detector failed ({error!r}); the others go on.")
         self.failed[name] = self._tick + _RETRY_TICKS
 
-    def calibrate(self, frame: Frame | None, warned: bool, seems: Seems) -> None:
+    def calibrate(self, frame: Frame | None, warned: bool, spoiled: bool) -> None:
         if self._source not in self._calibrations:
             if len(self._calibrations) == _OPEN_CALIBRATIONS:
                 self._calibrations.popitem()
             self._calibrations[self._source] = Calibration(self._seconds)
         calibration = self._calibrations[self._source]
-        calibration.add(frame, warned, seems)
+        calibration.add(frame, warned, spoiled)
         if calibration.progress < 1:
             return
         self._learn(self._calibrations.pop(self._source).frames(), afresh=self.calibrated)
+
+    def spoil_calibrations(self) -> None:
+        for calibration in self._calibrations.values():
+            calibration.add(None, False, spoiled=True)
 
     def learn_early(self, frames: list[Frame]) -> None:
         """A baseline from these few frames, which is learned again once the usual time has passed."""
         self._learn(frames, afresh=True)
         calibration = Calibration(self._seconds)
         for frame in frames:
-            calibration.add(frame, False, "awake")
+            calibration.add(frame, False, False)
         if calibration.progress < 1:
             self._calibrations[self._source] = calibration
 
     def _learn(self, frames: list[Frame], afresh: bool) -> None:
-        learned = {source: dict(known) for source, known in self.baselines.items()}
+        learned = {source: dict(known) for source, known in self.settled_baselines.items()}
         learned.setdefault(self._source, {})
         usual = Usual.of(frames)
-        for name, detector in self.detectors.items():
+        for name, detector in self.by_name.items():
             known = learned.setdefault(self._key(detector), {})
             seen = usual.eyes if detector.role == "eog" else usual.eeg
             try:
@@ -144,6 +155,6 @@ class Panel:
             except Exception as error:
                 known[name] = {}
                 self._fail(name, error)
-        self.baselines = learned
+        self.baselines, self.relearning = learned, False
         self._apply()
         self._report("calibrated", f"Learned this driver's baseline on {self._source}.")

@@ -5,53 +5,48 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from drowsymon.alert.closure import MICROSLEEP_ODDS, MICROSLEEP_SECONDS
-from drowsymon.alert.cues import Cues, eye_events
+from drowsymon.alert.fitting.cues import Cues, eye_events
 from drowsymon.detectors.base import Frame
 from drowsymon.detectors.blinks import PROOF_BLINKS
+from drowsymon.frontend.quality import ADVICE
 from drowsymon.frontend.spectra import FINE_EDGES
 from drowsymon.stream.ticks import TICK
 
 ASKED_BLINKS = 5
-# The following were chosen on the unsealed people, and on the simulated driver.
 _LEAST_OPEN_SECONDS, _LEAST_SHUT_SECONDS = 5.0, 3.0  # of usable signal
 _FIRM = 0.6  # a blink like this cannot have happened under shut lids
 _MUSCLE = slice(FINE_EDGES.index(22), None)
 _CLENCH = math.log(2)  # of the power there. On the forehead, most real clenches raise it tenfold or more
 
 
-def firm_blinks(frames: Iterable[Frame]) -> int:
+def _firm_blinks(frames: Iterable[Frame]) -> int:
     return sum(event.kind == "blink" and event.firmness >= _FIRM for event in eye_events(frames))
 
 
-def closure_odds(frames: Iterable[Frame]) -> list[float]:
-    """For each tick, the odds of a closure that is long enough to warn of."""
-    return [
-        frame.eyes.shut_odds if frame.eyes and frame.eyes.shut_for >= MICROSLEEP_SECONDS else -math.inf
-        for frame in frames
-    ]
+def _mostly(found: Iterable[bool]) -> bool:
+    return sum(1 if one else -1 for one in found) > 0
 
 
-def _shut_share(frames: Iterable[Frame]) -> float:
-    return float(np.mean(np.array(closure_odds(frames)) >= MICROSLEEP_ODDS))
-
-
-def unusable(cues: Cues, usual: list[Frame], shut: list[Frame]) -> str:
-    if "open" not in cues.takes and not cues.disturbed:
+def unusable(cues: Cues, usual: list[Frame], shut: list[Frame], answered: bool) -> str:
+    if "open" not in cues.given and not cues.disturbed:
         return "There was no time with open eyes to learn from."
     if len(usual) * TICK < _LEAST_OPEN_SECONDS or (
-        (cues.disturbed or "shut" in cues.takes) and len(shut) * TICK < _LEAST_SHUT_SECONDS
+        (cues.disturbed or "shut" in cues.given) and len(shut) * TICK < _LEAST_SHUT_SECONDS
     ):
         return "There was too little usable signal. Check the electrodes, and keep still."
-    if _shut_share(usual) > 0.4:
+    if 2 * cues.doubted_ticks > cues.ticks:
+        return ADVICE["not_eeg"]
+    if _mostly(verdict.shut for verdict in cues.verdicts("open")):
         return "Your eyes seemed shut when they should have been open."
+    if not answered and any(verdict.sleepy for verdict in cues.verdicts("open")):
+        return "Your EEG looked like sleep. If you are wide awake, answer the warning while it runs."
     return ""
 
 
-def blinked_on(usual: list[Frame], shut: list[Frame]) -> bool:
-    seen_shut = _shut_share(shut) > 0.5
-    expected = firm_blinks(usual) * len(shut) / len(usual)
-    return firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
+def blinked_on(cues: Cues, usual: list[Frame], shut: list[Frame]) -> bool:
+    expected = _firm_blinks(usual) * len(shut) / len(usual)
+    seen_shut = _mostly(verdict.shut for verdict in cues.verdicts("shut"))
+    return _firm_blinks(shut) >= max(expected / 3, 2) and not seen_shut
 
 
 def cued_blinks(cues: Cues) -> int:

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from drowsymon.detectors.response import RESPONSE
 from drowsymon.dsp.spectrum import TOP_HZ
 from drowsymon.errors import DrowsymonError
+from drowsymon.frontend.spectra import VIEWS
 from drowsymon.learn.labels import ALERT, ASLEEP
-from drowsymon.learn.training.lessons import lessons_of
+from drowsymon.learn.training.fusion_targets import training_targets
 from drowsymon.learn.training.stretches import Inputs, Stretch, response_inputs, stretch_of
 from drowsymon.learn.training.tracks import Track
 from drowsymon.model import Model
@@ -35,6 +36,8 @@ _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 # Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
 _WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
 _RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
+_WITH_BLINKS = {"stage1": "blinking", "light": "blinking", "deep": "popping"}
+_FRONT = VIEWS.index("front")
 _KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
 
 
@@ -124,7 +127,7 @@ class Episodes:
         if (label == "wake" and self._chance(0.5)) or self._chance(0.08):
             blinked = self._blinks(length)
             if label == "wake" or blinked.mean() > 0.1:
-                return "bed" if label == "wake" else "blinking", replace(stretch, blinked=blinked)
+                return "bed" if label == "wake" else _WITH_BLINKS[label], replace(stretch, blinked=blinked)
         # A tracker takes the odd slow wave for a blink.
         stray = self._rng.random(length) < self._rng.choice([0, 0, 0.02, 0.05])
         stray = stray * self._rng.random(length) ** 3
@@ -185,12 +188,28 @@ class Episodes:
                 (closed[-count:], closed[: -count - 2]) if last else (closed[:count], closed[count + 2 :])
             )
             return stretch_of(track, site, cue), rest
+        if self._chance(0.25):  # the cue was ignored
+            return stretch_of(track, site, self._some(self._awake(track, site), count)), closed[:0]
         guest = self._pick("eyes")
         shut, calm = self._usable(*guest, "closed"), self._awake(*guest)
         gains = (
             stretch_of(*guest, shut[:count]).typical / stretch_of(*guest, calm).typical if len(shut) else 1
         )
         return replace(usual, densities=usual.densities * gains), closed[:0]
+
+    def _with_front(self, part: Stretch, other: Stretch, view: int, blinks: bool) -> Stretch:
+        """With this view of the other as its eye channel."""
+        densities, forms = part.densities.copy(), part.forms.copy()
+        densities[:, _FRONT], forms[:, _FRONT] = other.densities[:, view], other.forms[:, view]
+        return replace(part, densities=densities, forms=forms, blinked=other.blinked * blinks)
+
+    def _popping(self, *parts: Stretch) -> list[Stretch]:
+        """With an eye channel that blinks on whatever the driver does, as a loose electrode's may seem to."""
+        track, site = self._pick("blinks")
+        others = [stretch_of(track, site, self._some(self._awake(track, site), len(part))) for part in parts]
+        return [
+            self._with_front(part, other, _FRONT, True) for part, other in zip(parts, others, strict=True)
+        ]
 
     def _before_and_after(self, kind: str, track: Track) -> tuple[Track, Track]:
         """The tracks for the baseline and for what follows. Sleep begins with a fall of alpha, but so does
@@ -251,7 +270,7 @@ class Episodes:
         return usual, cue, story
 
     def one(self) -> tuple[Floats, Floats]:
-        """Inputs and lessons, a row a second."""
+        """Inputs and targets, a row a second."""
         rng, kind = self._rng, self._choose({k: share for k, share in _KINDS.items() if k in self._shares})
         track, site = self._pick(kind)
         earlier, track = self._before_and_after(kind, track)
@@ -275,7 +294,15 @@ class Episodes:
             0.92 if frontal else 0.4 if bedside else 0.8
         )
         front = eyes and not frontal and self._chance(0.85)
-        views = True, second, front, second and has_across and self._chance(0.8)
+        views: tuple[bool, ...] = True, second, front, second and has_across and self._chance(0.8)
+        if front and kind in ("sleep", "graft") and "blinks" in self._shares and self._chance(0.2):
+            if "closed" not in labels:
+                seen, usual = self._popping(seen, usual)
+                labels = tuple(_WITH_BLINKS.get(label, label) for label in labels)
+        elif not (frontal or cue) and self._chance(0.08):  # an eye channel that shows no blinks
+            seen, usual = (self._with_front(part, part, 0, False) for part in (seen, usual))
+            eyes, views = True, (*views[:_FRONT], True, *views[_FRONT + 1 :])
+            labels = tuple({"blinking": "light", "popping": "deep"}.get(label, label) for label in labels)
         ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
         found = self.inputs.of(seen, usual, source, views)
         if ready:
@@ -286,4 +313,4 @@ class Episodes:
             level = np.exp(rng.normal(0, 0.15, (len(views), 1)) + rng.normal(0, 0.1) * _LOG_HZ)
             cue = replace(cue, densities=cue.densities @ colour * level)
             self.inputs.put(found, RESPONSE, response_inputs(seen, usual, cue, views))
-        return found, lessons_of(labels, [len(part) for part in parts], ready, bool(cue), source.forehead)
+        return found, training_targets(labels, [len(part) for part in parts], ready, frontal, source.forehead)

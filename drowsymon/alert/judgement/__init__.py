@@ -1,0 +1,1 @@
+"""Internal: from the front end's signals to a verdict for each tick."""

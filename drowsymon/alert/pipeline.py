@@ -1,0 +1,187 @@
+"""One drive, tick by tick. Each tick is judged, checked for faults, put to the policy, learned from and
+announced, once and in that order."""
+
+from functools import partial
+
+from drowsymon.alert.announcer import Announcer
+from drowsymon.alert.fitting.cues import SETTLE_TICKS, Cues
+from drowsymon.alert.fitting.outcome import conclude
+from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight
+from drowsymon.alert.judgement.health import Condition, Health
+from drowsymon.alert.judgement.judgement import Judged, Judgement
+from drowsymon.alert.policy import Policy
+from drowsymon.alert.tiredness import Tiredness
+from drowsymon.alert.verdict import Verdict
+from drowsymon.baselines import EYES, Baselines
+from drowsymon.config import Config
+from drowsymon.detectors.bands import usual_spectrum
+from drowsymon.frontend.pieces import Choice, Piece
+from drowsymon.model import load_model
+from drowsymon.stream import StreamInfo
+from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
+from drowsymon.wire.outbox import Outbox
+
+_ASLEEP = "The driver seems to be asleep, so the baseline stays as it was. Try again."
+
+
+class Pipeline:
+    def __init__(
+        self, info: StreamInfo, config: Config, choice: Choice, outbox: Outbox, shift: float
+    ) -> None:
+        self._choice, self._outbox = choice, outbox
+        self.judgement = Judgement(config, load_model(config.model), shift, outbox.tell)
+        self._detectors = detectors = self.judgement.detectors
+        self.health = Health(info, detectors, choice)
+        self._policy = Policy(knows_sleep=any(detector.width for detector in detectors.by_name.values()))
+        self.announcer = Announcer(outbox, info, self.judgement, self._policy)
+        self._profile_check, self._tiredness = ProfileCheck(), Tiredness()
+        self._cues: Cues | None = None  # of the fitting under way
+        self._settling = 0  # ticks whose windows still reach back into a fitting
+        self._answered = False  # the driver has answered a warning while their baseline is being learned
+        self._sees_blinks: bool | None = None
+
+    @property
+    def _source(self) -> str:
+        return self._choice.eeg.name if self._choice.eeg else EYES
+
+    def restore(self, baselines: Baselines) -> None:
+        self.judgement.restore(baselines, self._source)
+        known = self._detectors.baselines.get(self._source, {}) if "bands" in self._detectors.by_name else {}
+        self._profile_check.expect(usual_spectrum(known.get("bands", {})))
+        self._describe_sight()
+
+    def add(self, piece: Piece, waveforms: bool) -> None:
+        """Its ticks are judged together, in stretches within which the way of judging cannot change."""
+        if piece.choice != self._choice:
+            self._use(piece.choice, piece.ticks[0])
+        while True:
+            changing = self._cues or self._settling or self._detectors.relearning
+            steady = 1 if changing else self._detectors.steady_ticks(piece.ticks[0])
+            if steady >= len(piece.ticks):
+                return self._stretch(piece, waveforms)
+            self._stretch(piece[: int(steady)], waveforms)
+            piece = piece[int(steady) :]
+
+    def _use(self, choice: Choice, tick: int) -> None:
+        self._choice = choice
+        self.judgement.use(self._source)
+        self._profile_check.skip()
+        self._describe_sight()
+        self._outbox.t = tick * TICK
+        self._outbox.tell("channels", str(choice))
+
+    def _stretch(self, piece: Piece, waveforms: bool) -> None:
+        outbox, announcer = self._outbox, self.announcer
+        outbox.t = piece.ticks[0] * TICK
+        if self._cues and self._cues.lapsed(outbox.t):
+            self._end_fitting("No further cue came, so the fitting has lapsed.")
+        if self._settling:
+            self._settling -= 1
+            self.judgement.forget()
+        judged = self.judgement.judge(piece, cued=self._cues is not None)
+        eyes, cue = judged.eyes, self._cues.name if self._cues else None
+        for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
+            outbox.t = tick * TICK
+            for event in eyes[index].events if eyes else ():
+                announcer.eye_event(event)
+            condition = self.health.check(piece, tick)
+            if not cue:
+                self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
+                self._tally(verdict, condition)
+            self._learn(judged, index, verdict, condition)
+            announcer.state(verdict, condition, cue, self._sight, self._tiredness.level)
+            if tick % TICKS_PER_SECOND == 0:
+                announcer.features(judged, tick)
+            if waveforms:
+                announcer.waveform(judged, index)
+
+    def _tally(self, verdict: Verdict | None, condition: Condition) -> None:
+        """A parked driver who rests their eyes grows no more tired by it."""
+        if verdict and not (condition.lost or self._outbox.paused):
+            policy = self._policy
+            self._tiredness.add(
+                self._outbox.t, policy.new_closure, policy.level is not None, verdict.long_blinks
+            )
+
+    def _learn(self, judged: Judged, index: int, verdict: Verdict | None, condition: Condition) -> None:
+        level = self._policy.level
+        if self._cues:
+            self._cues.add(judged.frame(index), verdict, self._source, condition.doubted)
+        elif self._detectors.relearning and self._outbox.unresponsive:
+            self._detectors.relearn(False)
+            self._outbox.event("fit", ok=False, text=_ASLEEP, sight=self._sight.copy())
+        elif (
+            self._detectors.learning and condition.lost and "not_eeg" in judged.piece.quality.faults.values()
+        ):
+            self._detectors.spoil_calibrations()
+        elif self._detectors.learning and not (condition.lost or self._settling):
+            asleep = level == "critical" or bool(verdict and verdict.sleepy and not self._answered)
+            frame = judged.frame(index) if condition.whole and not condition.doubted else None
+            relearning = self._detectors.relearning
+            self._detectors.calibrate(frame, level is not None, asleep)
+            if relearning and not self._detectors.relearning:  # an earlier fitting went with the old baseline
+                self.judgement.use(self._source)
+                self._profile_check.expect([])
+                self._describe_sight()
+        if self._profile_check.running:
+            self._profile_check.add(judged.frame(index), level is not None or self._cues is not None)
+            if self._profile_check.refit:
+                self._outbox.tell("refit", REFIT)
+                self._describe_sight()
+        if (sees_blinks := judged.sees_blinks(index, self._sees_blinks)) != self._sees_blinks:
+            self._sees_blinks = sees_blinks
+            self._describe_sight()
+
+    def _describe_sight(self) -> None:
+        reads_eyes = any(detector.role == "eog" for detector in self._detectors.by_name.values())
+        eeg, has_eyes = self._choice.eeg, bool(self._choice.eog) and reads_eyes
+        self._sight = describe_sight(
+            eeg, has_eyes, self._sees_blinks, self.judgement.found, self._profile_check.refit
+        )
+
+    def acknowledge(self) -> None:
+        policy, outbox = self._policy, self._outbox
+        if policy.level and self._detectors.relearning:  # they are awake, so the old baseline may be at fault
+            self.restore({})
+        self._answered |= policy.level is not None and (
+            self._cues is not None or not self._detectors.has_baseline
+        )
+        policy.acknowledge(can_tell=not outbox.lost)
+        outbox.event("acknowledged")
+        outbox.amend(policy.level, policy.acknowledged)
+
+    def recalibrate(self) -> None:
+        self._answered = False
+        self._detectors.relearn(True)
+        self._outbox.event("recalibrating")
+
+    def cue(self, name: str) -> None:
+        if name == "done":
+            self._conclude()
+        elif name != "cancel":
+            if not self._cues:
+                self._cues = Cues(self._source)
+                self._answered &= not self._detectors.has_baseline
+            self._cues.begin(name, self._outbox.t)
+            self._outbox.show_cue(name)
+        elif self._cues:
+            self._end_fitting("The fitting was broken off.")
+
+    def _conclude(self) -> None:
+        rehearsal = partial(self.judgement.rehearse, self._source)
+        outcome = conclude(self._cues or Cues(self._source), self.health.needs_eeg, self._answered, rehearsal)
+        if not outcome.problem:
+            self.judgement.adopt(outcome.frames, outcome.response, outcome.found, self._source)
+            self._policy.reset()
+            self._profile_check.expect([])
+            self._answered = False
+            self._describe_sight()
+        if self._cues and (not outcome.problem or "shut" in self._cues.given):
+            self._settling = SETTLE_TICKS  # eyes that were shut on cue must raise no warning afterwards
+        self._end_fitting(outcome.problem)
+
+    def _end_fitting(self, problem: str) -> None:
+        text = f"{problem} Try again." if problem else self._sight["text"]
+        self._outbox.event("fit", ok=not problem, text=text, sight=self._sight.copy())
+        self._outbox.show_cue(None)
+        self._cues = None

@@ -1,0 +1,138 @@
+"""Fits a model's operating point to what its networks said of people whom they were not trained on.
+
+Each sign is allowed some false warnings an hour. For each time that it might have to last, that gives the
+lowest threshold; and of those pairs, the one that catches most is taken.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from drowsymon.config import Config
+from drowsymon.engine import Engine
+from drowsymon.files.reader import open_recording
+from drowsymon.learn.labels import ALERT, ASLEEP, Labelled
+from drowsymon.learn.scoring import SAME_WARNING
+from drowsymon.model.card import SIGNS, OperatingPoint, Sensitivity, SignName, Trigger
+from drowsymon.stream import Floats
+from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
+from drowsymon.trace import replay
+
+
+class _Goal(NamedTuple):
+    false_per_hour: float  # at normal sensitivity
+    lasting: tuple[float, ...]  # the seconds to choose from
+    labels: tuple[str, ...] = ()  # what it is to catch
+    within: float = 60.0  # seconds
+
+
+_GOALS: dict[SignName, _Goal] = {
+    "microsleep": _Goal(1.0, (0.0,)),  # the closure network does its own timing
+    "eyes_shut": _Goal(0.15, (0.0,)),
+    "alpha_rise": _Goal(0.8, (1.0, 2.0, 3.0, 5.0), ("closed",), 15.0),
+    "sleep_onset": _Goal(0.3, (10.0, 20.0, 30.0), ASLEEP),
+    "sleep_pattern": _Goal(0.05, (3.0, 6.0, 10.0), ("deep",)),
+}
+_ALLOWANCES: dict[Sensitivity, float] = {"low": 1 / 3, "normal": 1.0, "high": 3.0}
+LEAST_HOURS = 2.0  # of alert time. In less, one chance event would set a threshold
+_THRESHOLDS = np.arange(15, -15, -0.05)
+_UNSAID = -99.0
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The networks' logits for one recording, by tick and sign."""
+
+    labelled: Labelled
+    t: Floats
+    logits: Floats
+    has_eyes: bool
+
+    def lasted(self, column: int, seconds: float) -> Floats:
+        ticks = round(seconds / TICK) + 1
+        return np.asarray(
+            ndimage.minimum_filter1d(
+                self.logits[:, column], ticks, mode="constant", cval=_UNSAID, origin=(ticks - 1) // 2
+            )
+        )
+
+
+def alert_seconds(labelled: Labelled) -> float:
+    return sum(span.end - span.start for span in labelled.stretches(*ALERT))
+
+
+def alert_recordings(recordings: Sequence[Labelled]) -> list[Labelled]:
+    """Wake in bed is often with shut eyes, so the sets with deep sleep count only if there is no other."""
+    in_bed = {item.group for item in recordings if item.has("deep")}
+    alert = [item for item in recordings if item.has(*ALERT)]
+    return [item for item in alert if item.group not in in_bed] or alert
+
+
+def answers_for(labelled: Labelled, config: Config) -> Answers:
+    """Through the live engine. A short recording gets a short calibration."""
+    recording = open_recording(labelled.path, ReadOptions().wanting(config.eeg, config.eog))
+    config = config.updated(calibration=min(max(alert_seconds(labelled) / 8, 30), config.calibration))
+    rows: list[list[float]] = []
+    has_eyes = False
+    for messages in replay(recording, Engine(recording.info, config, _logits=rows)):
+        has_eyes = has_eyes or any(message.get("eog") for message in messages)
+    found = np.reshape(rows, (-1, 1 + len(SIGNS)))
+    return Answers(labelled, found[:, 0] * TICK, np.maximum(found[:, 1:], _UNSAID), has_eyes)
+
+
+def _false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
+    """How many begin in alert time, at each of the thresholds."""
+    ticks = round(SAME_WARNING * TICKS_PER_SECOND)
+    held = ndimage.maximum_filter1d(answers.lasted(column, seconds), ticks, origin=(ticks - 1) // 2)
+    rising = (np.diff(held) > 0) & answers.labelled.within(answers.t[1:], *ALERT)
+    starts, ends = np.sort(held[:-1][rising]), np.sort(held[1:][rising])
+    return np.asarray(np.searchsorted(starts, _THRESHOLDS) - np.searchsorted(ends, _THRESHOLDS), float)
+
+
+def _false_rates(alert: Sequence[Answers], column: int, seconds: float) -> Floats:
+    """An hour, at each threshold or any higher one. Drives with an eye channel and those without are each
+    held to it, where there are enough of both."""
+
+    def hours(pool: Iterable[Answers]) -> float:
+        return sum(own.labelled.within(own.t, *ALERT).sum() for own in pool) * TICK / 3600
+
+    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
+    pools = pools if min(map(hours, pools)) >= LEAST_HOURS else [list(alert)]
+    counts = (np.sum([_false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools)
+    rates = [count / hours(pool) for count, pool in zip(counts, pools, strict=True)]
+    return np.maximum.accumulate(np.max(rates, axis=0))
+
+
+def _peaks(answers: Answers, column: int, seconds: float, goal: _Goal) -> Iterator[float]:
+    """The highest threshold that would catch each stretch in time."""
+    lasted = answers.lasted(column, seconds)
+    for span in answers.labelled.stretches(*goal.labels):
+        first, last = np.searchsorted(answers.t, [span.start, span.start + goal.within])
+        if span.end - span.start >= goal.within and last > first:
+            yield float(lasted[first:last].max())
+
+
+def fit_operating_point(answers: Sequence[Answers], allowance: float = 1.0) -> OperatingPoint:
+    """Empty with too little alert time. `allowance` multiplies the false warnings that each sign may give."""
+    paths = {item.path for item in alert_recordings([own.labelled for own in answers])}
+    alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
+    if sum(own.labelled.within(own.t, *ALERT).sum() for own in alert) * TICK < LEAST_HOURS * 3600:
+        return {}
+    point: OperatingPoint = {level: {} for level in _ALLOWANCES}
+    for column, (sign, goal) in enumerate(_GOALS.items()):
+        if all(own.logits[:, column].max() == _UNSAID for own in alert):
+            continue  # no recording has its channel
+        rates = {seconds: _false_rates(alert, column, seconds) for seconds in goal.lasting}
+        peaks = {s: np.array([p for own in answers for p in _peaks(own, column, s, goal)]) for s in rates}
+        for level, factor in _ALLOWANCES.items():
+            allowed = goal.false_per_hour * factor * allowance
+            triggers = [
+                Trigger(round(float(_THRESHOLDS[max((own <= allowed).sum() - 1, 0)]), 2), seconds)
+                for seconds, own in rates.items()
+            ]
+            point[level][sign] = max(triggers, key=lambda one: (peaks[one.seconds] >= one.threshold).sum())
+    return point
