@@ -16,15 +16,19 @@ from drowsymon.stream.ticks import RATE
 
 WINDOW = 2 * RATE
 _DOUBT_WINDOWS, _SURE_WINDOWS = 4, 14  # a second apart
-_EDGES = (2, 4, 7, 10, 13, 17, 22, 28, 36)
+_EDGES = (1, 2, 4, 7, 10, 13, 17, 22, 28, 36)
 _BANDS = band_matrix({str(band): band for band in pairwise(_EDGES)})
+_PASSED_AT_1_HZ = (
+    0.5  # of the power, by the front end. An amplifier may pass less, so only more counts there;
+)
+# and not beside a line, part of which the taper turns into an offset.
 _INSIDE = slice(_EDGES[0], _EDGES[-1])
 # A line stands this far above the other frequencies, and never falls below this share of its mean.
 _LINE_HEIGHT, _LINE_FLOOR = 20.0, 0.7
 _LINE_REACH = 1.0 * (np.abs(np.subtract.outer(*[np.arange(len(_BANDS))] * 2)) <= 4)  # Hz that it leaks into
 # Hiss is as strong in every band, and from one second to the next. These limit the unevenness in each way,
 # where hiss gives about 0.8 and 0.13. A heartbeat alone towers this far over the steps between its beats.
-_UNEVEN, _UNSTEADY, _BEAT = 1.9, 0.22, 20.0
+_UNEVEN, _UNSTEADY, _BEAT = 1.8, 0.22, 20.0
 _SHARP = 0.45  # of its height in one step: a heart's spike rises so fast, and no blink does
 _LENIENCE = 2.2  # the limits are this much wider for a finding that already stands
 
@@ -38,6 +42,7 @@ def _departure(densities: Floats, crests: Floats) -> Floats:
     widths = kept @ _BANDS + 1e-9
     logs = np.log((mean * kept) @ _BANDS / widths + POWER_FLOOR)
     logs -= (np.vecdot(logs, widths) / widths.sum(axis=-1))[..., None]
+    logs[..., 0] = np.maximum(logs[..., 0] - np.log(_PASSED_AT_1_HZ), 0.0) * ~lines.any(axis=-1)
     uneven = densities.shape[-1] * np.vecdot(logs * logs, widths) / (len(_EDGES) - 2)
     unsteady = np.log((kept[..., None, :] @ densities)[..., 0, :] + POWER_FLOOR).std(axis=-1)
     hiss = np.maximum(uneven / _UNEVEN, unsteady / _UNSTEADY)

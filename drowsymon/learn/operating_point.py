@@ -4,6 +4,7 @@ Each sign is allowed some false warnings an hour. For each time that it might ha
 lowest threshold; and of those pairs, the one that catches most is taken.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,14 +33,16 @@ class _Goal(NamedTuple):
 
 _GOALS: dict[SignName, _Goal] = {
     "microsleep": _Goal(1.0, (0.0,)),  # the closure network does its own timing
-    "eyes_shut": _Goal(0.15, (0.0,)),
+    "eyes_shut": _Goal(0.08, (0.0,)),
     "alpha_rise": _Goal(0.8, (1.0, 2.0, 3.0, 5.0), ("closed",), 15.0),
-    "sleep_onset": _Goal(0.3, (10.0, 20.0, 30.0), ASLEEP),
+    "sleep_onset": _Goal(0.2, (10.0, 20.0, 30.0), ASLEEP),
     "sleep_pattern": _Goal(0.05, (3.0, 6.0, 10.0), ("deep",)),
 }
 _ALLOWANCES: dict[Sensitivity, float] = {"low": 1 / 3, "normal": 1.0, "high": 3.0}
 LEAST_HOURS = 2.0  # of alert time. In less, one chance event would set a threshold
-_THRESHOLDS = np.arange(15, -15, -0.05)
+_STEP = 0.05
+_THRESHOLDS = np.arange(15, -15, -_STEP)
+_FEW = 8  # false warnings
 _UNSAID = -99.0
 
 
@@ -93,18 +96,20 @@ def _false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
     return np.asarray(np.searchsorted(starts, _THRESHOLDS) - np.searchsorted(ends, _THRESHOLDS), float)
 
 
-def _false_rates(alert: Sequence[Answers], column: int, seconds: float) -> Floats:
-    """An hour, at each threshold or any higher one. Drives with an eye channel and those without are each
-    held to it, where there are enough of both."""
+def _threshold(counts: Floats, allowed: float) -> float:
+    """The lowest at which these counts of false warnings, and those at any higher one, are `allowed`. The few
+    highest are chance, so beyond them the count is taken to fall exponentially."""
+    counts = np.maximum.accumulate(counts)
+    known = min(max(int((counts <= max(allowed, _FEW)).sum()) - 1, 0), len(counts) - 1)
+    threshold = float(_THRESHOLDS[known])
+    if allowed < counts[known]:
+        mean_excess = counts[: known + 1].sum() * _STEP / counts[known]
+        threshold += mean_excess * math.log(counts[known] / allowed)
+    return round(threshold, 2)
 
-    def hours(pool: Iterable[Answers]) -> float:
-        return sum(own.labelled.within(own.t, *ALERT).sum() for own in pool) * TICK / 3600
 
-    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
-    pools = pools if min(map(hours, pools)) >= LEAST_HOURS else [list(alert)]
-    counts = (np.sum([_false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools)
-    rates = [count / hours(pool) for count, pool in zip(counts, pools, strict=True)]
-    return np.maximum.accumulate(np.max(rates, axis=0))
+def _hours(pool: Iterable[Answers]) -> float:
+    return float(sum(own.labelled.within(own.t, *ALERT).sum() for own in pool) * TICK / 3600)
 
 
 def _peaks(answers: Answers, column: int, seconds: float, goal: _Goal) -> Iterator[float]:
@@ -120,19 +125,26 @@ def fit_operating_point(answers: Sequence[Answers], allowance: float = 1.0) -> O
     """Empty with too little alert time. `allowance` multiplies the false warnings that each sign may give."""
     paths = {item.path for item in alert_recordings([own.labelled for own in answers])}
     alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
-    if sum(own.labelled.within(own.t, *ALERT).sum() for own in alert) * TICK < LEAST_HOURS * 3600:
+    if _hours(alert) < LEAST_HOURS:
         return {}
+    # Drives with an eye channel and those without are each held to the goal, if there are enough of both.
+    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
+    pools = pools if min(map(_hours, pools)) >= LEAST_HOURS else [alert]
+    hours = [_hours(pool) for pool in pools]
     point: OperatingPoint = {level: {} for level in _ALLOWANCES}
     for column, (sign, goal) in enumerate(_GOALS.items()):
         if all(own.logits[:, column].max() == _UNSAID for own in alert):
             continue  # no recording has its channel
-        rates = {seconds: _false_rates(alert, column, seconds) for seconds in goal.lasting}
-        peaks = {s: np.array([p for own in answers for p in _peaks(own, column, s, goal)]) for s in rates}
-        for level, factor in _ALLOWANCES.items():
-            allowed = goal.false_per_hour * factor * allowance
-            triggers = [
-                Trigger(round(float(_THRESHOLDS[max((own <= allowed).sum() - 1, 0)]), 2), seconds)
-                for seconds, own in rates.items()
+        found: dict[Sensitivity, list[tuple[int, Trigger]]] = {level: [] for level in _ALLOWANCES}
+        for seconds in goal.lasting:
+            counts = [
+                np.sum([_false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools
             ]
-            point[level][sign] = max(triggers, key=lambda one: (peaks[one.seconds] >= one.threshold).sum())
+            peaks = [peak for own in answers for peak in _peaks(own, column, seconds, goal)]
+            for level, factor in _ALLOWANCES.items():
+                allowed = np.multiply(hours, goal.false_per_hour * factor * allowance)
+                threshold = max(map(_threshold, counts, allowed))
+                found[level].append((sum(peak >= threshold for peak in peaks), Trigger(threshold, seconds)))
+        for level, candidates in found.items():
+            point[level][sign] = max(candidates, key=lambda candidate: candidate[0])[1]
     return point

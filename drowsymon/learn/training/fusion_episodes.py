@@ -36,7 +36,8 @@ _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 # Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
 _WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
 _RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
-_WITH_BLINKS = {"stage1": "blinking", "light": "blinking", "deep": "popping"}
+_WITH_BLINKS = {"stage1": "blinking", "light": "popping light", "deep": "popping deep"}
+_WITHOUT_BLINKS = {blinking: plain for plain, blinking in _WITH_BLINKS.items()}
 _FRONT = VIEWS.index("front")
 _KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
 
@@ -207,9 +208,10 @@ class Episodes:
         """With an eye channel that blinks on whatever the driver does, as a loose electrode's may seem to."""
         track, site = self._pick("blinks")
         others = [stretch_of(track, site, self._some(self._awake(track, site), len(part))) for part in parts]
-        return [
-            self._with_front(part, other, _FRONT, True) for part, other in zip(parts, others, strict=True)
-        ]
+        pairs = zip(parts, others, strict=True)
+        if self._chance(0.5):
+            return [replace(part, blinked=other.blinked) for part, other in pairs]
+        return [self._with_front(part, other, _FRONT, True) for part, other in pairs]
 
     def _before_and_after(self, kind: str, track: Track) -> tuple[Track, Track]:
         """The tracks for the baseline and for what follows. Sleep begins with a fall of alpha, but so does
@@ -295,15 +297,17 @@ class Episodes:
         )
         front = eyes and not frontal and self._chance(0.85)
         views: tuple[bool, ...] = True, second, front, second and has_across and self._chance(0.8)
-        if front and kind in ("sleep", "graft") and "blinks" in self._shares and self._chance(0.2):
-            if "closed" not in labels:
-                seen, usual = self._popping(seen, usual)
-                labels = tuple(_WITH_BLINKS.get(label, label) for label in labels)
-        elif not (frontal or cue) and self._chance(0.08):  # an eye channel that shows no blinks
-            seen, usual = (self._with_front(part, part, 0, False) for part in (seen, usual))
-            eyes, views = True, (*views[:_FRONT], True, *views[_FRONT + 1 :])
-            labels = tuple({"blinking": "light", "popping": "deep"}.get(label, label) for label in labels)
         ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
+        can_pop = "blinks" in self._shares and "closed" not in labels and not frontal
+        pops = can_pop and kind in ("sleep", "graft") and self._chance(0.25)
+        if pops or (not (frontal or cue) and self._chance(0.08)):
+            eyes, views = True, (*views[:_FRONT], True, *views[_FRONT + 1 :])
+            if pops:
+                (seen, usual), ready = self._popping(seen, usual), ready * self._chance(0.4)
+                labels = tuple(_WITH_BLINKS.get(label, label) for label in labels)
+            else:  # an eye channel that shows no blinks
+                seen, usual = (self._with_front(part, part, 0, False) for part in (seen, usual))
+                labels = tuple(_WITHOUT_BLINKS.get(label, label) for label in labels)
         found = self.inputs.of(seen, usual, source, views)
         if ready:
             found[:ready] = self.inputs.of(seen, None, source, views)[:ready]

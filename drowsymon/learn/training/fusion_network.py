@@ -34,7 +34,7 @@ _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new on
 # Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
 # lacks. Sleep is told by such details, and was found worse with it.
 _MOVED, _DROPPED = 0.28, 0.12
-_SAMPLE_EPISODES, _RARE = 1500, 0.99
+_SAMPLE_EPISODES, _RARE = 1500, 0.995
 _COLD_SECONDS, _COLD_WEIGHT = 10, 2.0  # an empty memory must answer no, or it would pass for sleep
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone

@@ -17,7 +17,9 @@ _TARGETS = {
     "light": (0.0, 1.0, 0.3),
     "deep": (0.0, 1.0, 1.0),
     "blinking": (0.0, -0.3, -1.0),  # an EEG like that of sleep, with the blinks of someone awake
-    "popping": (0.0, 1.0, 1.0),  # deep sleep, while an electrode pops as if they blinked
+    # Sleep, while an electrode pops as if they blinked.
+    "popping light": (0.0, 0.6, 0.1),
+    "popping deep": (0.0, 1.0, 1.5),
 }
 # For each question: the seconds of a stretch from which yes is asked for, and until which it counts in full.
 _ANSWER_FROM, _ANSWER_UNTIL = np.array([8, 15, 15]), np.array([18, 60, 60])
@@ -35,7 +37,7 @@ def training_targets(
     rows, since_yes, lasted, start = [], np.full(len(_ANSWER_FROM), np.inf), 0, 0
     for kind, before, length in zip(kinds, ("", *kinds), lengths, strict=False):
         # Only a baseline, on a channel that the blinks do not reach, can speak against them.
-        unsure = kind == "popping" and (frontal or start < calibrated_from)
+        unsure = kind.startswith("popping") and (frontal or start < calibrated_from)
         target, t = np.array(_TARGETS["blinking" if unsure else kind]), np.arange(length)[:, None]
         # Sleep that follows shut eyes is asked for at once, or the warning would lapse in between.
         age = t + lasted * (before in (kind, "closed"))
