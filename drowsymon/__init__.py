@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from drowsymon.lab.analysis import analyze
     from drowsymon.monitor import Monitor
     from drowsymon.stream import StreamInfo
+    from drowsymon.wire.async_subscriber import AsyncSubscriber
     from drowsymon.wire.subscriber import Subscriber
 
 __version__ = VERSION
 __all__ = [
+    "AsyncSubscriber",
     "Config",
     "DrowsymonError",
     "Engine",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Imported on first use, so that an alarm client loads neither numpy nor the model.
 _HOMES = {
+    "AsyncSubscriber": "wire.async_subscriber",
     "Config": "config",
     "DrowsymonError": "errors",
     "Engine": "engine",

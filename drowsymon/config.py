@@ -4,7 +4,7 @@ import difflib
 import re
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 import msgspec
 from msgspec import Meta
@@ -15,7 +15,10 @@ from drowsymon.errors import DrowsymonError
 
 CONFIG_VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5566"
-_PATH_KEYS = ("model", "profile", "key", "allow")
+_PATH_KEYS = (
+    "model", "profile", "key", "allow", "home", "record", "clips", "file", "password_file", "ca_file",
+)  # fmt: skip
+_NAMED_SOURCE = re.compile(r"(sim|lsl|brainflow)(:.*)?")
 
 
 class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -39,39 +42,106 @@ class Config(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
     insecure: bool = False
     lsl_network: bool = False
     lsl_any_id: bool = False
+    label: tuple[str, ...] = ()
 
     def updated(self, **changes: Any) -> "Config":
         """A checked copy. A change of None leaves the setting as it is."""
-        given = {name: value for name, value in changes.items() if value is not None}
-        return _checked(msgspec.structs.asdict(self) | given, "Setting")
+        return _updated(self, changes)
 
     @classmethod
     def load(cls, path: str | Path) -> "Config":
-        path = Path(path)
-        try:
-            settings = tomllib.loads(decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
-        except OSError as error:
-            raise DrowsymonError(f"Cannot read {path}: {error.strerror}.") from error
-        except tomllib.TOMLDecodeError as error:
-            raise DrowsymonError(f"{path} is not valid TOML: {error}.") from error
-        spelt = {key.lower().replace("-", "_"): value for key, value in settings.items()}
-        if len(spelt) < len(settings):
-            raise DrowsymonError(f"{path} gives one key twice, in two spellings. Remove one.")
-        for key in _PATH_KEYS:
-            if isinstance(spelt.get(key), str):
-                spelt[key] = str(path.parent / Path(spelt[key]).expanduser())
-        return _checked(spelt, f"{path}: key")
+        """The file may hold the keys of `drowsymon drive` too, which are checked but not used."""
+        return load_settings(path)[0]
 
 
-def _checked(settings: dict[str, Any], where: str) -> Config:
+Positive = Annotated[float, Meta(gt=0, le=1e12)]
+Port = Annotated[int, Meta(ge=0, le=65535)]
+
+
+class DriveConfig(msgspec.Struct, frozen=True, kw_only=True):
+    """What `drive` takes beyond a `Config`, from its options or from the same file."""
+
+    source: str | None = None
+    driver: str | None = None
+    home: str | None = None
+    home_limit: Positive = 5000.0
+    # The monitor's, as for `run`.
+    speed: float = 1.0
+    duration: float | None = None
+    record: str | None = None
+    clips: str | None = None
+    clips_limit: float = 500.0
+    markers: str | None = None
+    inject: tuple[str, ...] = ()
+    jsonl: bool = False
+    rate: float | None = None
+    units: str | None = None
+    board: str | None = None
+    channels: str | tuple[str, ...] = ()
+    serial_port: str | None = None
+    mac_address: str | None = None
+    file: str | None = None
+    board_option: tuple[str, ...] = ()
+    # The alarm's.
+    on_change: str | None = None
+    device: str | None = None
+    # The pages'.
+    host: str | None = None
+    port: Port = 8566
+    phone: bool = False
+    allow_origin: tuple[str, ...] = ()
+    # The MQTT bridge's.
+    broker: str | None = None
+    vehicle: str | None = None
+    prefix: str = "drowsymon"
+    username: str | None = None
+    password_file: str | None = None
+    tls: bool = False
+    ca_file: str | None = None
+
+    def updated(self, **changes: Any) -> "DriveConfig":
+        return _updated(self, changes)
+
+
+Settings = TypeVar("Settings", Config, DriveConfig)
+_KEYS = (*Config.__struct_fields__, *DriveConfig.__struct_fields__)
+
+
+def load_settings(path: str | Path) -> tuple[Config, DriveConfig]:
+    path = Path(path)
+    try:
+        settings = tomllib.loads(decode_text(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise DrowsymonError(f"Cannot read {path}: {error.strerror}.") from error
+    except tomllib.TOMLDecodeError as error:
+        raise DrowsymonError(f"{path} is not valid TOML: {error}.") from error
+    spelt = {key.lower().replace("-", "_"): value for key, value in settings.items()}
+    if len(spelt) < len(settings):
+        raise DrowsymonError(f"{path} gives one key twice, in two spellings. Remove one.")
+    is_file = not _NAMED_SOURCE.fullmatch(str(spelt.get("source")))
+    for key in (*_PATH_KEYS, *["source"] * is_file):
+        if isinstance(spelt.get(key), str):
+            spelt[key] = str(path.parent / Path(spelt[key]).expanduser())
+    for_drive = {key: spelt.pop(key) for key in DriveConfig.__struct_fields__ if key in spelt}
+    return _checked(Config, spelt, f"{path}: key"), _checked(DriveConfig, for_drive, f"{path}: key")
+
+
+def _updated(settings: Settings, changes: dict[str, Any]) -> Settings:
+    given = {name: value for name, value in changes.items() if value is not None}
+    return _checked(type(settings), msgspec.structs.asdict(settings) | given, "Setting")
+
+
+def _checked(kind: type[Settings], settings: dict[str, Any], where: str) -> Settings:
     if isinstance(version := settings.get("version"), int) and version > CONFIG_VERSION:
         raise DrowsymonError(f"{where} 'version' is {version}, from a newer drowsymon. Upgrade to read it.")
-    for key in sorted(settings.keys() - set(Config.__struct_fields__)):
-        close = difflib.get_close_matches(key, Config.__struct_fields__, n=1)
-        hint = f"Did you mean {close[0]!r}?" if close else f"Known: {', '.join(Config.__struct_fields__)}."
+    for key in sorted(settings.keys() - set(kind.__struct_fields__)):
+        close = difflib.get_close_matches(key, set(_KEYS) - {key}, n=1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"Known: {', '.join(kind.__struct_fields__)}."
         raise DrowsymonError(f"{where} {key!r} is unknown. {hint}")
     if isinstance(settings.get("sensitivity"), str):
         settings["sensitivity"] = settings["sensitivity"].strip().lower()
+    if isinstance(table := settings.get("label"), dict):
+        settings["label"] = [f"{theirs}={ours}" for theirs, ours in table.items()]
 
     def refusal(key: str, problem: str = "") -> DrowsymonError:
         choices = {"sensitivity": "low, normal or high", "detectors": ", ".join(DETECTORS)}.get(key)
@@ -79,10 +149,10 @@ def _checked(settings: dict[str, Any], where: str) -> Config:
         return DrowsymonError(f"{where} {key!r} cannot be {settings.get(key)!r}: {advice}.")
 
     try:
-        config = msgspec.convert(settings, Config)
+        checked = msgspec.convert(settings, kind)
     except msgspec.ValidationError as error:
         problem, _, location = str(error).partition(" - at `$.")
         raise refusal(re.split(r"\W", location)[0], problem) from error
-    if not set(config.detectors) <= set(DETECTORS):
+    if isinstance(checked, Config) and not set(checked.detectors) <= set(DETECTORS):
         raise refusal("detectors")
-    return config
+    return checked

@@ -11,7 +11,7 @@ from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
 from drowsymon.frontend.pieces import FrontEnd
 from drowsymon.stream import Command, Floats, Gap, Item, Marker, Notice, StreamInfo
-from drowsymon.wire.messages import Message, checked_cue, checked_label, checked_pause
+from drowsymon.wire.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
 from drowsymon.wire.outbox import Outbox
 
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
@@ -125,6 +125,11 @@ class Engine:
                 self._outbox.resume(item.argument)
                 return self._outbox.take()
             return self.acknowledge() if item.name == "acknowledge" else self.recalibrate()
+        if isinstance(item, Marker) and not fits_a_message(item.text):
+            start = item.text[:40]
+            item = Notice(
+                "marker_refused", f"The marker that begins {start!r} is over 1 MiB, and is left out."
+            )
         if isinstance(item, Marker):
             onset = max(self._conditioner.samples / self.info.rate - item.ago, 0.0)
             self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)

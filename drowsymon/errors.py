@@ -1,5 +1,20 @@
-"""The one exception users are meant to see."""
+"""The one exception users are meant to see, and what becomes of the others."""
+
+import logging
 
 
 class DrowsymonError(Exception):
     """A mistake in the input or the set-up. The message names the cause and the remedy."""
+
+
+def explained(error: Exception) -> str:
+    """In one line, for people."""
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}."
+    return str(error) if isinstance(error, DrowsymonError | OSError) else repr(error)
+
+
+def log_unexpected(error: BaseException) -> None:
+    """For an error that is caught so that the work goes on."""
+    if not isinstance(error, DrowsymonError | OSError):
+        logging.getLogger("drowsymon").error("%r", error, exc_info=error)

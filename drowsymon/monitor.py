@@ -15,6 +15,7 @@ from drowsymon.acquire.lsl_markers import WithMarkers
 from drowsymon.acquire.pump import Pump
 from drowsymon.acquire.source import Cueable, Source
 from drowsymon.config import Config
+from drowsymon.control import Control
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.archive import Archive
@@ -23,25 +24,16 @@ from drowsymon.model import load_model
 from drowsymon.sources import make_source
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.stream.options import ReadOptions
-from drowsymon.wire.messages import (
-    CUE_SECONDS,
-    WAVEFORM,
-    ControlRequest,
-    Fault,
-    Message,
-    checked_cue,
-    checked_label,
-    checked_pause,
-)
+from drowsymon.wire.messages import WAVEFORM, ControlRequest, Fault, Message, checked_label
 from drowsymon.wire.outbox import Outbox
 from drowsymon.wire.publisher import Publisher
+from drowsymon.wire.warning_list import WarningList
 from drowsymon.wire.watchdog import Watchdog
 
 _HEARTBEAT_SECONDS = 0.4
 _STALL_SECONDS = 0.7  # with the source's own wait, a stall is announced within a second
-_MUTE_SECONDS = 5.0  # an alarm with no sound says so more often than this
 _FEED_SECONDS = 8  # of signal at a time, so that a backlog does not hold up commands or a stop
-_RESUME, _CANCEL = Command("resume", "lapsed"), Command("cue", "cancel")
+_KEPT_WARNINGS = 100  # for a client that has been away
 
 
 class Monitor:
@@ -98,11 +90,11 @@ class Monitor:
         self._outbox, self._watchdog = Outbox(), Watchdog()
         self._pump = Pump(self._source, self._wake)
         self._engine: Engine | None = None
-        self._lapses: dict[Command, float] = {}  # what is to be done, and when, unless it is renewed
+        self._control, self._warnings = Control(self._outbox, self._command), WarningList(_KEPT_WARNINGS)
         self._early: list[Command] = []  # given before the source was there
         self._stalled = False
         self._position = 0  # samples handed to the engine, gaps included
-        self._started = self._last_state = self._mute_until = 0.0
+        self._started = self._last_state = 0.0
 
     def run(self, duration: float | None = None) -> None:
         """Until the recording ends, `stop` is called, or `duration` seconds of stream time have passed."""
@@ -122,22 +114,32 @@ class Monitor:
                     raise self._pump.error
                 if finished or self._stopping:
                     break
+                self._control.end_leases()
                 self._relay_notices()
-                self._end_leases()
                 for channel, _ in poller.poll(int(1000 * self._keep_time(duration or np.inf)) + 1):
                     if isinstance(channel, zmq.Socket):
                         self._publisher.serve(channel, self._obey)
                     else:
                         self._woken.recv(4096)
+            self._take_last_markers()
             self._archive.finish_saving()
             self._relay_notices()
-            self._tell(Notice("stopped", "The monitor has stopped."))
+            if self._hurried or self._source.live:
+                self._outbox.event("stopped", cause="asked", text="The monitor has stopped.")
+            else:
+                self._outbox.event("stopped", cause="ended", text="The replay has ended.")
+            self._publish(self._outbox.take())
         finally:
             self.close()
 
     def stop(self) -> None:
         """Safe from any thread, and from a signal handler."""
         self._stopping = self._hurried = True
+        self._wake()
+
+    def tell(self, event: str, text: str) -> None:
+        """Publish an event with a text for people. Safe from any thread."""
+        self._archive.notices.put(Notice(event, text))
         self._wake()
 
     def close(self) -> None:
@@ -161,6 +163,7 @@ class Monitor:
         if self._profile:
             baseline, notice = self._profile.baseline_for(info)
             self._outbox.tell(notice.code, notice.text)
+        self._archive.use_baseline(info, baseline or {})
         return Engine(info, self._config, baseline, _outbox=self._outbox)
 
     def _judge_new(self, duration: float) -> None:
@@ -186,12 +189,20 @@ class Monitor:
                 self._stopping = True
                 return
 
+    def _take_last_markers(self) -> None:
+        self._pump.stop()
+        unread = self._pump.ring.take(skip_stale=False) if self._pump.ring and self._source.live else []
+        for item in (*unread, *(self._source.rest() if isinstance(self._source, WithMarkers) else ())):
+            if isinstance(item, Marker):
+                self._judge(item)
+
     def _judge(self, item: Item) -> None:
         if engine := self._engine:
             self._publish(engine.handle(self._archive.add(engine.info, item)))
 
-    def _obey(self, request: ControlRequest) -> None:
-        now = time.monotonic()
+    def _obey(self, request: ControlRequest) -> Message | None:
+        if request.command == "warnings":
+            return {"warnings": list(self._warnings.records)}
         if request.command == "review":
             self._review(request)
         elif request.command == "mark":
@@ -199,21 +210,9 @@ class Monitor:
             if not self._engine:
                 raise DrowsymonError("There is no signal to put a marker in yet.")
             self._judge(marker)
-        elif request.command == "alarm_mute":
-            self._mute_until = now + _MUTE_SECONDS
-        elif request.warning and (request.run, request.warning) != (self._outbox.run, self._outbox.warning):
-            raise DrowsymonError("That warning is over, and a newer one is not silenced by it.")
-        elif request.command == "pause":
-            seconds = checked_pause(request.seconds)
-            self._lapses[_RESUME] = now + seconds
-            self._command(Command("pause", repr(seconds)))
-        elif request.command == "cue":
-            if checked_cue(request.cue) and not self._engine:
-                raise DrowsymonError("There is no signal to fit to yet.")
-            self._lapses[_CANCEL] = now + CUE_SECONDS
-            self._command(Command("cue", str(request.cue)))
-        elif request.command != "ping":
-            self._command(Command(request.command))
+        else:
+            self._control.obey(request, has_signal=self._engine is not None)
+        return None
 
     def _command(self, command: Command) -> None:
         if command.name == "cue" and self._simulated:
@@ -226,14 +225,6 @@ class Monitor:
             self._outbox.resume(command.argument)
         elif command.name != "cue" and command not in self._early:
             self._early.append(command)
-
-    def _end_leases(self) -> None:
-        """Stream time stands still while the source is away, so a pause and a cue lapse by the clock too."""
-        self._outbox.alarm_mute = time.monotonic() < self._mute_until
-        for command in [command for command, due in self._lapses.items() if due <= time.monotonic()]:
-            del self._lapses[command]
-            if self._outbox.paused if command == _RESUME else self._outbox.cued:
-                self._command(command)
 
     def _review(self, request: ControlRequest) -> None:
         if request.onset is None or request.real is None or request.run != self._outbox.run:
@@ -262,11 +253,8 @@ class Monitor:
         return max(heartbeat if stalled else min(heartbeat, limit - quiet), 0.0)
 
     def _relay_notices(self) -> None:
-        for notice in self._archive.notices():
-            self._tell(notice)
-
-    def _tell(self, notice: Notice) -> None:
-        self._outbox.tell(notice.code, notice.text)
+        for notice in self._archive.take_notices():
+            self._outbox.tell(notice.code, notice.text)
         self._publish(self._outbox.take())
 
     def _publish(self, messages: list[Message]) -> None:
@@ -275,10 +263,11 @@ class Monitor:
             self._publisher.send(message)
         self._archive.log(messages)
         for message in messages:
+            self._warnings.add(message)
             if message["type"] == "state":
                 self._last_state = time.monotonic()
                 self._watchdog.progress()
             elif message.get("event") == "calibrated" and self._engine:
-                self._archive.save_profile(self._engine.info, self._engine.baseline)
+                self._archive.use_baseline(self._engine.info, self._engine.baseline, save=True)
             if self._on_message and message["type"] != WAVEFORM:
                 self._on_message(message)

@@ -5,14 +5,15 @@ from itertools import chain
 from pathlib import Path
 
 from drowsymon.acquire.brainflow import brainflow_source
+from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.lsl import LslSource
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.acquire.source import Source
-from drowsymon.config import Config
+from drowsymon.config import Config, DriveConfig
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.reader import open_recording
-from drowsymon.stream import Notice
+from drowsymon.stream import Notice, microvolts_per
 from drowsymon.stream.options import ReadOptions
 
 _ALERT_AFTER_CALIBRATION = 7.0
@@ -39,6 +40,7 @@ def make_source(
         if detail and not detail.isdecimal():
             raise DrowsymonError(f"The seed in sim:SEED must be a whole number, not {detail!r}.")
         driver = Driver(int(detail or 0), config.calibration + _ALERT_AFTER_CALIBRATION)
+        driver.scale = microvolts_per(options.units or "uV") or 1.0
         return Replay(options.rename(SIM_INFO), driver, speed)
     if not Path(name).exists():
         raise DrowsymonError(
@@ -50,3 +52,16 @@ def make_source(
         chain((Notice("file", note) for note in recording.notes), recording.marked_items()),
         speed,
     )
+
+
+def source_for_drive(drive: DriveConfig, config: Config) -> Source:
+    """As the options of `run` and `drive` describe it."""
+    given = {"serial_port": drive.serial_port, "mac_address": drive.mac_address, "file": drive.file}
+    for option in drive.board_option:
+        key, equals, given[key] = option.partition("=")
+        if not equals:
+            raise DrowsymonError(f"--board-option takes KEY=VALUE, not {option!r}.")
+    options = ReadOptions.of(drive.rate, drive.units, drive.board, drive.channels)
+    connection = {key: value for key, value in given.items() if value}
+    source = make_source(str(drive.source), config, drive.speed, options, connection)
+    return FaultySource(source, [Injection.parse(text) for text in drive.inject]) if drive.inject else source

@@ -1,11 +1,8 @@
 """Runs a recording through the live engine, and keeps what it said as arrays."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from multiprocessing import get_context
-from typing import Any, TypeVar, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,9 +14,6 @@ from drowsymon.wire.messages import Message, State
 
 STATES: tuple[State, ...] = get_args(State)
 _FEED_SECONDS = 64  # bounds the messages that exist at one time
-Track = Callable[[Iterable[Any], int, str], Iterable[Any]]  # shows progress: items, how many, of what
-Job = TypeVar("Job")
-Result = TypeVar("Result")
 
 
 def replay(recording: Recording, engine: Engine, markers: bool = False) -> Iterator[list[Message]]:
@@ -76,28 +70,3 @@ def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lam
             trace.features[name] = np.full(len(times), np.nan)
             trace.features[name][rows] = column
     return trace
-
-
-def stretches(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The first index of each run of True, and the index after its last."""
-    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return list(zip(edges[::2].tolist(), edges[1::2].tolist(), strict=True))
-
-
-def _usable_cores() -> int:
-    """A cluster's job or a container may have only a few of the machine's."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job]) -> Iterator[Result]:
-    """Results in the order of the jobs, from one process a core."""
-    workers = min(_usable_cores(), len(jobs))
-    if workers <= 1:
-        yield from map(work, jobs)
-        return
-    # Forking would copy onnxruntime's and torch's threads in an unknown state.
-    pool = ProcessPoolExecutor(workers, get_context("spawn"))
-    try:
-        yield from pool.map(work, jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)

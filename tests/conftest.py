@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,10 @@ from hypothesis import HealthCheck, settings
 for library in ("OPENBLAS", "OMP"):
     os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+# Nothing may land in the user's own folders.
+_OWN = tempfile.TemporaryDirectory(prefix="drowsymon-tests-")
+os.environ |= {f"XDG_{kind}_HOME": _OWN.name for kind in ("DATA", "CONFIG", "STATE")}
+os.environ["DROWSYMON_LOG"] = str(Path(_OWN.name) / "errors.log")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred commands compiles the package anew
 
 from support import COMMAND, ROOT, Running, need  # noqa: E402

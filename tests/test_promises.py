@@ -15,8 +15,9 @@ from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.clients.alarm import condition_of
 from drowsymon.files.profile import Profile
-from drowsymon.lab.validation import load_results
-from drowsymon.learn.labels import Span, find_labelled
+from drowsymon.lab.results import load_results
+from drowsymon.learn.labels import find_labelled
+from drowsymon.learn.meanings import Span
 from drowsymon.model import load_model
 from drowsymon.stream import Command, Gap
 from drowsymon.trace import replay

@@ -2,7 +2,7 @@ import os
 
 import pytest
 
-from drowsymon.trace import in_parallel
+from drowsymon.parallel import in_parallel
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system cannot limit a process's cores")

@@ -25,7 +25,7 @@ from accuracy_study import (
 from staged import FITTED, IGNORED, LATE, LINE, RESTED, SWEAT
 
 from drowsymon.catalogue import DETECTORS
-from drowsymon.cli.learning import shown
+from drowsymon.learn.figure_tables import shown
 from drowsymon.model.card import SENSITIVITIES
 
 PAGE = ROOT / "docs" / "accuracy.md"

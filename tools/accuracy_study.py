@@ -13,7 +13,7 @@ from drowsymon.learn.cache import Cache
 from drowsymon.learn.evaluate import Result, Trial, cued, models_for, pooled, run
 from drowsymon.learn.labels import find_labelled
 from drowsymon.learn.scoring import Tally
-from drowsymon.trace import in_parallel
+from drowsymon.parallel import in_parallel
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("muse-task", "forehead-task", "occipital-task")

@@ -9,11 +9,11 @@ import threading
 from contextlib import contextmanager
 from pathlib import Path
 
+from drowsymon.clients.dashboard import DASHBOARD_TOPICS, Dashboard
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
 from drowsymon import Config, Monitor, Subscriber
-from drowsymon.clients.dashboard import DASHBOARD_TOPICS, Dashboard
 
 TOOLS = Path(__file__).parent
 DOCS = TOOLS.parent / "docs"

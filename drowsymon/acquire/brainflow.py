@@ -7,10 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from drowsymon.acquire.battery import Battery
 from drowsymon.acquire.isolated import Isolated
 from drowsymon.acquire.source import READ_SECONDS, Source, SourceError
 from drowsymon.errors import DrowsymonError
-from drowsymon.stream import Item, StreamInfo
+from drowsymon.stream import Floats, Item, Notice, StreamInfo, microvolts_per
 from drowsymon.stream.boards import (
     RELAYS,
     board_ids,
@@ -21,6 +22,7 @@ from drowsymon.stream.boards import (
     without_start_rows,
 )
 from drowsymon.stream.continuity import Continuity
+from drowsymon.stream.markers import Triggers
 from drowsymon.stream.options import ReadOptions
 
 _BUFFER_SECONDS = 60
@@ -75,6 +77,11 @@ class BrainFlowSource:
     def open(self) -> StreamInfo:
         info = self._options.rename(self._board.info)
         self._continuity = Continuity(info.rate, self._board.counter_step)
+        self._triggers, self._battery, self._battery_at = (
+            Triggers(["marker"]),
+            Battery(),
+            self._find_battery(),
+        )
         self._session = self._shim.BoardShim(board_ids()[self._name], self._params)
         try:
             self._session.prepare_session()
@@ -82,8 +89,23 @@ class BrainFlowSource:
                 self._session.config_board("old_timestamps")
             self._session.start_stream(round(_BUFFER_SECONDS * info.rate))
         except self._shim.BrainFlowError as error:
+            self.close()
             raise self._explained(error) from error
         return info
+
+    def _find_battery(self) -> tuple[int, int] | None:
+        """Its preset and its row. A file that is played back holds the default preset only."""
+        shim, board = self._shim.BoardShim, self._board.id
+        for preset in [0] if self._name in RELAYS else sorted(shim.get_board_presets(board)):
+            if (row := shim.get_board_descr(board, preset).get("battery_channel")) is not None:
+                return preset, row
+        return None
+
+    def _check_battery(self, rows: Floats) -> list[Notice]:
+        if not self._battery_at:
+            return []
+        preset, row = self._battery_at
+        return self._battery.add((self._session.get_board_data(preset=preset) if preset else rows)[row])
 
     def _explained(self, error: Any) -> Exception:
         """What no retry can cure is a `DrowsymonError`."""
@@ -121,12 +143,16 @@ class BrainFlowSource:
                 time.sleep(min(max(short / board.info.rate, _POLL_SECONDS), left))
             # This drains. get_current_board_data would repeat a dead board's last window.
             rows = self._session.get_board_data()
+            notices = self._check_battery(rows)
         except self._shim.BrainFlowError as error:
             raise SourceError(f"The board {self._name} failed ({error}).") from error
         if not rows.shape[1]:
-            return self._continuity.flush()
-        samples = without_start_rows(rows[board.eeg].T, rows[board.counter])
-        return self._continuity.add(samples, rows[board.stamp], rows[board.counter])
+            return [*self._continuity.flush(), *notices]
+        scale = microvolts_per(self._options.units or board.unit) or 1.0
+        samples = without_start_rows(rows[board.eeg].T * scale, rows[board.counter])
+        items = self._continuity.add(samples, rows[board.stamp], rows[board.counter], time.monotonic())
+        markers = self._triggers.live(rows[[board.marker]].T, board.info.rate) if board.marker else []
+        return [*items, *markers, *notices]
 
     def close(self) -> None:
         session, self._session = self._session, None

@@ -7,10 +7,12 @@ gone, and it never outlives a monitor that was killed.
 import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
@@ -86,7 +88,16 @@ def _listen(child: "subprocess.Popen[bytes]", answers: "queue.SimpleQueue[Any]")
     with child.stdout, suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             answers.put(pickle.load(child.stdout))
-    answers.put(SourceError(f"The board's driver has crashed (status {child.wait()}). Starting it again."))
+    answers.put(SourceError(crash_advice(child.wait())))
+
+
+def crash_advice(status: int) -> str:
+    if sys.platform == "darwin" and status == -signal.SIGABRT:
+        return (
+            "macOS has ended the board's driver, as it does when the terminal may not use Bluetooth. "
+            "Allow that in System Settings, under Privacy & Security."
+        )
+    return f"The board's driver has crashed (status {status}). Starting it again."
 
 
 def _serve(make: Callable[[], Source], answers: IO[bytes], stop: threading.Event) -> None:
@@ -102,19 +113,37 @@ def _serve(make: Callable[[], Source], answers: IO[bytes], stop: threading.Event
             if items := source.read(max(round(_SEND_SECONDS * info.rate), 1)):
                 send(items)
     except Exception as error:
-        expected = isinstance(error, SourceError | DrowsymonError)
+        if not isinstance(error, SourceError | DrowsymonError):
+            error = SourceError(f"The board's driver failed: {error!r}.")
+            error.add_note(traceback.format_exc())
         with suppress(OSError):
-            send(error if expected else SourceError(f"The board's driver failed: {error!r}."))
+            send(error)
     if source:
         source.close()
+
+
+def _wait_for_parent_to_end() -> None:
+    if sys.platform == "win32":  # there, a thread that is blocked on stdin can hold up the loading of a DLL
+        import _winapi
+        import msvcrt
+
+        with suppress(OSError):
+            while True:
+                _winapi.PeekNamedPipe(msvcrt.get_osfhandle(0))
+                time.sleep(0.1)
+    else:
+        os.read(0, 1)
 
 
 def _main() -> None:
     answers, stop = os.fdopen(os.dup(1), "wb"), threading.Event()
     os.dup2(2, 1)  # native code prints
+    signal.signal(
+        signal.SIGTERM, lambda *_: threading.Thread(target=stop.set).start()
+    )  # to release the board
 
     def end_with_parent() -> None:
-        os.read(0, 1)
+        _wait_for_parent_to_end()
         stop.set()
         time.sleep(_CLOSE_SECONDS)
         os._exit(1)

@@ -2,17 +2,21 @@
 
 import os
 import re
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from drowsymon.acquire.battery import Battery
 from drowsymon.acquire.lsl_streams import Finder
 from drowsymon.acquire.source import READ_SECONDS, SourceError
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import (
     MAX_CHANNELS,
+    MAX_RATE,
+    MIN_RATE,
     Floats,
     Item,
     Notice,
@@ -22,11 +26,15 @@ from drowsymon.stream import (
 )
 from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.stream.continuity import Continuity
-from drowsymon.stream.labels import is_spectrum, region
+from drowsymon.stream.labels import is_spectrum, region, usable_names
+from drowsymon.stream.markers import Triggers, trigger_columns
 from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.rates import measured_rate
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_loopback.cfg")
 _PROBE_SECONDS, _PROBE_ROWS = 0.5, 50  # what a stream holds is judged by its first samples
+_MEASURE_SECONDS = 2.0  # for the rate of one that declares none
+_BATTERY_LABELS = ("battery level", "batterypercent")
 _EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV"}  # how MNE-LSL writes units
 
 
@@ -68,7 +76,8 @@ def _described(stream: Any) -> list[tuple[str, str, str, str]]:
     found, channel = [], stream.desc().child("channels").child("channel")
     unicorn = channel.empty() and is_unicorn(stream.channel_count(), stream.nominal_srate())
     for index in range(stream.channel_count()):
-        label = UNICORN_COLUMNS[index] if unicorn else channel.child_value("label") or f"channel {index + 1}"
+        named = channel.child_value("label") or channel.child_value("name")
+        label = UNICORN_COLUMNS[index] if unicorn else named or f"channel {index + 1}"
         kind, unit, units, factor = map(channel.child_value, ("type", "unit", "units", "scalingfactor"))
         found.append((label, kind, _EXPONENTS.get(unit or units, unit or units), factor))
         channel = channel.next_sibling("channel")
@@ -84,7 +93,8 @@ class LslSource:
         self._pylsl, self._options = load_pylsl(network), options
         self._finder = Finder(self._pylsl, name, options.rate, any_id)
         self._inlet: Any = None
-        self._stamp = self._correction = 0.0
+        self._stamp = self._correction = self._measured = 0.0
+        self._battery = Battery()
         self._known: tuple[tuple[str, ...], dict[int, str]] = (), {}
 
     def open(self) -> StreamInfo:
@@ -93,21 +103,22 @@ class LslSource:
             raise DrowsymonError(
                 f"{stream.name()} has {stream.channel_count()} channels; the limit is {MAX_CHANNELS}."
             )
-        rate = self._options.rate or stream.nominal_srate()
-        StreamInfo(("",), rate).check_limits()
-        self._continuity, self._most, self._heard = Continuity(rate), round(4 * rate), False
+        if rate := self._options.rate or stream.nominal_srate() or self._measured:
+            StreamInfo(("",), rate).check_limits()
         try:
             self._inlet = self._pylsl.StreamInlet(stream, recover=False)
             stream = self._inlet.info(timeout=1.0)
             self._inlet.open_stream(timeout=1.0)
         except RuntimeError as error:
             raise SourceError(f"The LSL stream {stream.name()} does not answer.") from error
+        self._rate = rate = rate or self._measure_rate(stream.name())
+        self._continuity, self._most, self._heard = Continuity(rate), round(4 * rate), False
         labels, types, units, factors = zip(*_described(stream), strict=True)
         self._first = None
         if labels != self._known[0]:  # a stream that comes back keeps its columns, whatever it then holds
             self._first = self._pull(_PROBE_SECONDS, _PROBE_ROWS)
             first = np.asarray(self._first[0], float).reshape(-1, len(labels))
-            if not any(map(region, labels)) and is_spectrum(first):
+            if not any(map(region, usable_names(labels))) and is_spectrum(first):
                 raise SourceError(f"The LSL stream {stream.name()} holds spectra or powers, not raw EEG.")
             if not len(first) and self._finder.has_untried():
                 raise SourceError(f"The LSL stream {stream.name()} sends nothing.")
@@ -115,10 +126,21 @@ class LslSource:
         self._columns, names = list(self._known[1]), tuple(self._known[1].values())
         self._units = [(units[i], factors[i]) for i in self._columns]
         self._scales: Floats | None = None
+        self._coded = [i for i in trigger_columns(labels, types) if i not in self._columns]
+        self._triggers = Triggers([labels[i] for i in self._coded])
+        self._battery_columns = [i for i, label in enumerate(labels) if label.lower() in _BATTERY_LABELS]
         about = stream.desc().child("acquisition")
         maker = about.child_value("manufacturer") or stream.desc().child_value("manufacturer")
         info = StreamInfo(names, rate, f"{maker} {about.child_value('model')}".strip())
         return self._options.rename(info.once_called(labels[i] for i in self._columns))
+
+    def _measure_rate(self, name: str) -> float:
+        self._most = round(_MEASURE_SECONDS * MAX_RATE)
+        rate = measured_rate(self._pull(_MEASURE_SECONDS, self._most)[1], tolerance=0.03) or 0.0
+        if not MIN_RATE <= rate <= MAX_RATE:
+            raise SourceError(f"The LSL stream {name} declares no rate, and sends {rate:g} samples a second.")
+        self._measured = rate
+        return rate
 
     def _pull(self, seconds: float, wanted: int) -> Any:
         try:
@@ -145,7 +167,13 @@ class LslSource:
                 items += [Notice("units", note) for note in notes]
         if self._scales is not None:
             samples = np.clip(samples, -1e30, 1e30) * self._scales
-        return [*items, *self._continuity.add(samples, stamps)]
+        items += self._continuity.add(samples, stamps, now=time.monotonic())
+        if self._coded:
+            items += self._triggers.live(chunk[:, self._coded].astype(np.float64), self._rate)
+        return [
+            *items,
+            *(self._battery.add(chunk[:, self._battery_columns]) if self._battery_columns else ()),
+        ]
 
     def newest_stamp(self) -> float:
         """Of the samples read, on this machine's clock."""

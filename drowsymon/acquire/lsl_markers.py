@@ -7,7 +7,8 @@ from typing import Any
 
 from drowsymon.acquire.lsl import LslSource, load_pylsl
 from drowsymon.acquire.source import Source
-from drowsymon.stream import Item, Marker, Notice, StreamInfo, marker_text
+from drowsymon.stream import Item, Marker, Notice, StreamInfo
+from drowsymon.stream.markers import is_idle, marker_text
 
 _SAME_CLOCK = 10.0  # seconds: stamps further apart than this come from different clocks
 _PATIENCE = 2.0  # a marker waits this long for the samples of its time
@@ -45,11 +46,13 @@ class WithMarkers:
         self._notices.append(Notice("markers", f"Taking markers from {self._name}."))
         last = None
         while not stop.is_set():
-            values, stamp = inlet.pull_sample(0.2)
-            if not values or (stream.nominal_srate() and (values == last or not any(last := values))):
-                continue  # a regular stream repeats its value, and 0 is no marker
+            # As an array the texts stay bytes, which pylsl would fail on unless they are UTF-8.
+            rows, stamps = inlet.pull_chunk(0.2, 1024, min_samples=1, as_numpy=True)
             arrival = self._pylsl.local_clock()
-            self._waiting.append((stamp + inlet.time_correction(2.0), arrival, marker_text(values)))
+            for text, stamp in zip(map(marker_text, rows), stamps, strict=False):
+                repeated, last = text == last, text
+                if not (stream.nominal_srate() and (repeated or is_idle(text))):
+                    self._waiting.append((float(stamp) + inlet.time_correction(2.0), arrival, text))
 
     def read(self, wanted: int) -> list[Item] | None:
         if (items := self._inner.read(wanted)) is None:
@@ -66,6 +69,10 @@ class WithMarkers:
             items.append(Marker(text, max(ago, 0.0)))
             self._waiting.popleft()
         return items
+
+    def rest(self) -> list[Marker]:
+        """Those that are still waiting for the samples of their time."""
+        return [Marker(text) for *_, text in list(self._waiting)]
 
     def close(self) -> None:
         self._stop.set()

@@ -28,7 +28,8 @@ class Finder:
 
     def _is_eeg(self, stream: Any) -> bool:
         numeric = stream.channel_format() != self._pylsl.cf_string
-        fast = (self._rate or stream.nominal_srate()) >= 0.98 * MIN_RATE
+        rate = self._rate or stream.nominal_srate()
+        fast = rate >= 0.98 * MIN_RATE if rate else stream.type().lower() in ("eeg", "exg")
         named = self._name in (stream.name(), stream.source_id())
         return bool(numeric and fast and (named if self._name else stream.type().lower() in _EEG_TYPES))
 

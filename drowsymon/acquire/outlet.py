@@ -1,6 +1,7 @@
 """Plays a source as an LSL outlet: a fake headset."""
 
-import os
+import hashlib
+import socket
 import threading
 from typing import Any
 
@@ -13,10 +14,10 @@ _PACKET_SECONDS = 0.04
 _LINGER_SECONDS = 1.0  # closing an outlet discards what its readers have not fetched
 
 
-def open_outlet(pylsl: Any, name: str, info: StreamInfo) -> Any:
-    stream = pylsl.StreamInfo(
-        name, "EEG", len(info.channels), info.rate, "double64", f"drowsymon-{os.getpid()}"
-    )
+def open_outlet(pylsl: Any, name: str, info: StreamInfo, playing: str = "") -> Any:
+    """Its id stays the same from start to start, so that a monitor takes it for the same headset."""
+    identity = hashlib.sha256(repr((socket.gethostname(), name, playing)).encode()).hexdigest()[:12]
+    stream = pylsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", f"drowsymon-{identity}")
     channels = stream.desc().append_child("channels")
     for label in info.channels:
         channel = channels.append_child("channel")
@@ -26,10 +27,12 @@ def open_outlet(pylsl: Any, name: str, info: StreamInfo) -> Any:
     return pylsl.StreamOutlet(stream)
 
 
-def play(pylsl: Any, source: Source, name: str, stop: threading.Event, wait: bool = True) -> None:
+def play(
+    pylsl: Any, source: Source, name: str, stop: threading.Event, wait: bool = True, playing: str = ""
+) -> None:
     """Stamps follow the recording's own time at any speed, so a reader sees its gaps and no others."""
     info = source.open()
-    outlet = open_outlet(pylsl, name, info)
+    outlet = open_outlet(pylsl, name, info, playing)
     while wait and not stop.is_set() and not outlet.wait_for_consumers(0.1):
         pass
     start, position = pylsl.local_clock(), 0

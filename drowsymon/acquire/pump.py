@@ -11,7 +11,7 @@ import numpy as np
 from drowsymon.acquire.pace import Pace
 from drowsymon.acquire.ring import STALE_SECONDS, RingBuffer
 from drowsymon.acquire.source import Source, SourceError
-from drowsymon.errors import DrowsymonError
+from drowsymon.errors import DrowsymonError, log_unexpected
 from drowsymon.stream import Gap, Item, Notice, StreamInfo
 from drowsymon.stream.ticks import TICK
 
@@ -44,6 +44,7 @@ class Pump(threading.Thread):
         self._stopping.set()
 
     def run(self) -> None:
+        logged = ""
         while not (self.finished or self._stopping.is_set()):
             try:
                 self._connect()
@@ -54,6 +55,9 @@ class Pump(threading.Thread):
                     self.error, self.finished = error, True
                 expected = isinstance(error, SourceError | DrowsymonError)
                 self.problem = str(error) if expected else f"The source failed: {error!r}."
+                # A driver's own process sends its traceback as a note.
+                if (not expected or hasattr(error, "__notes__")) and logged != (logged := self.problem):
+                    log_unexpected(error)
             with suppress(Exception):
                 self._source.close()
             self._wake()

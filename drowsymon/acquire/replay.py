@@ -10,6 +10,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Gap, Item, StreamInfo
 
 _SHORTEST_WAIT = 0.005
+_LONGEST_WAIT = 10.0  # seconds of a gap that are waited out. Stream time skips the rest
 _MOST_SECONDS = 4  # of signal in one read: half of the smallest ring buffer
 
 
@@ -47,7 +48,7 @@ class Replay:
                     item, self._pending = item[: due - self._sent], item[due - self._sent :]
                 self._sent += len(item)
             elif isinstance(item, Gap):
-                self._sent += round(item.seconds * self._info.rate)
+                self._sent += round(min(item.seconds, _LONGEST_WAIT) * self._info.rate)
             items.append(item)
         return items
 

@@ -91,6 +91,7 @@ class Driver(Iterator[Floats]):
         self._story = chain.from_iterable(map(_blocks, simulate(seed, alert_seconds)))
         self._rng, self._cued = np.random.default_rng([seed, 1]), iter(list[Floats]())
         self._heard = self._doing = ""
+        self.scale = 1.0
         self._last = np.zeros(len(SIM_INFO.channels))
 
     def hear(self, cue: str) -> None:
@@ -105,4 +106,4 @@ class Driver(Iterator[Floats]):
             fade = np.cos(np.pi / 2 * np.minimum(np.arange(len(block)) / _JOIN, 1))[:, None] ** 2
             block = block + fade * (self._last - block[0])
         self._last = block[-1]
-        return block
+        return block * self.scale

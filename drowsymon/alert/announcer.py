@@ -7,10 +7,11 @@ from drowsymon.alert.policy import Policy
 from drowsymon.alert.verdict import Verdict
 from drowsymon.detectors.base import Values
 from drowsymon.dsp.resample import DELAY
-from drowsymon.eyes.events import EyeEvent
-from drowsymon.frontend.pieces import Choice
-from drowsymon.stream import Floats, StreamInfo
-from drowsymon.stream.ticks import RATE, TICK_SAMPLES
+from drowsymon.eyes.closures import SHUT_SECONDS
+from drowsymon.eyes.events import FIRM_CLOSURE, EyeEvent
+from drowsymon.frontend.pieces import Choice, newest_samples
+from drowsymon.stream import StreamInfo
+from drowsymon.stream.ticks import RATE
 from drowsymon.wire.messages import WAVEFORM, Sight, rounded
 from drowsymon.wire.outbox import Outbox
 
@@ -21,6 +22,7 @@ class Announcer:
         self._detectors, self._weighs = judgement.detectors, judgement.weighing.weighs
         self._last: Verdict | None = None
         self._spectrum: list[float] = []
+        self._last_shut = -1.0  # when the eyes last counted as shut
 
     def introduce(self, choice: Choice) -> None:
         tell, detectors = self._outbox.tell, self._detectors.by_name
@@ -34,14 +36,20 @@ class Announcer:
 
     def eye_event(self, event: EyeEvent) -> None:
         onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
-        self._outbox.event(event.kind, onset=onset, duration=duration, measures=rounded(event.measures))
+        fields = {"onset": onset, "duration": duration, "measures": rounded(event.measures)}
+        if event.kind == "closure":  # one that was long enough to warn of, yet was not, is doubted
+            brief = duration < SHUT_SECONDS[0]
+            fields["believed"] = bool(self._last_shut >= onset or (brief and event.firmness >= FIRM_CLOSURE))
+        self._outbox.event(event.kind, **fields)
 
     def state(
         self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight, tiredness: int
     ) -> None:
         (whole, lost, faults, _), policy, level = condition, self._policy, self._policy.level
         self._last = None if lost else verdict if whole else self._last
-        shown = verdict if verdict and verdict.shut else self._last
+        shown = self._last
+        if verdict and verdict.shut:
+            shown, self._last_shut = verdict, self._outbox.t
         if cue and not level:  # eyes that are shut on cue are no sign of anything
             shown = None
         calm = (
@@ -84,10 +92,8 @@ class Announcer:
         })  # fmt: skip
 
     def waveform(self, judged: Judged, index: int) -> None:
-        def newest(windows: Floats | None) -> list[float]:
-            return [] if windows is None else windows[index, -TICK_SAMPLES:].round(1).tolist()
-
-        (eeg, eog), frame = map(newest, judged.piece.waves), judged.frame(index)
+        eeg, eog = (newest_samples(windows, index) for windows in judged.piece.waves)
+        frame = judged.frame(index)
         if frame.eeg or not frame.has_eeg:
             self._spectrum = frame.eeg.density[0].round(3).tolist() if frame.eeg else []
         self._outbox.add(WAVEFORM, {

@@ -1,15 +1,26 @@
 """Internal: the command line. Each command imports what it needs, so that --help is quick."""
 
-import os
 import sys
 from typing import Annotated
 
 import typer
 
 from drowsymon import __version__
-from drowsymon.cli import clients, doctor, experiments, learning, live, recordings, validation
+from drowsymon.cli import (
+    cab,
+    clients,
+    doctor,
+    evaluation,
+    experiments,
+    fleet,
+    live,
+    recordings,
+    training,
+    validation,
+)
 from drowsymon.cli.options import expand
-from drowsymon.errors import DrowsymonError
+from drowsymon.clients.terminal import prepare_process
+from drowsymon.errors import DrowsymonError, explained
 
 _PLAIN = {
     "no_args_is_help": True,
@@ -20,10 +31,11 @@ _PLAIN = {
 app = typer.Typer(**_PLAIN)  # type: ignore[arg-type]
 bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLAIN)  # type: ignore[arg-type]
 for command in (
-    live.demo, live.run, clients.fit, clients.mark, clients.alarm, clients.dashboard, live.devices,
+    cab.demo, cab.drive, cab.drivers, fleet.fleet, live.run, clients.alarm, clients.dashboard, clients.fit,
+    clients.acknowledge, clients.pause, clients.resume, clients.speed, clients.mark, live.devices,
     live.stream, recordings.info, recordings.analyze, recordings.report, validation.validate,
-    learning.evaluate, learning.train, experiments.clean, experiments.compare, experiments.sounds,
-    clients.keygen, doctor.doctor,
+    evaluation.evaluate, evaluation.tune, training.train, experiments.clean, experiments.compare,
+    experiments.sounds, clients.keygen, doctor.doctor,
 ):  # fmt: skip
     app.command()(expand(command))
 bridge.command("lsl")(expand(clients.bridge_lsl))
@@ -48,14 +60,9 @@ def _top(
 
 
 def main() -> None:
-    # The matrices are tiny: more threads would only spin. This must precede numpy's import.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    prepare_process()
     try:
         app(prog_name="drowsymon")
     except (DrowsymonError, OSError) as error:
-        text = (
-            f"{error.filename}: {error.strerror}." if isinstance(error, OSError) and error.filename else error
-        )
-        print(f"drowsymon: {text}", file=sys.stderr)
+        print(f"drowsymon: {explained(error)}", file=sys.stderr)
         sys.exit(2)

@@ -12,17 +12,18 @@ from typing import Annotated
 from typer import Exit, Option
 
 from drowsymon.cli.options import Serving
-from drowsymon.errors import DrowsymonError
+from drowsymon.error_log import log_path
+from drowsymon.errors import DrowsymonError, explained, log_unexpected
 from drowsymon.wire.wording import printable
 
 _DASHBOARD_PORT = 8566
 
 
 def _libraries() -> str:
-    for name in ("numpy", "zmq", "pywt"):
+    for name in ("numpy", "zmq", "pywt", "aiohttp"):
         try:
             import_module(name)
-        except (ImportError, OSError) as error:
+        except Exception as error:
             raise DrowsymonError(f"{name} cannot be loaded ({error}). Install drowsymon again.") from error
     return f"Python {platform.python_version()} on {platform.machine()}"
 
@@ -100,12 +101,14 @@ def doctor(
         "Serial ports": lambda: _serial(None if sys.platform == "win32" else serial_port),
         "Sockets": lambda: _sockets(settings),
         "Dashboard": lambda: _page(port),
+        "Error log": lambda: str(log_path()),
     }
     healthy = True
     for title, check in checks.items():
         try:
             line = f"ok       {title}: {check()}."
-        except (DrowsymonError, ImportError, OSError) as error:
-            line, healthy = f"PROBLEM  {title}: {error}", False
+        except Exception as error:
+            log_unexpected(error)
+            line, healthy = f"PROBLEM  {title}: {explained(error)}", False
         print(printable(line), flush=True)
     raise Exit(0 if healthy else 1)

@@ -7,9 +7,13 @@ from typing import Annotated, Literal
 from typer import Argument, Option
 
 from drowsymon.cli.options import AsJson, Reading
-from drowsymon.cli.recordings import File, check_output, opened
-from drowsymon.cli.terminal import print_table
+from drowsymon.cli.outputs import check_output
+from drowsymon.cli.recordings import File, opened
+from drowsymon.clients.terminal import print_table
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.csv_out import write_csv
+from drowsymon.files.ownership import check_replaceable
+from drowsymon.files.replace import write_whole
 from drowsymon.wire.wording import printable
 
 
@@ -27,12 +31,15 @@ def clean(
     from drowsymon.lab.clean import before_and_after, clean, write_cleaned
 
     check_output(output, ".edf", ".bdf")
+    if output.exists():
+        raise DrowsymonError(f"{output} exists already and is never overwritten. Choose another name.")
+    check_replaceable(output.with_suffix(".png"), remedy="The plot goes there: choose another name.")
     if directions not in ("mdl", *map(str, range(11))):
         raise DrowsymonError(f"--directions takes a number from 0 to 10, or mdl, not {directions!r}.")
     found = opened(recording, reading.wanting(*channel or ()))
     cleaned = clean(found, method, None if directions == "mdl" else int(directions), channel or ())
     write_cleaned(cleaned, found.annotations, output)
-    output.with_suffix(".png").write_bytes(before_and_after(cleaned))
+    write_whole(output.with_suffix(".png"), before_and_after(cleaned))
     print(printable(" ".join(cleaned.notes)), f"Wrote {output} and {output.with_suffix('.png')}.")
 
 
@@ -51,10 +58,11 @@ def compare(
     """Compare the spectra of two recordings, spans or groups."""
     from drowsymon.lab.compare import compare, load_condition
     from drowsymon.lab.compare_page import COLUMNS, band_rows, comparison_page, overview
-    from drowsymon.lab.export import write_csv
 
     if not spans and len(paths) != 2:
         raise DrowsymonError("Give two recordings, two folders, or --spans with two labels.")
+    written = [out / name for name in ("bands.csv", "frequencies.csv", "compare.html")] if out else []
+    check_replaceable(*written, remedy="Give --out a new folder.")
     sides = [(paths, span) for span in spans] if spans else [([path], None) for path in paths]
     first, second = (
         load_condition(where, span, reading, other)
@@ -65,9 +73,9 @@ def compare(
     print("", *map(printable, overview(result)), sep="\n")
     if out:
         out.mkdir(parents=True, exist_ok=True)
-        write_csv(out / "bands.csv", list(result.bands[0]), result.bands)
-        write_csv(out / "frequencies.csv", list(result.frequencies[0]), result.frequencies)
-        (out / "compare.html").write_text(comparison_page(result), encoding="utf-8")
+        write_whole(written[2], comparison_page(result))
+        write_csv(written[0], list(result.bands[0]), result.bands)
+        write_csv(written[1], list(result.frequencies[0]), result.frequencies)
         print(f"Wrote bands.csv, frequencies.csv and compare.html to {out}.")
 
 
@@ -117,7 +125,7 @@ def sounds(
     response = study.respond(sessions, marker, against)
     labels = (", ".join(marker), ", ".join(against) or "random times")
     if plot:
-        plot.write_bytes(study.response_plot(response, labels))
+        write_whole(plot, study.response_plot(response, labels))
     change = dict(zip(bands, response.change_db.round(2).tolist(), strict=True))
     if as_json:
         fields = ("verdict", "counts", "peak_seconds", "peak_uv", "evoked_p", "spectral_p")

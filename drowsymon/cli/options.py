@@ -2,28 +2,31 @@
 
 import inspect
 from collections.abc import Callable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Option
 
+from drowsymon.catalogue import DEFAULT_DETECTORS
 from drowsymon.errors import DrowsymonError
 
 if TYPE_CHECKING:
     from drowsymon.config import Config
     from drowsymon.stream.options import ReadOptions
-    from drowsymon.wire.subscriber import Subscriber
+    from drowsymon.wire.address import MonitorAddress
 else:
-    Config = ReadOptions = Subscriber = object  # only annotations, and slow to import
+    Config = ReadOptions = MonitorAddress = object  # only annotations, and slow to import
 
 
 class Group:
-    """In `Annotated[T, Group(build)]`: the command takes the options of `build`, and gets its result."""
+    """In `Annotated[T, Group(build)]`: the command takes the options of `build`, and gets its result.
+    With `later` it gets a `partial` that gives the result."""
 
-    def __init__(self, build: Callable[..., Any]) -> None:
-        self.build = expand(build)
-        self.parameters = inspect.signature(self.build).parameters
+    def __init__(self, build: Callable[..., Any], later: bool = False) -> None:
+        expanded = expand(build)
+        self.build = partial(partial, expanded) if later else expanded
+        self.parameters = inspect.signature(expanded).parameters
 
 
 def expand(command: Callable[..., Any]) -> Callable[..., Any]:
@@ -43,7 +46,7 @@ def expand(command: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _text(about: str, metavar: str) -> Any:
+def option(about: str, metavar: str) -> Any:
     return Option(help=about, metavar=metavar, show_default=False)
 
 
@@ -51,24 +54,31 @@ def names(text: str | None) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.split(",")) if text else ()
 
 
+def detectors_named(listed: str | None) -> list[str]:
+    return [own for name in names(listed) for own in (DEFAULT_DETECTORS if name == "fusion" else [name])]
+
+
+def given(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None and value is not False}
+
+
 def _judging(
-    eeg: Annotated[str | None, _text("The EEG channel. A-B derives a pair, A+B a mean.", "CHANNEL")] = None,
-    eog: Annotated[str | None, _text("The channel for blinks, or `none`.", "CHANNEL")] = None,
-    calibration: Annotated[float | None, _text("Time to learn the driver. Default: 180.", "SECONDS")] = None,
-    sensitivity: Annotated[str | None, _text("Default: normal.", "low|normal|high")] = None,
+    eeg: Annotated[str | None, option("The EEG channel. A-B derives a pair, A+B a mean.", "CHANNEL")] = None,
+    eog: Annotated[str | None, option("The channel for blinks, or `none`.", "CHANNEL")] = None,
+    calibration: Annotated[float | None, option("Time to learn the driver. Default: 180.", "SECONDS")] = None,
+    sensitivity: Annotated[str | None, option("Default: normal.", "low|normal|high")] = None,
     detector: Annotated[
-        str | None, _text("`fusion` (the default), or methods by name, with commas.", "NAME")
+        str | None, option("`fusion` (the default), or methods by name, with commas.", "NAME")
     ] = None,
-    window: Annotated[float | None, _text("For band powers, 1 to 3. Default: 2.", "SECONDS")] = None,
+    window: Annotated[float | None, option("For band powers, 1 to 3. Default: 2.", "SECONDS")] = None,
     individual_bands: Annotated[
         bool, Option("--individual-bands", help="Set bands by the driver's alpha.")
     ] = False,
     local_ssa: Annotated[bool, Option("--local-ssa", help="Clean a forehead channel; 1 s later.")] = False,
-    model: Annotated[str | None, _text("An ONNX model of your own.", "FILE")] = None,
-    profile: Annotated[str | None, _text("Reuse this driver's baseline, or save it here.", "FILE")] = None,
-    config: Annotated[Path | None, _text("Settings in TOML. Options override them.", "FILE")] = None,
+    model: Annotated[str | None, option("An ONNX model of your own.", "FILE")] = None,
+    profile: Annotated[str | None, option("Reuse this driver's baseline, or save it here.", "FILE")] = None,
+    config: Annotated[Path | None, option("Settings in TOML. Options override them.", "FILE")] = None,
 ) -> Config:
-    from drowsymon.catalogue import DEFAULT_DETECTORS
     from drowsymon.config import Config
 
     return (Config.load(config) if config else Config()).updated(
@@ -76,8 +86,7 @@ def _judging(
         eog=eog,
         calibration=calibration,
         sensitivity=sensitivity,
-        detectors=[n for name in names(detector) for n in (DEFAULT_DETECTORS if name == "fusion" else [name])]
-        or None,
+        detectors=detectors_named(detector) or None,
         window=window,
         individual_bands=individual_bands or None,
         local_ssa=local_ssa or None,
@@ -89,8 +98,8 @@ def _judging(
 Judging = Annotated[Config, Group(_judging)]
 LslNetwork = Annotated[bool, Option("--lsl-network", help="Let LSL look beyond this machine.")]
 Insecure = Annotated[bool, Option("--insecure", help="Allow other machines without encryption.")]
-OwnKey = Annotated[str | None, _text("This side's .key_secret file, for CURVE.", "FILE")]
-Control = Annotated[str | None, _text("The control socket. Default: the next port.", "ENDPOINT")]
+OwnKey = Annotated[str | None, option("This side's .key_secret file, for CURVE.", "FILE")]
+Control = Annotated[str | None, option("The control socket. Default: the next port.", "ENDPOINT")]
 Jsonl = Annotated[bool, Option("--jsonl", help="Print every message as a line, and nothing else.")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
 Speed = Annotated[float, Option(help="Times real time, for recordings and `sim`.")]
@@ -98,10 +107,10 @@ Speed = Annotated[float, Option(help="Times real time, for recordings and `sim`.
 
 def _serving(
     judging: Judging,
-    publish: Annotated[str | None, _text("Default: tcp://127.0.0.1:5566.", "ENDPOINT")] = None,
+    publish: Annotated[str | None, option("Default: tcp://127.0.0.1:5566.", "ENDPOINT")] = None,
     control: Control = None,
     key: OwnKey = None,
-    allow: Annotated[str | None, _text("The .key files of the clients to admit.", "FOLDER")] = None,
+    allow: Annotated[str | None, option("The .key files of the clients to admit.", "FOLDER")] = None,
     insecure: Insecure = False,
     lsl_network: LslNetwork = False,
     lsl_any_id: Annotated[
@@ -119,52 +128,105 @@ def _serving(
     )
 
 
+Rate = Annotated[float | None, option("Samples a second, where the file cannot say.", "HZ")]
+Units = Annotated[str | None, option("The unit of the values.", "V|mV|uV")]
+Board = Annotated[str | None, option("The board that made a BrainFlow file.", "NAME")]
+Channels = Annotated[
+    str | None, option("New names, in order: for all columns, or for the EEG ones.", "A,B,...")
+]
+Duration = Annotated[float | None, Option(help="Stop after this much stream time.", metavar="SECONDS")]
+HomeFolder = Annotated[str | None, option("Of drivers and shifts. Default: your data folder.", "FOLDER")]
+OnChange = Annotated[str | None, option("Run this at each change; see DROWSYMON_STATE.", "COMMAND")]
+Device = Annotated[str | None, option("An audio device's number, or part of its name.", "NAME")]
+
+
 def _reading(
-    rate: Annotated[float | None, _text("Samples a second, where the file cannot say.", "HZ")] = None,
-    units: Annotated[str | None, _text("The unit of the values.", "V|mV|uV")] = None,
-    board: Annotated[str | None, _text("The board that made a BrainFlow file.", "NAME")] = None,
-    channels: Annotated[
-        str | None, _text("New names, in order: for all columns, or for the EEG ones.", "A,B,...")
-    ] = None,
+    rate: Rate = None, units: Units = None, board: Board = None, channels: Channels = None
 ) -> ReadOptions:
     from drowsymon.stream.options import ReadOptions
 
     return ReadOptions.of(rate, units, board, channels or ())
 
 
-def _connection(
-    serial_port: Annotated[str | None, _text("For a BrainFlow board.", "PORT")] = None,
-    mac_address: Annotated[str | None, _text("For a BrainFlow board.", "ADDRESS")] = None,
-    file: Annotated[str | None, _text("For brainflow:playback_file, with --board.", "PATH")] = None,
+def _running(
+    rate: Rate = None,
+    units: Units = None,
+    board: Board = None,
+    channels: Channels = None,
+    serial_port: Annotated[str | None, option("For a BrainFlow board.", "PORT")] = None,
+    mac_address: Annotated[str | None, option("For a BrainFlow board.", "ADDRESS")] = None,
+    file: Annotated[str | None, option("For brainflow:playback_file, with --board.", "PATH")] = None,
     board_option: Annotated[
-        list[str] | None, _text("Any other BrainFlow input parameter.", "KEY=VALUE")
+        list[str] | None, option("Any other BrainFlow input parameter.", "KEY=VALUE")
     ] = None,
-) -> dict[str, str]:
-    given = {"serial_port": serial_port, "mac_address": mac_address, "file": file}
-    for option in board_option or ():
-        key, equals, given[key] = option.partition("=")
-        if not equals:
-            raise DrowsymonError(f"--board-option takes KEY=VALUE, not {option!r}.")
-    return {key: value for key, value in given.items() if value}
+    speed: Annotated[float | None, option("Times real time, for recordings and `sim`.", "FACTOR")] = None,
+    record: Annotated[
+        str | None, option("Write raw EEG to this .bdf or .edf, and a log beside it.", "FILE")
+    ] = None,
+    clips: Annotated[
+        str | None, option("Keep the 60 s before and 30 s after each warning here.", "FOLDER")
+    ] = None,
+    clips_limit: Annotated[
+        float | None, option("Beyond this, old clips are deleted. Default: 500.", "MB")
+    ] = None,
+    markers: Annotated[str | None, option("An LSL marker stream.", "NAME")] = None,
+    duration: Duration = None,
+    inject: Annotated[list[str] | None, option("Rehearse a fault.", "KIND@START+SECONDS[:CHANNEL]")] = None,
+    jsonl: Jsonl = False,
+) -> dict[str, Any]:
+    return given(locals())
 
 
-Subscribe = Callable[..., Subscriber]
+def _pages(
+    host: Annotated[
+        str | None, option("The address to serve on. Default: this machine only.", "ADDRESS")
+    ] = None,
+    port: Annotated[int | None, option("The pages'. Default: 8566; 0 takes any free one.", "NUMBER")] = None,
+    phone: Annotated[
+        bool, Option("--phone", help="Serve on the local network, over TLS, to devices paired by a QR code.")
+    ] = False,
+    allow_origin: Annotated[list[str] | None, option("A site whose pages may use the API.", "ORIGIN")] = None,
+    home: HomeFolder = None,
+) -> dict[str, Any]:
+    return given(locals())
+
+
+def _broker_access(
+    prefix: Annotated[str | None, option("The first part of each topic. Default: drowsymon.", "TEXT")] = None,
+    username: Annotated[
+        str | None, option("At the broker. Its password is in DROWSYMON_MQTT_PASSWORD, or the file.", "NAME")
+    ] = None,
+    password_file: Annotated[str | None, option("Holds the broker's password.", "FILE")] = None,
+    tls: Annotated[bool, Option("--tls", help="Encrypt, trusting the system's certificates.")] = False,
+    ca_file: Annotated[str | None, option("Encrypt, trusting these certificates.", "FILE")] = None,
+) -> dict[str, Any]:
+    return given(locals())
 
 
 def _listening(
     connect: Annotated[
-        str, Option(help="Where the monitor publishes.", metavar="ENDPOINT")
-    ] = "tcp://127.0.0.1:5566",
+        list[str] | None, option("Where the monitor publishes. Default: tcp://127.0.0.1:5566.", "ENDPOINT")
+    ] = None,
     control: Control = None,
     key: OwnKey = None,
-    server_key: Annotated[str | None, _text("The monitor's .key file, for CURVE.", "FILE")] = None,
-) -> Subscribe:
-    from drowsymon.wire.subscriber import Subscriber
+    server_key: Annotated[str | None, option("The monitor's .key file, for CURVE.", "FILE")] = None,
+) -> MonitorAddress:
+    from drowsymon.config import DEFAULT_ENDPOINT
+    from drowsymon.wire.address import MonitorAddress
 
-    return lambda *topics: Subscriber(connect, topics, control=control, key=key, server_key=server_key)
+    if len(set(connect or ())) > 1:
+        raise DrowsymonError(
+            "--connect is given twice, but a client listens to one monitor. Start one for each."
+        )
+    return MonitorAddress(connect[0] if connect else DEFAULT_ENDPOINT, control, key, server_key)
 
 
 Serving = Annotated[Config, Group(_serving)]
 Reading = Annotated[ReadOptions, Group(_reading)]
-Connection = Annotated[dict[str, str], Group(_connection)]
-Listening = Annotated[Subscribe, Group(_listening)]
+Listening = Annotated[MonitorAddress, Group(_listening)]
+# These three give the options that were given, by their names in the configuration.
+Running = Annotated[dict[str, Any], Group(_running)]
+Pages = Annotated[dict[str, Any], Group(_pages)]
+BrokerAccess = Annotated[dict[str, Any], Group(_broker_access)]
+# For a command that may find its configuration file by itself.
+UnbuiltServing = Annotated[partial[Config], Group(_serving, later=True)]

@@ -2,15 +2,17 @@
 
 import json
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from drowsymon.cli.options import AsJson, Jsonl, Judging, Reading
-from drowsymon.cli.terminal import note, print_table, track
+from drowsymon.cli.outputs import output_or
+from drowsymon.clients.terminal import note, print_table, track
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.wording import in_words, printable
+from drowsymon.wire.wording import clock, in_words, printable
 
 if TYPE_CHECKING:
     from drowsymon.files.recording import Recording
@@ -33,19 +35,10 @@ def opened(path: Path, reading: Reading) -> "Recording":
     return recording
 
 
-def check_output(path: Path, *suffixes: str) -> None:
-    """Before the work rather than after it; and the suffix keeps a slip from overwriting a recording."""
-    if path.suffix.lower() not in suffixes:
-        raise DrowsymonError(f"The output {path} must end in {' or '.join(suffixes)}.")
-    if not path.parent.is_dir():
-        raise DrowsymonError(f"The folder of {path} does not exist. Create it.")
-
-
 def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
     """Show what is read from a recording."""
     from collections import Counter
 
-    from drowsymon.lab.summary import clock
     from drowsymon.stream.channels import Roles
 
     found = opened(recording, reading)
@@ -98,7 +91,7 @@ def analyze(
     import msgspec
 
     from drowsymon.lab.analysis import judged, summary_row
-    from drowsymon.lab.export import Export, write_overview
+    from drowsymon.lab.export import Export, staged_results, write_overview
     from drowsymon.lab.summary import Summary
 
     reading = reading.wanting(settings.eeg, settings.eog)
@@ -107,39 +100,40 @@ def analyze(
             raise DrowsymonError("--jsonl is for one recording. For several, give --out.")
         raise Exit(_analyze_study(paths, settings, reading, out))
     found = opened(paths[0], reading)
-    summary, export = Summary(), Export(out, settings.detectors) if out else None
-    encoder, batches = msgspec.json.Encoder(), judged(found, settings, summary, note)
-    for messages in track(batches, found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0):
-        if export:
-            export.add(messages)
-        if jsonl:
-            sys.stdout.buffer.write(encoder.encode_lines(messages))
-    if export and out:
-        export.finish(summary)
-        write_overview(out, [summary_row(paths[0].stem, paths[0], summary)], settings, reading)
+    summary, encoder = Summary(), msgspec.json.Encoder()
+    with staged_results(out, [""]) if out else nullcontext() as folder:
+        export, batches = (
+            Export(folder, settings.detectors) if folder else None,
+            judged(found, settings, summary, note),
+        )
+        for messages in track(batches, found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0):
+            if export:
+                export.add(messages)
+            if jsonl:
+                sys.stdout.buffer.write(encoder.encode_lines(messages))
+        if export and folder:
+            export.finish(summary)
+            write_overview(folder, [summary_row(paths[0].stem, paths[0], summary)], settings, reading)
     if not jsonl:
         _print_summary(summary)
 
 
 def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: Path | None) -> int:
     """Returns the exit status."""
-    from drowsymon.files.bids import find_recordings
-    from drowsymon.lab.analysis import analyze_all
-    from drowsymon.lab.export import write_overview
-    from drowsymon.lab.summary import clock
+    from drowsymon.files.finding import find_recordings
+    from drowsymon.lab.analysis import analyze_all, result_names
+    from drowsymon.lab.export import staged_results, write_overview
     from drowsymon.model import load_model
 
     files, rows = find_recordings(paths), []
     load_model(settings.model)  # a bad model is one mistake, not one a file
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        write_overview(out, [], settings, reading)  # marks the folder, so that no later run reads it as EEG
-    for row, notes in track(analyze_all(files, settings, reading, out), len(files), "Analysing"):
-        rows.append(row)
-        for text in (*notes, *filter(None, [row.get("error")])):
-            note(f"{row['file']}: {text}")
-    if out:
-        write_overview(out, rows, settings, reading)
+    with staged_results(out, result_names(files)) if out else nullcontext() as folder:
+        for row, notes in track(analyze_all(files, settings, reading, folder), len(files), "Analysing"):
+            rows.append(row)
+            for text in (*notes, *filter(None, [row.get("error")])):
+                note(f"{row['file']}: {text}")
+        if folder:
+            write_overview(folder, rows, settings, reading)
     done = [row for row in rows if "error" not in row]
     shares = ("share_calibrating", "share_no_signal")
     print_table(
@@ -162,7 +156,6 @@ def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: 
 
 
 def _print_summary(summary: "Summary") -> None:
-    from drowsymon.lab.summary import clock
 
     for text in list(summary.notes)[:6]:
         print(printable(text))
@@ -180,19 +173,31 @@ def _print_summary(summary: "Summary") -> None:
 
 
 def report(
-    recording: File,
+    paths: Annotated[
+        list[Path], Argument(help="A recording; or shifts and .jsonl logs, any number.", metavar="PATH...")
+    ],
     settings: Judging,
     reading: Reading,
-    output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("drive.html"),
+    output: Annotated[Path | None, Option("--output", "-o", help="The page. Default: drive.html.")] = None,
 ) -> None:
-    """Write a self-contained HTML report of a drive."""
-    from drowsymon.lab.analysis import engine_for
-    from drowsymon.lab.export import provenance
-    from drowsymon.lab.report import drive_report
+    """Write a self-contained HTML report of a drive, or of several shifts.
 
-    check_output(output, ".html", ".htm")
-    found = opened(recording, reading.wanting(settings.eeg, settings.eog))
-    output.write_text(
-        drive_report(found, engine_for(found, settings, note)[0], provenance(settings)), encoding="utf-8"
-    )
+    A recording is judged anew. A shift or a log shows what the driver was told at the time.
+    """
+    from drowsymon.files.replace import write_whole
+
+    output = output_or(output, Path("drive.html"), ".html", ".htm")
+    if len(paths) > 1 or paths[0].is_dir() or paths[0].suffix.lower() == ".jsonl":
+        from drowsymon.home.shift import summaries_of
+        from drowsymon.home.summary_page import shifts_page, summary_page
+
+        summaries = sorted((own for path in paths for own in summaries_of(path)), key=lambda own: own.started)
+        write_whole(output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]))
+    else:
+        from drowsymon.lab.analysis import engine_for
+        from drowsymon.lab.export import provenance
+        from drowsymon.lab.report import drive_report
+
+        found = opened(paths[0], reading.wanting(settings.eeg, settings.eog))
+        write_whole(output, drive_report(found, engine_for(found, settings, note)[0], provenance(settings)))
     print(f"Wrote {output}.")

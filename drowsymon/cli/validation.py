@@ -7,9 +7,11 @@ from typing import Annotated
 from typer import Argument, Option
 
 from drowsymon.cli.options import AsJson
-from drowsymon.cli.recordings import check_output
-from drowsymon.cli.terminal import note, print_table
+from drowsymon.cli.outputs import output_or
+from drowsymon.clients.terminal import note, print_table
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.ownership import check_replaceable
+from drowsymon.files.replace import write_whole
 
 _MOST_FOUND = 6  # of each kind, where none is named
 
@@ -39,12 +41,15 @@ def validate(
     With no marker named, it takes the commonest ones.
     """
     from drowsymon.lab import validation
+    from drowsymon.lab.kss import against_kss
+    from drowsymon.lab.results import CODED, load_results, marker_kinds
     from drowsymon.lab.validation_page import COLUMNS, result_rows, validation_page
 
-    drives, about = validation.load_results(results)
-    check_output(output := output or results / "validation.html", ".html", ".htm")
-    varying, others = validation.marker_kinds(drives)
-    known = {name.removeprefix(validation.CODED) for drive in drives for name in drive.markers}
+    recordings, about = load_results(results)
+    output = output_or(output, results / "validation.html", ".html", ".htm")
+    check_replaceable(output.with_suffix(".json"), remedy="The JSON goes there: choose another name with -o.")
+    varying, others = marker_kinds(recordings)
+    known = {name.removeprefix(CODED) for recording in recordings for name in recording.markers}
     if not known:
         raise DrowsymonError(f"The recordings in {results} have no markers to validate against.")
     for name in (*(numeric or ()), *(event or ()), *[kss] * bool(kss)):
@@ -57,15 +62,15 @@ def validate(
     kss = kss or ("kss" if "kss" in known else None)
     result = {
         "version": validation.VALIDATION_VERSION,
-        "recordings": len(drives),
-        "people": len({drive.person for drive in drives}),
-        "numeric": [validation.against_number(drives, name, before) for name in numeric or ()],
-        "events": [validation.around_event(drives, name) for name in event or ()],
-        "kss": validation.against_kss(drives, kss) if kss else None,
+        "recordings": len(recordings),
+        "people": len({recording.person for recording in recordings}),
+        "numeric": [validation.against_number(recordings, name, before) for name in numeric or ()],
+        "events": [validation.around_event(recordings, name) for name in event or ()],
+        "kss": against_kss(recordings, kss) if kss else None,
         "analysis": about,
     }
-    output.write_text(validation_page(result), encoding="utf-8")
-    output.with_suffix(".json").write_text(json.dumps(result, indent=1))
+    write_whole(output, validation_page(result))
+    write_whole(output.with_suffix(".json"), json.dumps(result, indent=1))
     if as_json:
         print(json.dumps(result))
     else:

@@ -1,26 +1,23 @@
 """The alarm client: sounds, shows a banner, takes a key as acknowledgement, runs the user's command."""
 
-import os
-import shlex
-import shutil
-import subprocess
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from drowsymon.clients.hook import Hook
 from drowsymon.clients.keys import key_presses
 from drowsymon.clients.sound import TONES, warning_sound
 from drowsymon.clients.speaker import Speaker, output_devices
+from drowsymon.clients.terminal import Background, banner, bell
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import PAUSE_SECONDS, SILENCE_SECONDS, WARNINGS, Message
 from drowsymon.wire.subscriber import Subscriber
-from drowsymon.wire.watchdog import Watchdog
 from drowsymon.wire.wording import in_words, printable, trouble_of
 
 _MUTE_SECONDS = 30.0
 _REPORT_SECONDS = 2.0  # how often an alarm with no sound tells the monitor so
-_MOST_COMMANDS = 16
 
 
 @dataclass(frozen=True)
@@ -52,44 +49,6 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
         text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, {quiet}."
         return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
     return Condition(state, None, f"{state.capitalize()}.")
-
-
-class Hook:
-    """The user's command. Values reach it by environment, and no shell ever sees them."""
-
-    def __init__(self, command: str) -> None:
-        try:
-            self._arguments = shlex.split(command, posix=os.name != "nt")
-        except ValueError as error:
-            raise DrowsymonError(f"Cannot split the --on-change command: {error}.") from error
-        if not self._arguments or not shutil.which(self._arguments[0]):
-            raise DrowsymonError(f"--on-change: no program {command!r} to run. Give its full path.")
-        self._running: list[subprocess.Popen[bytes]] = []
-
-    def run(self, state: str, previous: str, last: Message) -> str | None:
-        """Starts it without waiting. Returns what went wrong, with this start or an earlier run."""
-        failed = [process.returncode for process in self._running if process.poll()]
-        self._running = [process for process in self._running if process.returncode is None]
-        if len(self._running) >= _MOST_COMMANDS:
-            return "The --on-change command was skipped: too many earlier ones are still running."
-        values = {
-            "STATE": state,
-            "PREVIOUS": previous,
-            "SIGNAL": last.get("signal", "lost"),
-            "SCORE": "" if last.get("score") is None else last["score"],
-            "UNRESPONSIVE": int(last.get("unresponsive", False)),
-            "UNANSWERED": last.get("unanswered", 0),
-            "TIREDNESS": "" if last.get("tiredness") is None else last["tiredness"],
-            "REASONS": ",".join(last.get("reasons", ())),
-        }
-        environment = os.environ | {
-            f"DROWSYMON_{name}": printable(str(value)) for name, value in values.items()
-        }
-        try:
-            self._running.append(subprocess.Popen(self._arguments, env=environment, stdin=subprocess.DEVNULL))
-        except OSError as error:
-            return f"The --on-change command did not start: {error.strerror}."
-        return f"The --on-change command exited with {failed[0]}." if failed else None
 
 
 def checked_speaker(device: str | None) -> Speaker:
@@ -126,18 +85,20 @@ def _watch_speaker(
             show(*(("fault", fault) if mute else ("", "The sound is back.")))
         if mute and time.monotonic() >= due:
             due = time.monotonic() + _REPORT_SECONDS
-            subscriber._request("alarm_mute")
+            subscriber.request("alarm_mute")
 
 
 def run_alarm(
     subscriber: Subscriber,
-    show: Callable[[str, str], None],
     stop: threading.Event,
+    progress: Callable[[], None],
     hook: Hook | None = None,
     device: str | None = None,
+    display: Callable[[str, str], None] = banner,
 ) -> None:
-    """`show` takes a state and a line of text."""
-    speaker, watchdog = Speaker(device), Watchdog()
+    """`progress` is called for as long as all is well. `display` takes a state and a line of text."""
+    terminal = Background()
+    show, speaker = partial(terminal.call, display), Speaker(device, partial(terminal.call, bell))
     output = "the terminal bell (no audio device)" if speaker.problem else "sound"
     show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses.")
     threading.Thread(target=_watch_speaker, args=(speaker, subscriber, show, stop), daemon=True).start()
@@ -147,7 +108,7 @@ def run_alarm(
     with key_presses() as pressed:
         while not stop.is_set():
             if not speaker.stuck:  # a restart cures that, but not a missing device
-                watchdog.progress()
+                progress()
             last = subscriber.receive(0.05) or last
             silent = subscriber.silence >= SILENCE_SECONDS
             if (now := condition_of(last, silent)) is None:
@@ -179,3 +140,4 @@ def run_alarm(
                     show("", "The monitor did not take the acknowledgement. Check --control.")
             speaker.play(now.sound if time.monotonic() >= muted_until else None)
     speaker.close()
+    terminal.close()

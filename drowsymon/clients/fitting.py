@@ -1,16 +1,18 @@
 """Leads a parked driver through a fitting, by sending cues. It keeps the monitor's time, not the clock's."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 
 from drowsymon.clients.speaker import Speaker
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import SILENCE_SECONDS, Message
 from drowsymon.wire.subscriber import Subscriber
-from drowsymon.wire.wording import CUES, trouble_of
+from drowsymon.wire.wording import CUES, NOT_PARKED, trouble_of
 
 # With the contact check this stays within a minute. Blinks come early, since they settle the polarity.
 SCRIPT = (("open", 21.0), ("blink", 7.0), ("shut", 14.0), ("open", 2.0), ("down", 5.0), ("jaw", 4.0))
+_LEASE_SECONDS = 3.0  # should this client die, nobody is left sitting with shut eyes
 _CONTACT_SECONDS, _CONTACT_PATIENCE = 2.5, 5.0
 
 
@@ -19,7 +21,9 @@ def _messages(subscriber: Subscriber, stop: threading.Event) -> Iterator[Message
         if message := subscriber.receive(0.1):
             yield message
         if subscriber.silence >= SILENCE_SECONDS:
-            raise DrowsymonError(f"No monitor answers at {subscriber.endpoint}. Start `drowsymon run` first.")
+            raise DrowsymonError(
+                f"No monitor answers at {subscriber.endpoint}. Start `drowsymon drive` first."
+            )
     raise DrowsymonError("The fitting was broken off.")
 
 
@@ -42,6 +46,8 @@ def _check_contact(states: Iterator[Message]) -> tuple[str, float]:
         raise DrowsymonError("This monitor is of release 0.1, which takes no cues. Upgrade it.")
     if first["cue"]:
         raise DrowsymonError("A fitting is under way already.")
+    if first.get("moving"):
+        raise DrowsymonError(NOT_PARKED)
     while state["t"] - good["t"] < _CONTACT_SECONDS:
         if (state := next(states))["signal"] == "lost":
             good = state
@@ -55,8 +61,8 @@ def lead(subscriber: Subscriber, say: Callable[[str, str], None], stop: threadin
     """Returns the `fit` event. `say` takes the cue, or "" for none, and what to tell the driver."""
 
     def send(cue: str) -> None:
-        if not subscriber.cue(cue):
-            raise DrowsymonError("The monitor did not take the cue. Check --control.")
+        if not (reply := subscriber.request("cue", cue=cue, seconds=_LEASE_SECONDS))["ok"]:
+            raise DrowsymonError(f"The monitor did not take the cue. {reply['error']}")
 
     messages = _messages(subscriber, stop)
     states = _states(messages)
@@ -67,10 +73,13 @@ def lead(subscriber: Subscriber, say: Callable[[str, str], None], stop: threadin
         for cue, seconds in SCRIPT:
             send(cue)
             say(cue, CUES[cue])
-            due += seconds
+            due, renewed = due + seconds, time.monotonic()
             while (state := next(states))["t"] < due:
                 if any(fault["cause"] == "stalled" for fault in state["faults"]):
                     raise DrowsymonError(f"The signal broke off. {trouble_of(state)} Then try again.")
+                if time.monotonic() > renewed + _LEASE_SECONDS / 6:
+                    renewed = time.monotonic()
+                    subscriber.request("hold", seconds=_LEASE_SECONDS)
         send("done")
     except DrowsymonError:
         subscriber.cue("cancel")

@@ -13,7 +13,12 @@ def key_presses() -> Iterator[Callable[[], bytes]]:
     if sys.platform == "win32":
         import msvcrt
 
-        yield lambda: msvcrt.getch() if msvcrt.kbhit() else b""
+        def typed() -> bytes:
+            key = msvcrt.getch() if msvcrt.kbhit() else b""
+            # An arrow key comes as two bytes, and the second of Down is P, which would pause the alarm.
+            return key + msvcrt.getch() if key in (b"\0", b"\xe0") else key
+
+        yield typed
         return
     import termios
     import tty
@@ -35,8 +40,8 @@ def key_presses() -> Iterator[Callable[[], bytes]]:
         yield lambda: b""
         return
     settings = termios.tcgetattr(0)
-    tty.setcbreak(0)
+    tty.setcbreak(0, termios.TCSANOW)  # the default waits for a stopped terminal
     try:
         yield pressed
     finally:
-        termios.tcsetattr(0, termios.TCSADRAIN, settings)
+        termios.tcsetattr(0, termios.TCSANOW, settings)

@@ -7,21 +7,21 @@ from typing import Any
 from drowsymon.wire.messages import SILENCE_SECONDS
 from drowsymon.wire.subscriber import Subscriber
 
-_RATE = 4.0
+_WAIT_SECONDS = 0.25
 
 
 def bridge_to_lsl(pylsl: Any, subscriber: Subscriber, name: str, stop: threading.Event) -> None:
     """The marker is the new state, `unresponsive` after `critical`, or `fault` when the monitor falls silent.
-    An unknown score is NaN."""
+    An unknown score is NaN. Scores declare no rate: they come with the states, faster in a fast replay."""
     markers = pylsl.StreamOutlet(
         pylsl.StreamInfo(f"{name}-state", "Markers", 1, 0, "string", f"{name}-state")
     )
-    about = pylsl.StreamInfo(f"{name}-score", "Drowsiness", 1, _RATE, "float32", f"{name}-score")
+    about = pylsl.StreamInfo(f"{name}-score", "Drowsiness", 1, 0, "float32", f"{name}-score")
     about.desc().append_child("channels").append_child("channel").append_child_value("label", "score")
     scores = pylsl.StreamOutlet(about)
     marked: list[str] = []
     while not stop.is_set():
-        if message := subscriber.receive(1 / _RATE):
+        if message := subscriber.receive(_WAIT_SECONDS):
             state, score = message["state"], message["score"]
         elif subscriber.silence >= SILENCE_SECONDS:
             state, score = "fault", None

@@ -1,128 +1,99 @@
-"""Carries one vehicle's states and warnings to an MQTT broker."""
+"""Carries one vehicle's states and warnings to an MQTT broker, and the dispatcher's prompts back."""
 
 import re
 import threading
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import msgspec
-from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.client import MQTTMessage
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.messages import SILENCE_SECONDS, VERSION, Message
-from drowsymon.wire.security import is_loopback
-from drowsymon.wire.subscriber import Subscriber
+from drowsymon.wire.messages import SILENCE_SECONDS, VERSION, Message, StandingPrompt, unknown_state
+from drowsymon.wire.mqtt import Broker, BrokerLink
+from drowsymon.wire.subscriber import NO_ANSWER, Subscriber
 
 _REFRESH_SECONDS = 1.0
-_KEEPALIVE_SECONDS = 5
 _QUEUED_EVENTS = 1000
-
-
-@dataclass(frozen=True)
-class Broker:
-    host: str = "127.0.0.1"
-    port: int | None = None
-    username: str | None = None
-    password: str | None = None
-    tls: bool = False
-    ca_file: Path | None = None
-    insecure: bool = False
-
-
-def _fault(reason: str) -> Message:
-    return {
-        "v": VERSION,
-        "type": "state",
-        "state": "no_signal",
-        "signal": "lost",
-        "score": None,
-        "reasons": [reason],
-        "unanswered": 0.0,
-        "unresponsive": False,
-        "tiredness": None,
-    }
+_KEPT_WARNINGS = 100
+_MOST_PROMPT_BYTES = 256
+_CHANGING_WARNINGS = ("state_change", "acknowledged", "unresponsive")
 
 
 class MqttBridge:
     """PREFIX/VEHICLE/state is retained. The last will overwrites it, so a dead vehicle never stays awake."""
 
-    def __init__(self, broker: Broker, vehicle: str, prefix: str, say: Callable[[str], None]) -> None:
-        if not re.fullmatch(r"[^/+#\s\0]+", vehicle) or not re.fullmatch(r"[^+#\0]+", prefix):
-            raise DrowsymonError("--vehicle cannot hold '/', '+', '#' or spaces, nor --prefix '+' or '#'.")
-        tls = broker.tls or broker.ca_file is not None
-        if not (tls or broker.insecure or is_loopback(broker.host)):
-            raise DrowsymonError(
-                f"{broker.host} is another machine, and this is personal data. Add --tls, or --insecure."
-            )
-        self._topic, self._say, self._said = f"{prefix}/{vehicle}", say, ""
-        self._due = 0.0
-        self._client = client = Client(CallbackAPIVersion.VERSION2, client_id=f"drowsymon-{vehicle}")
-        if tls:
-            try:
-                client.tls_set(str(broker.ca_file) if broker.ca_file else None)
-            except OSError as error:
-                raise DrowsymonError(
-                    f"Cannot read certificates from {broker.ca_file}. It must be a PEM file."
-                ) from error
-        if broker.username:
-            client.username_pw_set(broker.username, broker.password)
-        client.will_set(
-            f"{self._topic}/state", msgspec.json.encode(_fault("bridge_offline")), qos=1, retain=True
-        )
-        client.reconnect_delay_set(1, 8)
+    def __init__(self, broker: Broker, vehicle: str, say: Callable[[str], None]) -> None:
+        if not re.fullmatch(r"[^/+#\s\0]+", vehicle):
+            raise DrowsymonError("--vehicle cannot hold '/', '+', '#' or spaces.")
+        self.driver: str | None = None
+        self._topic = f"{broker.prefix}/{vehicle}"
+        self._link = BrokerLink(broker, f"drowsymon-{vehicle}", say, self._connected)
+        self._client = client = self._link.client
+        offline = msgspec.json.encode(unknown_state("bridge_offline"))
+        client.will_set(f"{self._topic}/state", offline, qos=1, retain=True)
         client.max_queued_messages_set(_QUEUED_EVENTS)
-        client.on_connect = self._connected
-        client.on_connect_fail = lambda *_: self._report(
-            "Cannot reach the broker, or its certificate is not trusted."
-        )
-        client.on_disconnect = self._disconnected
-        try:
-            client.connect_async(broker.host, broker.port or (8883 if tls else 1883), _KEEPALIVE_SECONDS)
-        except ValueError as error:
-            raise DrowsymonError(f"Bad --host or --port: {error}") from error
-
-    def _report(self, text: str) -> None:
-        if text != self._said:
-            self._said = text
-            self._say(text)
-
-    def _connected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        self._report(f"The broker refused the connection: {reason}." if reason.is_failure else "Connected.")
+        client.on_message = self._note_prompt
         self._due = 0.0
+        self._prompt: StandingPrompt | None = None
+        self._warnings: dict[tuple[str, float], Message] = {}
+        self._published: list[Message] = []
+        self._warnings_changed = True
 
-    def _disconnected(self, *_: Any) -> None:
-        if self._said == "Connected.":
-            self._report("Lost the broker; reconnecting.")
+    def _connected(self) -> None:
+        self._client.subscribe(f"{self._topic}/prompt", qos=1)
+        self._due, self._published, self._warnings_changed = 0.0, [], True
 
-    def run(self, subscriber: Subscriber, stop: threading.Event) -> None:
-        self._client.loop_start()
-        state: Message | None = None
+    def _note_prompt(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
+        """All that the broker can do to a cab: choose one of the fixed prompts. A retained one is old."""
+        if not message.retain and len(message.payload) <= _MOST_PROMPT_BYTES:
+            with suppress(ValueError, RecursionError, msgspec.MsgspecError):
+                self._prompt = msgspec.json.decode(message.payload, type=StandingPrompt)
+
+    def run(
+        self, subscriber: Subscriber, stop: threading.Event, progress: Callable[[], None] = lambda: None
+    ) -> None:
+        self._link.start()
+        state: Message = {}
         sent = None
         while not stop.is_set():
+            progress()
             message = subscriber.receive(0.2)
             if message and message["type"] == "state":
+                self._warnings_changed |= message["run"] != state.get("run")
                 state = message
             elif message and message.get("event") != "blink":
-                self._client.publish(f"{self._topic}/event", msgspec.json.encode(message), qos=1)
+                self._publish("event", message, qos=1)
+                if message.get("event") in _CHANGING_WARNINGS:
+                    self._share_warnings(subscriber)
             if subscriber.silence >= SILENCE_SECONDS:
-                state = _fault("monitor_silent")
-            if state and (
-                (gist := (state["state"], state["signal"], state.get("unresponsive"))) != sent
-                or time.monotonic() >= self._due
-            ):
+                state = unknown_state("monitor_silent")
+            gist = [state.get(key) for key in ("state", "signal", "unresponsive")]
+            if state and (gist != sent or time.monotonic() >= self._due):
                 # Not queued while offline: a late state is a wrong one, and the next is a second away.
-                self._client.publish(f"{self._topic}/state", msgspec.json.encode(state), retain=True)
+                self._publish("state", state | {"driver": self.driver}, retain=True)
                 sent, self._due = gist, time.monotonic() + _REFRESH_SECONDS
-        self._said = ""
-        self._client.publish(
-            f"{self._topic}/state", msgspec.json.encode(_fault("bridge_offline")), retain=True
-        )
-        self._client.disconnect()
-        # A connection attempt can hang for longer than a stop may take.
-        stopper = threading.Thread(target=self._client.loop_stop, daemon=True)
-        stopper.start()
-        stopper.join(1.0)
+                prompt, self._prompt = self._prompt, None
+                if prompt and "run" in state:
+                    subscriber.request("prompt", id=prompt["id"], prompt=prompt["prompt"])
+                if self._warnings_changed and "run" in state:
+                    self._share_warnings(subscriber)
+        self._publish("state", unknown_state("bridge_offline") | {"driver": self.driver}, retain=True)
+        self._link.stop()
+
+    def _publish(self, topic: str, message: Message, qos: int = 0, retain: bool = False) -> None:
+        self._client.publish(f"{self._topic}/{topic}", msgspec.json.encode(message), qos, retain)
+
+    def _share_warnings(self, subscriber: Subscriber) -> None:
+        """The monitor's own list, which includes those that this bridge or the broker was not there for."""
+        reply = subscriber.request("warnings")
+        self._warnings_changed = reply.get("error") == NO_ANSWER
+        for record in reply.get("warnings", ()):
+            key = record["run"], record["onset"]
+            self._warnings[key] = {"driver": self.driver} | self._warnings.get(key, {}) | record
+        self._warnings = dict(list(self._warnings.items())[-_KEPT_WARNINGS:])
+        if self._link.connected and (records := list(self._warnings.values())) != self._published:
+            self._published = records
+            self._publish("warnings", {"v": VERSION, "type": "warnings", "warnings": records}, 1, True)

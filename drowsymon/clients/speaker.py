@@ -1,12 +1,13 @@
 """Plays the tones on an audio device, which it keeps trying to open, and meanwhile on the terminal bell."""
 
-import sys
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
 from drowsymon.clients.sound import RATE, TONES, render
+from drowsymon.clients.terminal import bell
 
 _PIECE = 2 * RATE // 20  # bytes
 _RETRY_SECONDS = 1.0
@@ -42,8 +43,8 @@ def output_devices() -> list[str]:
 class Speaker:
     """Repeats one sound until told another."""
 
-    def __init__(self, device: str | None = None) -> None:
-        self._name, self._device = device, None
+    def __init__(self, device: str | None = None, ring: Callable[[], None] = bell) -> None:
+        self._name, self._device, self._ring = device, None, ring
         self._problem, self._retry_at = "", 0.0
         self._open(again=False)
         self._sound: str | None = None
@@ -104,7 +105,7 @@ class Speaker:
             if self._device:
                 self._write(bytes(_PIECE))  # so that a failure shows before a warning needs the device
             elif sound and (once or sound != rung or now >= ring_at):
-                print("\a", end="", file=sys.stderr, flush=True)
+                self._ring()
                 ring_at = now + sum(seconds for _, seconds in TONES[sound])
             rung = sound
             self._changed.wait(_RETRY_SECONDS if self._device else 0.2)

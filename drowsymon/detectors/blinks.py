@@ -15,7 +15,7 @@ from drowsymon.baselines import Baseline
 from drowsymon.config import Config
 from drowsymon.detectors.base import Blinking, Detector, Finding, Readings, Run, Usual, Values
 from drowsymon.detectors.evidence import against, sigmoid
-from drowsymon.eyes.events import EyeEvent, Tracker
+from drowsymon.eyes.events import FIRM_CLOSURE, EyeEvent, Tracker
 from drowsymon.eyes.statistics import SPANS, Span
 from drowsymon.eyes.tracker import BlinkTracker
 from drowsymon.model import Model
@@ -27,7 +27,7 @@ from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 _SLOW_RATIO, _WARNING_RATIO = 1.34, 1.51
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
-_FIRM_BLINK, _FIRM_CLOSURE = 0.3, 0.9  # doubtful ones are reported, but raise no warning
+_FIRM_BLINK = 0.3  # doubtful ones are reported, but raise no warning
 # For the cue `no_blink`, which only models of format 1 weigh. A blink shows that the eyes were open, and
 # regular blinking that stops hints at shut eyes, but only for so long.
 _OPEN_SECONDS, _FORGET_SECONDS = 2.0, 60.0
@@ -105,7 +105,7 @@ class Blinks(Detector):
         # One long closure has raised its own warning; this is about many.
         closures = self._spans[30].closures
         self._shut = (
-            sum(min(closure.duration, 2.0) for closure in closures if closure.firmness >= _FIRM_CLOSURE) / 30
+            sum(min(closure.duration, 2.0) for closure in closures if closure.firmness >= FIRM_CLOSURE) / 30
         )
         if self._calibrated and not self._usual:
             self._usual = _usual_blinks(self._spans[120], self._t) or self._usual

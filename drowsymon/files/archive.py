@@ -8,12 +8,15 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from drowsymon.baselines import Baselines
+from drowsymon.errors import DrowsymonError
 from drowsymon.files.clips import Clips
-from drowsymon.files.profile import Profile
+from drowsymon.files.profile import Profile, encoded_profile
 from drowsymon.files.recorder import Recorder
 from drowsymon.files.reviews import Reviews, save_labels
 from drowsymon.stream import Item, Notice, StreamInfo
 from drowsymon.wire.messages import Message
+
+_REVIEW_SECONDS = 0.7  # a client waits a second for its answer
 
 
 class Archive:
@@ -27,11 +30,13 @@ class Archive:
                 stack.callback(self._clips.close, 1.0)
             self._recorder = Recorder(record) if record else None
             stack.pop_all()
+        if profile:
+            profile.claim()
         if self._recorder:
             self._reviews.add_file(self._recorder.path, 0.0, math.inf)
         self._writers = [writer for writer in (self._recorder, self._clips) if writer]
         self._saver = ThreadPoolExecutor(1)
-        self._notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
+        self.notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
 
     def add(self, info: StreamInfo, item: Item) -> Item:
         """Returns the item as the recording holds it."""
@@ -46,23 +51,29 @@ class Archive:
             for writer in self._writers:
                 writer.log(messages)
 
-    def save_profile(self, info: StreamInfo, baselines: Baselines) -> None:
-        if profile := self._profile:
+    def use_baseline(self, info: StreamInfo, baselines: Baselines, save: bool = False) -> None:
+        """The engine judges by this from now on."""
+        if self._clips:
+            self._clips.profile = encoded_profile(info, baselines)
+        if save and (profile := self._profile):
             self._save(lambda: profile.save(info, baselines))
 
     def review(self, onset: float, real: bool) -> None:
-        files = self._reviews.mark(onset, real)
-        self._save(lambda: save_labels(files))
+        """It waits for the disk, briefly, so that a mark that is confirmed is saved."""
+        try:
+            self._saver.submit(save_labels, self._reviews.mark(onset, real)).result(_REVIEW_SECONDS)
+        except TimeoutError:
+            raise DrowsymonError("The disk is slow, and the mark is not saved yet. Try again.") from None
 
     def _save(self, work: Callable[[], Notice | None]) -> None:
         def save() -> None:
             if notice := work():
-                self._notices.put(notice)
+                self.notices.put(notice)
 
         self._saver.submit(save)
 
-    def notices(self) -> Iterator[Notice]:
-        for waiting in (self._notices, *(writer.notices for writer in self._writers)):
+    def take_notices(self) -> Iterator[Notice]:
+        for waiting in (self.notices, *(writer.notices for writer in self._writers)):
             while not waiting.empty():
                 yield waiting.get()
 
@@ -71,5 +82,7 @@ class Archive:
 
     def close(self, timeout: float) -> None:
         self.finish_saving()
+        if self._profile:
+            self._profile.release()
         for writer in self._writers:
             writer.close(timeout / len(self._writers))

@@ -3,6 +3,7 @@
 import tempfile
 import threading
 import weakref
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.recording import Recording, rows_per_block
+from drowsymon.files.recording import Annotation, Recording, rows_per_block
 from drowsymon.stream import Floats, Gap, Item, Notice, StreamInfo
 from drowsymon.stream.continuity import Continuity
 
@@ -48,7 +49,26 @@ class Block(NamedTuple):
     samples: Floats
     stamps: Floats  # NaN if there are none
     counters: Floats | None
-    tags: Floats  # a number for each sample, which `watch` gets back
+
+
+class _Placing:
+    """Gives markers their stream times, as the rows pass."""
+
+    def __init__(self, markers: Iterable[tuple[float, str]]) -> None:
+        self._waiting = deque(sorted(markers, key=lambda marker: marker[0]))
+        self._placed, self._last = list[Annotation](), (-1.0, 0.0)
+
+    def add(self, rows: Floats, times: Floats) -> None:
+        rows, times = np.r_[self._last[0], rows], np.r_[self._last[1], times]
+        order = rows.argsort()  # packets may have come out of order
+        rows, times = rows[order], times[order]
+        self._last = rows[-1], times[-1]
+        while self._waiting and self._waiting[0][0] <= rows[-1]:
+            row, text = self._waiting.popleft()
+            self._placed.append(Annotation(float(np.interp(row, rows, times)), 0.0, text))
+
+    def finished(self, end: float) -> list[Annotation]:
+        return [*self._placed, *(Annotation(end, 0.0, text) for _, text in self._waiting)]
 
 
 def stamped_recording(
@@ -56,25 +76,25 @@ def stamped_recording(
     kind: str,
     info: StreamInfo,
     blocks: Callable[[], Iterable[Block]],
-    watch: Callable[[Floats, Floats], None],
+    markers: Iterable[tuple[float, str]],
     counter_step: int = 0,
 ) -> Recording:
-    """With the gaps that a live source would find. `watch` is called with the stream times and the tags of
-    all samples, in their final order."""
+    """With the gaps that a live source would find. Each marker has its row, or a place between two."""
 
     def ordered(read: Iterable[Block]) -> Iterator[Item]:
         continuity, row = Continuity(info.rate, counter_step), 0
-        for samples, stamps, counters, tags in read:
+        for samples, stamps, counters in read:
             rows, row = np.arange(row, row + len(samples)), row + len(samples)
-            yield from _joined(continuity.add(np.column_stack([samples, tags, rows]), stamps, counters))
+            yield from _joined(continuity.add(np.column_stack([samples, rows]), stamps, counters))
         yield from _joined(continuity.flush())
 
     def items() -> Iterator[Item]:
         for item in ordered(blocks()):
             if not isinstance(item, Notice):
-                yield item[:, :-2] if isinstance(item, np.ndarray) else item
+                yield item[:, :-1] if isinstance(item, np.ndarray) else item
 
     recording, shuffled, rows = Recording(path, kind, info, 0, items), False, 0
+    placing = _Placing(markers)
 
     def counted() -> Iterator[Block]:
         nonlocal rows
@@ -89,9 +109,10 @@ def stamped_recording(
             recording.notes.append(item.text)
         elif isinstance(item, np.ndarray):
             places = recording.samples + np.arange(len(item))
-            watch(places / info.rate + recording.gap_seconds, item[:, -2])
+            placing.add(item[:, -1], places / info.rate + recording.gap_seconds)
             recording.samples += len(item)
             shuffled = shuffled or not np.array_equal(item[:, -1], places)
+    recording.annotations = placing.finished(recording.span)
     if rows != recording.samples or shuffled:
         used = f"{recording.samples} of {rows} are used, by their numbers"
         recording.notes.append(f"Packets came out of order or twice: {used}.")

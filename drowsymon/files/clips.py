@@ -1,24 +1,23 @@
 """Keeps the signal around each warning as a recording of its own, on a thread, within a disk limit."""
 
 import queue
-import re
 import threading
 from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.clip_files import clips_in, files_of, labels_path, profile_path
 from drowsymon.files.recorder import BACKLOG, Recorder
-from drowsymon.files.reviews import Reviews, labels_path
+from drowsymon.files.replace import replacing
+from drowsymon.files.reviews import Reviews
 from drowsymon.stream import Gap, Item, Notice, StreamInfo
 from drowsymon.wire.messages import AFTER_WARNING, BEFORE_WARNING, WAVEFORM, Message, begins_warning
 
-# `sub-` makes `evaluate` and `train` take the clips of one run for one person's.
-_OWN_NAME = re.compile(r"sub-[0-9a-f]{8}_(\d{4}-\d\d-\d\d_\d{6})_at-(\d+\.\d\d)s\.bdf")
 _LOG_BYTES_A_SECOND = 8000  # with room to spare, and for the recording's annotations too
 
 
@@ -40,6 +39,7 @@ class Clips:
             raise DrowsymonError(f"Cannot keep clips in {folder}: {error.strerror}.") from error
         self._queue: queue.Queue[tuple[StreamInfo, Item] | list[Message] | None] = queue.Queue()
         self._info: StreamInfo | None = None
+        self.profile = b""  # the baseline that the engine judges by, which is kept with each clip
         self._t = 0.0
         self._past: deque[tuple[float, Item | Message]] = deque()  # each with the time at its start
         self._open: list[_Clip] = []
@@ -126,7 +126,11 @@ class Clips:
         path = self._folder / f"sub-{warning['run']}_{datetime.now():%Y-%m-%d_%H%M%S}_at-{t:.2f}s.bdf"
         try:
             self._make_room()
-            clip = _Clip(Recorder(path), start, t + AFTER_WARNING)
+            with replacing(profile_path(path)) as file:
+                file.write(self.profile)
+            clip = _Clip(
+                Recorder(path, datetime.now() - timedelta(seconds=t - start)), start, t + AFTER_WARNING
+            )
         except (DrowsymonError, OSError) as error:
             self._refuse(str(error))
             return
@@ -148,11 +152,12 @@ class Clips:
         """Deletes the oldest clips, but none that was marked and no file that is not a clip."""
         assert self._info
         a_second = 3 * self._info.rate * len(self._info.channels) + _LOG_BYTES_A_SECOND
-        room = self._limit - (len(self._open) + 1) * (BEFORE_WARNING + AFTER_WARNING + 2) * a_second
+        room = self._limit - (len(self._open) + 1) * (
+            (BEFORE_WARNING + AFTER_WARNING + 2) * a_second + len(self.profile)
+        )
         writing = {clip.recorder.path for clip in self._open}
-        names = (_OWN_NAME.fullmatch(path.name) for path in self._folder.iterdir() if path not in writing)
-        clips = [self._folder / n[0] for n in sorted(filter(None, names), key=lambda n: (n[1], float(n[2])))]
-        files = {clip: (clip, clip.with_suffix(".jsonl"), labels_path(clip)) for clip in clips}
+        clips = [clip for clip in clips_in(self._folder) if clip not in writing]
+        files = {clip: files_of(clip) for clip in clips}
         sizes = {clip: sum(file.stat().st_size for file in files[clip] if file.exists()) for clip in clips}
         spare = [clip for clip in clips if not labels_path(clip).exists()]
         if sum(sizes.values()) - sum(sizes[clip] for clip in spare) > room:
@@ -162,6 +167,6 @@ class Clips:
         for clip in spare:
             if sum(sizes.values()) > room:
                 del sizes[clip]
-                for file in files[clip][:2]:
+                for file in files[clip]:
                     with suppress(FileNotFoundError):
                         file.unlink()

@@ -15,16 +15,18 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_header import Header, Signal, read_header
 from drowsymon.files.recording import Annotation, Recording, interleave, rows_per_block
 from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_per
-from drowsymon.stream.labels import region
+from drowsymon.stream.continuity import LONGEST_GAP, changed_clock
+from drowsymon.stream.labels import is_eog, region
+from drowsymon.stream.markers import Triggers, decode_marker, trigger_columns
 from drowsymon.stream.options import ReadOptions
 
 # Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
 OWN_FORMAT = "drowsymon-recording-"
-OWN_VERSION = 1
+OWN_VERSION = 2  # a recording is of version 1 until it leaves a long gap out, as EDF+D
 MARKER = "marker: "
 _SLOWEST_USEFUL_HZ = 50
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
-_COMMAND = re.compile(r"acknowledge|recalibrate|resume(: lapsed)?|cue: [a-z]+|pause: [0-9.e-]+")
+_COMMAND = re.compile(r"acknowledge|recalibrate|resume(: [a-z]+)?|cue: [a-z]+|pause: [0-9.e-]+")
 
 Marks = list[tuple[int, Gap | Command]]
 
@@ -51,7 +53,9 @@ def _physical(records: NDArray[np.uint8], signal: Signal, width: int, own: bool)
     return values
 
 
-def _annotations(path: Path, header: Header) -> tuple[list[Annotation], list[tuple[int, float]]]:
+def _annotations(
+    path: Path, header: Header, notes: list[str]
+) -> tuple[list[Annotation], list[tuple[int, float]]]:
     """The annotations, and for EDF+D the length of the gap in front of each record that has one."""
     slices = [slice(s.start, s.start + s.count * header.width) for s in header.signals if s.is_annotations]
     annotations: list[Annotation] = []
@@ -62,11 +66,18 @@ def _annotations(path: Path, header: Header) -> tuple[list[Annotation], list[tup
         start = float(entries[0][0]) if entries and entries[0][2].startswith(b"\x14") else expected
         if index == 0:
             origin = start
+        elif (
+            header.discontinuous
+            and start - expected > LONGEST_GAP
+            and OWN_FORMAT not in header.identification
+        ):
+            origin += start - expected
+            notes.append(changed_clock(start - expected))
         elif header.discontinuous and start - expected > 1e-3:
             gaps.append((index, start - expected))
         expected = start + header.record_seconds
         annotations += [
-            Annotation(float(onset) - origin, float(duration or 0), text.decode(errors="replace"))
+            Annotation(float(onset) - origin, float(duration or 0), decode_marker(text))
             for onset, duration, texts in entries
             for text in texts.split(b"\x14")
             if text
@@ -75,7 +86,7 @@ def _annotations(path: Path, header: Header) -> tuple[list[Annotation], list[tup
 
 
 def read_annotations(path: Path) -> list[Annotation]:
-    return _annotations(path, read_header(path))[0]
+    return _annotations(path, read_header(path), [])[0]
 
 
 def _choose_signals(path: Path, header: Header, options: ReadOptions) -> list[tuple[Signal, str]]:
@@ -90,7 +101,8 @@ def _choose_signals(path: Path, header: Header, options: ReadOptions) -> list[tu
     chosen = [
         (s, name)
         for s, name in chosen
-        if s.gain and (microvolts_per(s.unit) or region(name) or "v" in s.unit.lower() or not s.unit)
+        if s.gain
+        and (microvolts_per(s.unit) or region(name) or is_eog(name) or "v" in s.unit.lower() or not s.unit)
     ]
     if not chosen:
         labels = ", ".join(s.label for s in signals)
@@ -107,34 +119,65 @@ def _is_own(path: Path, header: Header) -> bool:
     return bool(found)
 
 
-def _own_marks(annotations: list[Annotation], rate: float) -> Marks:
-    marks: Marks = []
-    for annotation in annotations:
-        at = round(annotation.onset * rate)
-        if annotation.text.startswith("gap: "):
-            marks.append((at, Gap(annotation.duration, annotation.text.removeprefix("gap: "))))
-        elif command := _COMMAND.fullmatch(annotation.text):
-            name, _, argument = command[0].partition(": ")
-            marks.append((at, Command(name, argument)))  # type: ignore[arg-type]
-    return marks
+class _OwnTimeline:
+    """Our recordings fill a gap, so that other programs keep time; but of a long one they leave whole
+    records out. `skips` has the sample before which that was done, and how many."""
+
+    def __init__(
+        self, annotations: list[Annotation], rate: float, skips: list[tuple[int, int]], stored: int
+    ) -> None:
+        self._rate, self._skips = rate, skips
+        self._paddings: list[int] = []  # for each gap
+        self.marks: Marks = []
+        for annotation in annotations:
+            at = self._sample(annotation.onset)
+            if annotation.text.startswith("gap: "):
+                self.marks.append((at, Gap(annotation.duration, annotation.text.removeprefix("gap: "))))
+                self._paddings.append(self._sample(annotation.onset, annotation.duration) - at)
+            elif command := _COMMAND.fullmatch(annotation.text):
+                name, _, argument = command[0].partition(": ")
+                self.marks.append((at, Command(name, argument)))  # type: ignore[arg-type]
+        self._length = min(
+            [stored, *(self._sample(a.onset) for a in annotations if a.text == "end of recording")]
+        )
+        self.samples = max(self._length - sum(self._paddings), 0)
+
+    def _sample(self, *seconds: float) -> int:
+        sample = sum(round(part * self._rate) for part in seconds)
+        for before, count in self._skips:
+            sample = min(sample, max(sample - count, before))
+        return sample
+
+    def without_padding(self, items: Iterator[Item]) -> Iterator[Item]:
+        padding, length, paddings = 0, self._length, iter(self._paddings)
+        for item in items:
+            if isinstance(item, np.ndarray):
+                kept = item[padding : max(length, 0)]
+                padding, length = max(padding - len(item), 0), length - len(item)
+                if len(kept):
+                    yield kept
+            else:
+                padding += next(paddings) if isinstance(item, Gap) else 0
+                yield item
 
 
 def _own_markers(annotations: list[Annotation]) -> list[Annotation]:
     return [replace(a, text=a.text.removeprefix(MARKER)) for a in annotations if a.text.startswith(MARKER)]
 
 
-def _without_padding(items: Iterator[Item], rate: float, length: int) -> Iterator[Item]:
-    """Our recordings fill each gap, and their last record, so that other programs keep time."""
-    padding = 0
-    for item in items:
-        if isinstance(item, np.ndarray):
-            kept = item[padding : max(length, 0)]
-            padding, length = max(padding - len(item), 0), length - len(item)
-            if len(kept):
-                yield kept
-        else:
-            padding += round(item.seconds * rate) if isinstance(item, Gap) else 0
-            yield item
+def _trigger_markers(
+    path: Path, header: Header, signal: Signal, gaps: list[tuple[int, float]], notes: list[str]
+) -> Iterator[Annotation]:
+    triggers = Triggers([signal.label])
+    # BioSemi's Status holds bits, whatever range the header states.
+    coded = (
+        replace(signal, gain=1.0, offset=0.0) if header.width == 3 and signal.label == "Status" else signal
+    )
+    for records in _records(path, header):
+        for row, text in triggers.add(np.rint(_physical(records, coded, header.width, False))[:, None]):
+            paused = sum(seconds for record, seconds in gaps if record * signal.count <= row)
+            yield Annotation(row * header.record_seconds / signal.count + paused, 0.0, text)
+    notes += triggers.notes
 
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
@@ -148,11 +191,16 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     notes += options.unused_rate(rate)
     first = next(_records(path, header))
     scales = [options.scale(s.unit, _physical(first, s, header.width, own), notes) for s in signals]
-    annotations, record_gaps = _annotations(path, header)
-    marks = _own_marks(annotations, rate) if own else [(n * count, Gap(s)) for n, s in record_gaps]
+    annotations, record_gaps = _annotations(path, header, notes)
+    skips = [(n * count, round(seconds / header.record_seconds) * count) for n, seconds in record_gaps]
+    timeline = _OwnTimeline(annotations, rate, skips, header.records * count) if own else None
+    marks: Marks = timeline.marks if timeline else [(n * count, Gap(s)) for n, s in record_gaps]
     gap_seconds = sum(mark.seconds for _, mark in marks if isinstance(mark, Gap))
-    ends = [round(a.onset * rate) for a in annotations if own and a.text == "end of recording"]
-    length = min([header.records * count, *ends])
+    others = [s for s in header.signals if s not in signals and s.count and not s.is_annotations]
+    labels = [s.label for s in others]
+    for column in trigger_columns(labels, options.types_of(labels)):
+        annotations += _trigger_markers(path, header, others[column], record_gaps, notes)
+    annotations.sort(key=lambda annotation: annotation.onset)
 
     def stored_blocks() -> Iterator[list[Floats]]:
         for records in _records(path, header):
@@ -160,13 +208,13 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
 
     def items() -> Iterator[Item]:
         blocks = interleave(map(_at_one_rate, stored_blocks()), marks)
-        return _without_padding(blocks, rate, length) if own else blocks
+        return timeline.without_padding(blocks) if timeline else blocks
 
     return Recording(
         path,
         ("BDF" if header.width == 3 else "EDF") + ("+D" if header.discontinuous else ""),
         info,
-        max(length - round(gap_seconds * rate), 0) if own else length,
+        timeline.samples if timeline else header.records * count,
         items,
         gap_seconds,
         annotations,

@@ -19,6 +19,7 @@ _ANNOTATION_BYTES = 600  # in each record; more annotations wait for the next
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _CENTRED_UV = 100_000.0  # beyond this offset, a .bdf is centred on the channel's first value
 _AC_COUPLED_UV = 2000.0
+_LONGEST_FILLED_GAP = 60.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -66,19 +67,21 @@ class EdfWriter:
         self._seconds = f"{self._count / info.rate:.6f}".rstrip("0").rstrip(".")
         self._waiting = np.zeros((0, len(info.channels)))
         self._annotations: deque[bytes] = deque()
-        self._records = self._size = 0
+        self._records = self._skipped = self._size = 0
         self.samples = 0
+        self._info, self._start = info, start
         self._write(self._header(info, start))
 
     def _header(self, info: StreamInfo, start: datetime) -> bytes:
         grid = self._grid
         kind = "BDF" if grid.width == 3 else "EDF"
+        version, continuity = (OWN_VERSION, "+D") if self._skipped else (1, "+C")
         device = " device=" + re.sub(r"\s", "_", info.device) if info.device else ""
         date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
         fixed = (
-            ("X X X X", 80), (f"Startdate {date} X X {OWN_FORMAT}{OWN_VERSION}{device}", 80),
-            (f"{start:%d.%m.%y%H.%M.%S}", 16), (256 * (len(info.channels) + 2), 8), (f"{kind}+C", 44),
-            (0, 8), (self._seconds, 8), (len(info.channels) + 1, 4),
+            ("X X X X", 80), (f"Startdate {date} X X {OWN_FORMAT}{version}{device}", 80),
+            (f"{start:%d.%m.%y%H.%M.%S}", 16), (256 * (len(info.channels) + 2), 8),
+            (kind + continuity, 44), (self._records, 8), (self._seconds, 8), (len(info.channels) + 1, 4),
         )  # fmt: skip
         signals: list[tuple[object, ...]] = [
             (name, "", "uV", *(round(centre + grid.step * d) for d in (grid.lowest, grid.highest)),
@@ -107,6 +110,23 @@ class EdfWriter:
             waiting = waiting[self._count :]
         self._waiting = waiting
 
+    def add_gap(self, count: int) -> None:
+        """A short gap is filled, since many programs read EDF+D as if it had no gaps."""
+        if count > _LONGEST_FILLED_GAP * self._rate:
+            self._fill(filled := self._count - len(self._waiting))
+            # One record more follows the jump, so that the file shows it even if nothing else does.
+            records = (count - filled) // self._count - 1
+            count -= filled + records * self._count
+            self._skipped, self.samples = self._skipped + records, self.samples + records * self._count
+            self._file.seek(0)
+            self._file.write(self._header(self._info, self._start))
+            self._file.seek(0, os.SEEK_END)
+        self._fill(count)
+
+    def _fill(self, count: int) -> None:
+        for start in range(0, count, self._count):
+            self.add(np.tile(self._grid.centres, (min(count - start, self._count), 1)))
+
     def finish(self) -> None:
         """Fill the last record with its last value, and mark where the signal really ends."""
         if len(self._waiting) or self._annotations:
@@ -121,7 +141,7 @@ class EdfWriter:
             np.abs(samples) < 1e8, np.clip(grid.digital(samples), grid.lowest + 1, grid.highest), grid.lowest
         )
         values = np.ascontiguousarray(digital.T, "<i4").view(np.uint8).reshape(-1, 4)[:, : grid.width]
-        notes = f"+{self._records * float(self._seconds):.6f}\x14\x14\x00".encode()
+        notes = f"+{(self._records + self._skipped) * float(self._seconds):.6f}\x14\x14\x00".encode()
         while self._annotations and len(notes) + len(self._annotations[0]) <= _ANNOTATION_BYTES:
             notes += self._annotations.popleft()
         self._write(values.tobytes() + notes.ljust(_ANNOTATION_BYTES, b"\0"))

@@ -1,14 +1,13 @@
-"""Which column holds what, in OpenBCI GUI text, BrainFlow, muse-lsl, Mind Monitor and Emotiv CSV, and plain
-tables."""
+"""Which column holds what, in the text files of headsets' programs and in plain tables."""
 
 import re
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.table import Table
-from drowsymon.stream import Floats
 from drowsymon.stream.boards import (
     UNICORN_COLUMNS,
     UNICORN_RATE,
@@ -17,7 +16,9 @@ from drowsymon.stream.boards import (
     find_board,
 )
 from drowsymon.stream.labels import plain_name, region, signal_columns
+from drowsymon.stream.markers import trigger_columns
 from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.rates import measured_rate
 
 _TIME = re.compile(r"time|^(t|secs?|seconds|ms|date)\b", re.I)
 _NO_SIGNAL = re.compile(
@@ -26,11 +27,11 @@ _NO_SIGNAL = re.compile(
 )
 _UNIT = re.compile(r"[\s_]*[(\[_ ]\s*([munµμ]?v)\s*[)\]]?$", re.I)
 _STATED_RATE = re.compile(
-    r"(?:sampl\w* (?:rate|frequency)|srate|\bfs)[^\w\n]*(?:hz\W*|eeg_)?(\d+(?:[.,]\d+)?)", re.I
+    r"(?:sampl\w* (?:rate|frequency)|sampling(?=\s*:)|srate|\bfs)[^\w\n]*(?:hz\W*|eeg_)?(\d+(?:[.,]\d+)?)",
+    re.I,
 )
 _WORD = re.compile(r"(?!nan|inf|n/?a)[a-z].*")
 _PROBED_ROWS = 500
-_USUAL_RATES = (100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 
 
 @dataclass
@@ -47,7 +48,8 @@ class Layout:
     time: int | None = None
     counter: int | None = None
     counter_step: int = 0
-    marker: int | None = None
+    markers: list[int] = field(default_factory=list)
+    milliseconds: int | None = None  # where `time` holds whole seconds
 
 
 def _stated_rate(table: Table) -> float | None:
@@ -58,14 +60,20 @@ def _stated_rate(table: Table) -> float | None:
 def _from_board(board: Board, kind: str) -> Layout:
     info = board.info
     return Layout(
-        kind, board.eeg, info.channels, info.rate, info.aliases, ["uV"] * len(board.eeg), board.name,
-        board.stamp, board.counter, board.counter_step, board.marker,
+        kind, board.eeg, info.channels, info.rate, info.aliases, [board.unit] * len(board.eeg), board.name,
+        board.stamp, board.counter, board.counter_step, [board.marker],
     )  # fmt: skip
 
 
 def _openbci(table: Table) -> Layout:
     stated = re.search(r"number of channels\W*(\d+)", table.preamble, re.I)
-    count = int(stated[1]) if stated else 16 if table.width > 16 else min(8, table.width - 1)
+    filled = [i for i, cell in enumerate(table.first_row) if cell.strip()]
+    times = sorted(
+        (i for i in filled if _is_unix_time(table, i) or table.has_clock_time(i)), key=table.has_clock_time
+    )
+    # Between the counter and the time are 4, 8 or 16 channels, and perhaps three of motion.
+    values = len(filled) - len(times) - 1
+    count = int(stated[1]) if stated else next((n for n in (16, 8, 4) if values >= n), values)
     if not 0 < count < table.width:
         raise DrowsymonError(f"{table.path} claims {count} channels but has {table.width} columns.")
     columns = list(range(1, count + 1))
@@ -75,8 +83,7 @@ def _openbci(table: Table) -> Layout:
     layout.units, layout.counter = ["uV"] * count, 0
     if board:
         layout.device, layout.counter_step = board.name, board.counter_step * (layout.rate == board.info.rate)
-    layout.time = next((i for i in range(count + 1, table.width) if _is_unix_time(table, i)), None)
-    layout.marker = _column(table, "marker")
+    layout.time, layout.markers = next(iter(times), None), trigger_columns(table.header)
     return layout
 
 
@@ -85,9 +92,38 @@ def _is_unix_time(table: Table, column: int) -> bool:
     return 1e9 < value < 3e9 or 1e12 < value < 3e12
 
 
-def _column(table: Table, word: str) -> int | None:
-    found = [i for i, name in enumerate(table.header) if word in name.lower()]
-    return next((i for i in found if "valueint" in table.header[i].lower()), found[0] if found else None)
+def _enobio(table: Table) -> Layout:
+    """Nanovolts, perhaps motion, a marker and Unix milliseconds. The .info file beside it has the sites."""
+    beside = [path for suffix in (".info", ".INFO") if (path := table.path.with_suffix(suffix)).is_file()]
+    about = decode_text(beside[0].read_bytes()) if beside else ""
+    last = max(i for i, cell in enumerate(table.first_row) if cell.strip())
+    sites = dict(re.findall(r"(?im)^\W*channel (\d+)[ \t]*[:;,][ \t;,\"]*([\w+-]+)", about))
+    count = len(sites) or next((n for n in (32, 20, 8) if last > n), 0)
+    if not 0 < count < last:
+        raise DrowsymonError(f"{table.path} has {last + 1} columns, too few for an .easy file and its .info.")
+    names = tuple(sites.get(str(n), f"channel {n}") for n in range(1, count + 1))
+    rate = re.search(r"(?i)EEG sampling rate\W*(\d+)", about)
+    layout = Layout("Neuroelectrics", list(range(count)), names, float(rate[1]) if rate else 500.0)
+    return replace(layout, units=["nV"] * count, time=last, markers=[last - 1])
+
+
+def _neurosity(table: Table) -> Layout | None:
+    """With no header: a counter, eight channels, a marker that is mostly empty, and Unix milliseconds."""
+    cells = [cell.strip() for cell in table.first_row]
+    if table.header or len(cells) < 11 or any(cells[11:]) or not 1e12 < table.first_value(10) < 3e12:
+        return None
+    crown = eeg_boards()["crown"].info
+    return Layout(
+        "Neurosity",
+        list(range(1, 9)),
+        crown.channels,
+        None,
+        crown.aliases,
+        ["uV"] * 8,
+        "crown",
+        10,
+        markers=[9],
+    )
 
 
 def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
@@ -99,7 +135,7 @@ def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
             raise DrowsymonError(
                 f"{table.path} has {width} columns, but a {board.name} file has {board.width}."
             )
-        return replace(_from_board(board, "BrainFlow"), marker=board.marker if board.marker < width else None)
+        return replace(_from_board(board, "BrainFlow"), markers=[board.marker] * (board.marker < width))
     if table.header or not any(_is_unix_time(table, i) for i in range(1, width)):
         return None
     fitting = [
@@ -156,7 +192,11 @@ def _named(table: Table, options: ReadOptions) -> Layout:
     units = [found[1] if (found := _UNIT.search(header[i])) else stated[i] for i in columns]
     layout = Layout("table", columns, names, _stated_rate(table), units=units, time=time)
     layout.aliases = () if names == (called := tuple(own[i] for i in columns)) else called
-    layout.marker = _column(table, "marker") or _column(table, "trigger")
+    lower = [name.lower() for name in header]
+    coded = trigger_columns(header) + [i for i, name in enumerate(lower) if name == "elements"]
+    layout.markers = [i for i in coded if i not in columns and i != time]
+    if time is not None and lower[time : time + 2] == ["time_stamp_s", "time_stamp_ms"]:
+        layout.format, layout.milliseconds = "Emotiv TestBench", time + 1
     if {plain_name(name) for name in layout.names} == {"tp9", "af7", "af8", "tp10"}:
         layout.format, layout.device = "Mind Monitor" if prefixed else "muse-lsl", "muse"
     elif prefixed:
@@ -181,22 +221,13 @@ def _unnamed(table: Table, options: ReadOptions) -> Layout:
     return Layout("table", columns, tuple(f"column {i + 1}" for i in columns), _stated_rate(table), time=time)
 
 
-def measured_rate(stamps: Floats) -> float | None:
-    steps = np.diff(np.where(np.abs(stamps) < 1e19, stamps, np.nan))
-    steps = steps[np.isfinite(steps)]
-    if not (steps > 0).any():
-        return None
-    ordinary = steps[np.abs(steps) <= max(4 * np.median(steps[steps > 0]), np.percentile(steps, 99) * 2)]
-    if ordinary.sum() <= 1e-9:
-        return None
-    rate = len(ordinary) / ordinary.sum()
-    usual = min(_USUAL_RATES, key=lambda candidate: abs(candidate - rate))
-    return float(usual if abs(usual / rate - 1) < 0.005 else round(rate, 2))
-
-
 def layout_of(table: Table, options: ReadOptions) -> Layout:
+    if table.path.suffix.lower() == ".easy":
+        return _enobio(table)
     if "openbci" in table.preamble.lower() and re.search(r"raw e[ex]g data", table.preamble, re.I):
         return _openbci(table)
-    return _brainflow(table, options) or (
-        _named(table, options) if table.header else _unnamed(table, options)
+    return (
+        (None if options.board else _neurosity(table))
+        or _brainflow(table, options)
+        or (_named(table, options) if table.header else _unnamed(table, options))
     )

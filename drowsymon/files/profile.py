@@ -8,6 +8,7 @@ import msgspec
 from drowsymon.baselines import Baselines
 from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.locks import Lock
 from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo
 from drowsymon.stream.labels import plain_name
@@ -27,13 +28,20 @@ class _Stored(_Versioned):
     baselines: Baselines
 
 
+def encoded_profile(info: StreamInfo, baselines: Baselines) -> bytes:
+    stored = _Stored("drowsymon-profile", PROFILE_VERSION, info.device, info.channels, info.rate, baselines)
+    return msgspec.json.format(msgspec.json.encode(stored), indent=1)
+
+
 class Profile:
-    """A profile that does not match the headset is neither used nor overwritten."""
+    """One that does not match the headset is neither used nor overwritten. One that another monitor has
+    claimed is used, but not overwritten."""
 
     def __init__(self, path: str | Path) -> None:
         self._path = Path(path)
         self._stored: _Stored | None = None
-        self._writable = True
+        self._lock = Lock(self._path)
+        self._unwritable = ""  # why
         try:
             text = decode_text(self._path.read_bytes())
             if (version := msgspec.json.decode(text, type=_Versioned).version) > PROFILE_VERSION:
@@ -51,14 +59,25 @@ class Profile:
                 f"{path} is no whole driver profile ({error}). Name another file."
             ) from error
 
+    def claim(self) -> None:
+        """For as long as a monitor runs."""
+        if not self._lock.take():
+            self._unwritable = "another monitor is using it"
+
+    def release(self) -> None:
+        self._lock.release()
+
     def baseline_for(self, info: StreamInfo) -> tuple[Baselines | None, Notice]:
         stored = self._stored
         if stored is None:
             return None, Notice("profile", f"No profile yet: {self._path} will be written after calibration.")
         devices = {name.replace("_", " ").lower() for name in (stored.device, info.device) if name}
+        # An earlier release stored a label such as `Ch1 [Fp1]` as it was, where its site or type is now read.
+        pairs = zip(info.channels, info.aliases, strict=False)
+        names = info.channels, [label if own in label or own.endswith(label) else own for own, label in pairs]
         if len(devices) > 1:
             difference = f"the device {stored.device}, and this is {info.device}"
-        elif [*map(plain_name, stored.channels)] != [*map(plain_name, info.channels)]:
+        elif all([*map(plain_name, stored.channels)] != [*map(plain_name, own)] for own in names):
             difference = (
                 f"the channels {', '.join(stored.channels)}, and these are {', '.join(info.channels)}"
             )
@@ -66,19 +85,22 @@ class Profile:
             difference = f"a device at {stored.rate:g} Hz, and this one runs at {info.rate:g} Hz"
         else:
             return stored.baselines, Notice("profile", f"Using the baseline in {self._path}.")
-        self._writable = False
+        self._unwritable = "it is for another headset"
         remedy = "Calibrating afresh and leaving the file as it is; give this headset a profile of its own."
         return None, Notice("profile_mismatch", f"The profile {self._path} is for {difference}. {remedy}")
 
     def save(self, info: StreamInfo, baselines: Baselines) -> Notice | None:
-        if not self._writable:
-            return None
-        stored = _Stored(
-            "drowsymon-profile", PROFILE_VERSION, info.device, info.channels, info.rate, baselines
-        )
+        problem, claimed = self._unwritable, self._lock.held
+        if not (problem or self._lock.take()):
+            problem = "another monitor is using it"
         try:
-            with replacing(self._path) as file:
-                file.write(msgspec.json.format(msgspec.json.encode(stored), indent=1))
+            if not problem:
+                with replacing(self._path) as file:
+                    file.write(encoded_profile(info, baselines))
         except OSError as error:
-            return Notice("profile_not_saved", f"Cannot save the profile {self._path}: {error.strerror}.")
+            problem = str(error.strerror)
+        if not claimed:
+            self.release()
+        if problem:
+            return Notice("profile_not_saved", f"Cannot save the profile {self._path}: {problem}.")
         return Notice("profile_saved", f"Saved the baseline to {self._path}.")

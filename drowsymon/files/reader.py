@@ -8,6 +8,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files import bids
 from drowsymon.files.edf import read_edf
 from drowsymon.files.edf_header import BDF_MAGIC, EDF_MAGIC
+from drowsymon.files.events import read_events, table_beside
 from drowsymon.files.recording import Recording
 from drowsymon.files.text import read_text
 from drowsymon.files.through_mne import header_for_mne, read_through_mne
@@ -37,8 +38,14 @@ def open_recording(
     recording = (
         read_through_mne(header, options) if (header := header_for_mne(path)) else _read(path, options)
     )
-    if (events := bids.events(path)) is not None:
-        recording.annotations, recording.own_markers = events, None
+    if table := bids.table_for(path, "events"):  # BIDS's stand in place of the file's own
+        recording.annotations = recording.past_pauses(read_events(table, recording.notes))
+        recording.own_markers = None
+    elif table := table_beside(path):
+        events = read_events(table, recording.notes)
+        for markers in (recording.annotations, recording.own_markers):
+            if markers is not None:
+                markers[:] = sorted([*markers, *events], key=lambda marker: marker.onset)
     return checked(recording, options)
 
 
@@ -68,4 +75,5 @@ def checked(recording: Recording, options: ReadOptions) -> Recording:
     except DrowsymonError as error:
         raise DrowsymonError(f"{recording.path}: {error}") from error
     recording.info = options.rename(recording.info)
+    recording.note_late_markers()
     return recording

@@ -12,7 +12,8 @@ from typing import BinaryIO
 import msgspec
 import numpy as np
 
-from drowsymon.errors import DrowsymonError
+from drowsymon.errors import DrowsymonError, log_unexpected
+from drowsymon.files.dated import dated
 from drowsymon.files.edf import MARKER
 from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
@@ -36,8 +37,9 @@ def create_new(path: Path) -> BinaryIO:
 
 
 class Recorder:
-    def __init__(self, path: str | Path) -> None:
-        self.path = Path(datetime.now().strftime(str(path)) if "%Y" in str(path) else path)
+    def __init__(self, path: str | Path, began: datetime | None = None) -> None:
+        """Unless it `began` earlier, it begins with its first sample."""
+        self.path, self._began = dated(path), began
         if self.path.suffix.lower() not in (".edf", ".bdf"):
             raise DrowsymonError(f"--record needs a name that ends in .bdf or .edf, not {self.path.name}.")
         self._file = create_new(self.path)
@@ -113,6 +115,7 @@ class Recorder:
             if self._writer:
                 self._writer.finish()
         except Exception as error:
+            log_unexpected(error)
             self._stop(str(error.strerror) if isinstance(error, OSError) else repr(error))
         for file in (self._file, self._log):
             with suppress(OSError):
@@ -134,7 +137,9 @@ class Recorder:
                     self._writer.annotate(f"state: {message['state']}", message["t"])
             return
         assert self._info and self._grid
-        writer = self._writer = self._writer or EdfWriter(self._file, self._info, self._grid, datetime.now())
+        writer = self._writer = self._writer or EdfWriter(
+            self._file, self._info, self._grid, self._began or datetime.now()
+        )
         if isinstance(entry, np.ndarray):
             writer.add(entry)
         elif isinstance(entry, Command):
@@ -150,6 +155,4 @@ class Recorder:
             if entry.skipped is not None:
                 writer.add(entry.skipped)
                 return
-            filling = np.tile(self._grid.centres, (round(rate), 1))
-            for start in range(0, count, len(filling)):
-                writer.add(filling[: count - start])
+            writer.add_gap(count)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +45,7 @@ class Recording:
     stored_rates: tuple[float, ...] = ()
     stored_blocks: Callable[[], Iterator[list[Floats]]] | None = None
     own_markers: list[Annotation] | None = None  # where some annotations are only the file's bookkeeping
+    pauses: list[tuple[float, float]] = field(default_factory=list)  # see `past_pauses`
 
     @property
     def markers(self) -> list[Annotation]:
@@ -75,6 +76,23 @@ class Recording:
             position += len(item) if isinstance(item, np.ndarray) else 0
             position += round(item.seconds * rate) if isinstance(item, Gap) else 0
             yield from due()
+        yield from (Marker(m.text, 0.0, m.duration) for m in waiting if not self._is_late(m))
+
+    def _is_late(self, marker: Annotation) -> bool:
+        return marker.onset > self.span + 1 / self.info.rate
+
+    def note_late_markers(self) -> None:
+        if late := [marker for marker in self.markers if self._is_late(marker)]:
+            first = f"the first is {late[0].text[:40]!r} at {late[0].onset:g} s"
+            self.notes.append(f"{len(late)} marker(s) lie after the signal's end, and are left out: {first}.")
+
+    def past_pauses(self, annotations: Iterable[Annotation]) -> list[Annotation]:
+        """For formats whose times count samples only. Each of `pauses` is such a time, and its length."""
+
+        def timed(t: float) -> float:
+            return t + sum(seconds for at, seconds in self.pauses if at <= t + 1e-9)
+
+        return [replace(annotation, onset=timed(annotation.onset)) for annotation in annotations]
 
     @property
     def duration(self) -> float:

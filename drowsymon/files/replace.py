@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from drowsymon.errors import DrowsymonError
+
 
 @contextmanager
 def replacing(path: Path, private: bool = True) -> Iterator[BinaryIO]:
@@ -21,3 +23,11 @@ def replacing(path: Path, private: bool = True) -> Iterator[BinaryIO]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes | str, private: bool = False) -> None:
+    try:
+        with replacing(path, private) as file:
+            file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+    except OSError as error:
+        raise DrowsymonError(f"Cannot write {path}: {error.strerror}.") from error

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.clip_files import labels_path
 from drowsymon.files.edf_writer import write_annotations
+from drowsymon.files.message_log import read_log
 from drowsymon.files.recording import Annotation
 from drowsymon.files.replace import replacing
-from drowsymon.stream import Notice
 from drowsymon.wire.messages import AFTER_WARNING, BEFORE_WARNING, WARNINGS, Message, begins_warning
 
 _LEAD_SECONDS = 2.0  # the cause of a warning has lasted about this long when it is raised
@@ -20,10 +21,6 @@ _LABELS = {
     "microsleep": "eyes closed",
     "alpha_rise": "eyes closed",
 }
-
-
-def labels_path(recording: Path) -> Path:
-    return recording.with_name(f"{recording.stem}.labels.edf")
 
 
 @dataclass
@@ -58,6 +55,8 @@ class Reviews:
     def log(self, messages: Iterable[Message]) -> None:
         for message in messages:
             t, standing = message["t"], self._standing
+            if not standing and message.get("previous") in WARNINGS:  # a clip's log may begin in a warning
+                self._last_end = t
             if begins_warning(message, t < self._last_onset + AFTER_WARNING):
                 self._last_onset = t
                 self._standing = self._warnings[t] = _Warning(
@@ -88,11 +87,19 @@ class Reviews:
         return found
 
 
-def save_labels(files: dict[Path, list[Annotation]]) -> Notice | None:
+def save_labels(files: dict[Path, list[Annotation]]) -> None:
     for path, labels in files.items():
         try:
             with replacing(path) as file:
                 write_annotations(file, labels)
         except OSError as error:
-            return Notice("review_not_saved", f"Cannot save the mark to {path}: {error.strerror}.")
-    return None
+            raise DrowsymonError(f"Cannot save the mark to {path}: {error.strerror}.") from error
+
+
+def label_clip(clip: Path, seq: int, real: bool) -> None:
+    """Marks the warning that a clip was kept for, whose `state_change` event had this number."""
+    reviews, messages = Reviews(), list(read_log(clip.with_suffix(".jsonl")))
+    reviews.log(messages)
+    for onset in (m["t"] for m in messages if m["type"] == "event" and m["seq"] == seq):
+        reviews.add_file(clip, 0.0, messages[-1]["t"], only=onset)
+        save_labels(reviews.mark(onset, real))

@@ -24,6 +24,7 @@ _NO_VOLTAGE = {*_MISSING, "s", "ms", "sec", "unit", "units"}
 _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #DIV/0! is a cell
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)\s*([ap]m)?(?:z|[+-]\d\d:?\d\d)?$", re.I)
+_LABELS_CELL = re.compile(r"\s*labels:(.+)", re.I)  # Emotiv's TestBench names all columns in one cell
 _NO_ROW: tuple[int, list[str], bool] = 0, [], False
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' \u00a0\u202f]\d{{3}})+") for mark in ".,"}
 
@@ -40,6 +41,8 @@ class Table:
     _delimiter: str
     _decimal: str
     notes: list[str] = field(default_factory=list)
+    worded: Sequence[int] = ()  # columns of markers, whose cells may be words
+    words: list[tuple[int, str]] = field(default_factory=list)  # those that `blocks` has met, with their rows
 
     def blocks(
         self, signals: Sequence[int], time: int | None = None, extras: Sequence[int] = ()
@@ -50,7 +53,7 @@ class Table:
         """
         columns = [*signals, *extras, *([] if time is None else [time])]
         values, full, found = array("d"), rows_per_block(len(columns)) * len(columns), False
-        plain, widths = self._decimal == ".", deque[int](maxlen=19)
+        plain, widths, row, self.words = self._decimal == ".", deque[int](maxlen=19), 0, []
         for (line, cells, ended), following in pairwise(chain(self._rows(), [_NO_ROW])):
             if following is _NO_ROW and self._leaves_out(line, cells, ended, widths, signals, time):
                 break
@@ -60,14 +63,20 @@ class Table:
                     raise ValueError
                 values.extend([float(cells[column]) for column in columns])  # as most rows are
             except ValueError:
+                self._note_words(row + len(values) // len(columns), cells)
                 values.extend(self._row(line, cells, signals, time, extras))
             if len(values) == full:
                 yield np.frombuffer(values).reshape(-1, len(columns))
-                values, found = array("d"), True
+                values, found, row = array("d"), True, row + full // len(columns)
         if values:
             yield np.frombuffer(values).reshape(-1, len(columns))
         elif not found:
             raise DrowsymonError(f"{self.path} has no row with EEG values.")
+
+    def _note_words(self, row: int, cells: list[str]) -> None:
+        for cell in (cells[column].strip() for column in self.worded if column < len(cells)):
+            if cell.lower() not in _MISSING and not _is_value(cell):
+                self.words.append((row, cell))
 
     def _leaves_out(
         self,
@@ -127,6 +136,9 @@ class Table:
         for row, (_, cells, _) in zip(values, self._rows(), strict=False):
             row[: len(cells)] = [_or_nan(self._number, cell) for cell in cells[: self.width]]
         return values
+
+    def has_clock_time(self, column: int) -> bool:
+        return bool(_CLOCK.search("".join(self.first_row[column : column + 1]).strip()))
 
     def first_value(self, column: int) -> float:
         """NaN where the first row has no number."""
@@ -236,6 +248,8 @@ def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[st
     """Among the rows above the data: where the header is, its names, and a row of units under it."""
     found = []
     for index, row in enumerate(above):
+        if labels := next(filter(None, map(_LABELS_CELL.match, row)), None):
+            return index + 1, labels[1].split(), []
         cells = [" ".join(cell.split()) for cell in row]
         filled = [cell for cell in cells if cell]
         wide = len(cells) >= width - 1 and 2 * len(filled) >= min(width, 3)

@@ -8,12 +8,16 @@ import numpy as np
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.blocks import Block, Spool, stamped_recording
-from drowsymon.files.layouts import Layout, layout_of, measured_rate
-from drowsymon.files.recording import Annotation, Recording
+from drowsymon.files.layouts import Layout, layout_of
+from drowsymon.files.recording import Recording
 from drowsymon.files.table import Table, read_table
 from drowsymon.stream import MIN_RATE, Floats, StreamInfo
 from drowsymon.stream.boards import without_start_rows
+from drowsymon.stream.markers import Triggers
 from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.rates import fits_rate, measured_rate
+
+_DAY = 86400.0
 
 
 def _per_second(stamps: Floats, name: str) -> float:
@@ -46,13 +50,6 @@ def _rate(table: Table, layout: Layout, stamps: Floats | None, options: ReadOpti
     return measured
 
 
-def _fits(stamps: Floats, rate: float) -> bool:
-    """Stamps that come in bunches fit only over a long stretch."""
-    known = stamps[np.abs(stamps) < 1e19]
-    overall = len(stamps) / span if len(known) and (span := float(known[-1] - known[0])) > 0 else 0.0
-    return any(abs(measured / rate - 1) <= 0.2 for measured in (measured_rate(stamps) or 0.0, overall))
-
-
 def _filled(stamps: Floats, last: float, rate: float) -> Floats:
     """Missing stamps lie between their neighbours, or go on at the rate from the nearest."""
     rows = np.arange(-1, len(stamps)) / rate
@@ -61,16 +58,37 @@ def _filled(stamps: Floats, last: float, rate: float) -> Floats:
     return np.asarray(rows + np.interp(rows, rows[known], delays[known]))[1:] if known.any() else stamps
 
 
+def _past_midnight(stamps: Floats, last: float) -> Floats:
+    """Times of day begin anew at midnight. Each is taken to be the nearest to the one before."""
+    known, stamps = np.abs(stamps) < _DAY, stamps.copy()
+    if known.any():
+        start = stamps[known][0] if np.isnan(last) else last
+        stamps[known] = np.unwrap(np.r_[start, stamps[known]], period=_DAY)[1:]
+    return stamps
+
+
+def _worded_markers(table: Table) -> list[tuple[int, str]]:
+    """A word that is repeated in row after row is one marker. Mind Monitor's own events are none."""
+    repeats = {(row + 1, text) for row, text in table.words}
+    return [word for word in table.words if word not in repeats and not word[1].lower().startswith("/muse/")]
+
+
 def read_text(path: Path, options: ReadOptions) -> Recording:
     table = read_table(path)
     layout = layout_of(table, options)
     StreamInfo(layout.names, MIN_RATE).check_limits()
-    spool = Spool(path, table.blocks(layout.columns, layout.time, [layout.counter or 0, layout.marker or 0]))
+    table.worded, count = layout.markers, len(layout.columns)
+    extras = [layout.counter or 0, layout.milliseconds or 0, *layout.markers]
+    spool = Spool(path, table.blocks(layout.columns, layout.time, extras))
     # The first block tells the rate and the units.
-    count, first = len(layout.columns), next(iter(spool))
+    first = next(iter(spool))
     per_second = _per_second(first[:, -1], "".join(table.header[layout.time or 0 :][:1]))
-    rate = _rate(table, layout, None if layout.time is None else first[:, -1] / per_second, options)
-    timed = layout.time is not None and _fits(first[:, -1] / per_second, rate)
+
+    def stamps_of(block: Floats) -> Floats:
+        return block[:, -1] / per_second + (block[:, count + 1] / 1e3 if layout.milliseconds else 0.0)
+
+    rate = _rate(table, layout, None if layout.time is None else stamps_of(first), options)
+    timed = layout.time is not None and fits_rate(stamps_of(first), rate)
     if layout.time is not None and not timed:
         table.notes.append(f"The time column does not fit {rate:g} Hz, so it is not used to find gaps.")
     probe = _finite(first[:2000, :count])
@@ -84,27 +102,29 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
         last = np.nan
         for block in spool:
             samples, counters = _finite(block[:, :count]) * scales, block[:, count]
-            stamps = _filled(block[:, -1] / per_second, last, rate) if timed else np.full(len(block), np.nan)
+            stamps = stamps_of(block) if timed else np.full(len(block), np.nan)
+            if timed and table.has_clock_time(layout.time or 0):
+                stamps = _past_midnight(stamps, last)
+            stamps = _filled(stamps, last, rate) if timed else stamps
             last = stamps[-1]
             samples = samples if layout.counter is None else without_start_rows(samples, counters)
-            yield Block(samples, stamps, counters, block[:, count + 1])
+            yield Block(samples, stamps, counters)
 
-    annotations, before = list[Annotation](), 0.0
-
-    def note_markers(times: Floats, markers: Floats) -> None:
-        nonlocal before
-        if layout.marker is not None:
-            changes = np.flatnonzero((np.nan_to_num(markers) != 0) & (markers != np.r_[before, markers[:-1]]))
-            annotations.extend(Annotation(float(times[i]), 0.0, f"{markers[i]:g}") for i in changes)
-            before = markers[-1]
-
-    recording = stamped_recording(path, layout.format, info, blocks, note_markers, counter_step)
-    if layout.aliases and layout.aliases != layout.names and not options.channels:
+    triggers = Triggers(["".join(table.header[i : i + 1]) or f"column {i + 1}" for i in layout.markers])
+    codes = (
+        [marker for block in spool for marker in triggers.add(block[:, count + 2 :])]
+        if layout.markers
+        else []
+    )
+    recording = stamped_recording(
+        path, layout.format, info, blocks, [*codes, *_worded_markers(table)], counter_step
+    )
+    table.notes += triggers.notes
+    if layout.device and layout.aliases and layout.aliases != layout.names and not options.channels:
         table.notes.append(
             "The file names no electrodes: assuming the board's usual ones. --channels overrides that."
         )
     recording.notes += table.notes
-    recording.annotations = annotations
     recording.stored_blocks = lambda: (list((_finite(block[:, :count]) * scales).T) for block in spool)
     recording.ignored = [name for i, name in enumerate(table.header) if i not in layout.columns and name]
     return recording

@@ -1,12 +1,17 @@
 """Reads BrainVision, EEGLAB, FIF and GDF through MNE, and takes a `Raw` that the user has made."""
 
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.recording import Annotation, Recording, rows_per_block
-from drowsymon.stream import Item, StreamInfo, microvolts_per
+from drowsymon.files.brainvision import pauses_of
+from drowsymon.files.recording import Annotation, Recording, interleave, rows_per_block
+from drowsymon.stream import Floats, Gap, StreamInfo, microvolts_per
+from drowsymon.stream.markers import Triggers, trigger_columns
 from drowsymon.stream.options import ReadOptions
 
 KINDS = {".vhdr": "BrainVision", ".set": "EEGLAB", ".fif": "FIF", ".fif.gz": "FIF", ".gdf": "GDF"}
@@ -31,10 +36,26 @@ def read_through_mne(path: Path, options: ReadOptions) -> Recording:
     kind = next(kind for suffix, kind in KINDS.items() if path.name.lower().endswith(suffix))
     mne = load_mne(f"Reading {kind} ({path})")
     try:
-        raw = mne.io.read_raw(path, verbose="error")
+        with warnings.catch_warnings(record=True, action="always") as remarks:
+            raw = mne.io.read_raw(path, verbose="warning")
     except Exception as error:  # its readers pass on whatever a damaged file makes them raise
         raise DrowsymonError(f"MNE cannot read {path} as continuous {kind}: {error}") from error
-    return from_raw(raw, options, path, kind)
+    recording = from_raw(raw, options, path, kind)
+    if any(str(remark.message).startswith("Omitted") for remark in remarks):
+        recording.notes.append(
+            "Some markers lie after the signal's end, and are left out. Is the file cut short?"
+        )
+    if kind == "BrainVision":
+        _insert_pauses(recording, pauses_of(path, recording))
+    return recording
+
+
+def _insert_pauses(recording: Recording, pauses: list[tuple[int, float]]) -> None:
+    unbroken, marks = recording.items, [(sample, Gap(seconds)) for sample, seconds in pauses]
+    recording.items = lambda: interleave((b for b in unbroken() if isinstance(b, np.ndarray)), marks)
+    recording.pauses = [(sample / recording.info.rate, seconds) for sample, seconds in pauses]
+    recording.gap_seconds = sum(seconds for _, seconds in pauses)
+    recording.annotations = recording.past_pauses(recording.annotations)
 
 
 def from_raw(raw: Any, options: ReadOptions, path: Path = Path("raw"), kind: str = "MNE") -> Recording:
@@ -46,15 +67,17 @@ def from_raw(raw: Any, options: ReadOptions, path: Path = Path("raw"), kind: str
     ]
     if not (columns := options.select(labels, types)) or not raw.n_times:
         raise DrowsymonError(f"{path} holds no usable EEG. Its channels are: {', '.join(labels[:20])}.")
-    scale, step = microvolts_per(options.units or "V"), rows_per_block(len(labels))
+    scale, step = microvolts_per(options.units or "V") or 1.0, rows_per_block(len(labels))
 
-    def items() -> Iterator[Item]:
+    def blocks(picks: list[int]) -> Iterator[Floats]:
         for start in range(0, raw.n_times, step):
             try:
-                block = raw.get_data(list(columns), start, min(start + step, raw.n_times), verbose="error")
+                yield raw.get_data(picks, start, min(start + step, raw.n_times), verbose="error").T
             except Exception as error:
                 raise DrowsymonError(f"MNE cannot read the samples of {path}: {error}") from error
-            yield block.T * scale
+
+    def items() -> Iterator[Floats]:
+        return (block * scale for block in blocks(list(columns)))
 
     # BrainVision puts a marker's type in front of its text.
     annotations = [
@@ -62,7 +85,17 @@ def from_raw(raw: Any, options: ReadOptions, path: Path = Path("raw"), kind: str
         for a in raw.annotations
         if (text := str(a["description"])) != "New Segment/"
     ]
-    notes = options.unused_rate(rate)
+    kinds = raw.get_channel_types()
+    coded = [i for i in trigger_columns(labels, options.types_of(labels, kinds)) if i not in columns]
+    triggers = Triggers([labels[i] for i in coded])
+    for block in blocks(coded) if coded else ():
+        # MNE takes a channel that it does not know for one of microvolts, and gives it in volts.
+        codes = np.rint(
+            np.where(np.abs(block) < 0.5, 1e6 * block * [kinds[i] != "stim" for i in coded], block)
+        )
+        annotations += [Annotation(row / rate, 0.0, text) for row, text in triggers.add(codes)]
+    annotations.sort(key=lambda annotation: annotation.onset)
+    notes = options.unused_rate(rate) + triggers.notes
     info = StreamInfo(tuple(columns.values()), rate).once_called(labels[i] for i in columns)
     ignored = [label for i, label in enumerate(labels) if i not in columns]
     return Recording(path, kind, info, int(raw.n_times), items, 0.0, annotations, ignored, notes)

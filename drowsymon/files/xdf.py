@@ -1,8 +1,8 @@
 """Reads the EEG stream of an XDF file, with its marker streams as annotations."""
 
 import logging
-from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +10,17 @@ import numpy as np
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.blocks import Block, stamped_recording
-from drowsymon.files.recording import Annotation, Recording, rows_per_block
-from drowsymon.stream import MAX_CHANNELS, MIN_RATE, Floats, StreamInfo, marker_text
+from drowsymon.files.recording import Recording, rows_per_block
+from drowsymon.stream import MAX_CHANNELS, MIN_RATE, Floats, StreamInfo
 from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
+from drowsymon.stream.continuity import LONGEST_GAP
+from drowsymon.stream.markers import Triggers, is_idle, is_marker_type, marker_text, trigger_columns
 from drowsymon.stream.options import ReadOptions
+from drowsymon.stream.rates import fits_rate, measured_rate
 
 XDF_MAGIC = b"XDF:"
+_LEAST_SAMPLES = 200  # to measure a rate by
+_STEP_BACK = 2.0  # seconds. Stamps that fall further are on another clock
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -42,50 +47,88 @@ def _load(path: Path) -> list[Any]:
     return [stream for stream in streams if len(stream["time_stamps"])]
 
 
-class _Markers:
-    """Puts markers between the samples by their stamps. Those outside the EEG are left out."""
+def _declared_rate(stream: Any) -> float:
+    return float(_field(stream["info"], "nominal_srate") or 0)
 
-    def __init__(self, streams: list[Any], first_stamp: float) -> None:
-        found = (pair for own in streams for pair in zip(own["time_stamps"], own["time_series"], strict=True))
-        inside = (
-            (stamp, marker_text(values)) for stamp, values in found if len(values) and stamp >= first_stamp
+
+def _kind(stream: Any) -> str:
+    return str(_field(stream["info"], "type") or "").lower()
+
+
+def _signal_rate(stream: Any) -> float:
+    """That of numbers which declare no rate is measured, if they come steadily. Markers have none."""
+    if not isinstance(stream["time_series"], np.ndarray) or is_marker_type(_kind(stream)):
+        return 0.0
+    if (rate := _declared_rate(stream)) or len(stamps := stream["time_stamps"][:100_000]) < _LEAST_SAMPLES:
+        return rate
+    rate = measured_rate(stamps) or 0.0
+    return rate if rate and fits_rate(stamps[: len(stamps) // 2], rate) else 0.0
+
+
+def _markers_of(stream: Any) -> Iterator[tuple[float, str]]:
+    """With their stamps. A stream with a regular rate repeats each, and is idle between them."""
+    stamps, series = stream["time_stamps"], stream["time_series"]
+    rows = np.arange(len(stamps))
+    if regular := _declared_rate(stream):
+        values = np.asarray(series).reshape(len(stamps), -1)
+        rows = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
+    for row in rows:
+        if len(series[row]) and not (is_idle(text := marker_text(series[row])) and regular):
+            yield float(stamps[row]), text
+
+
+def _rows_of(marks: Floats, stamps: Floats, rate: float) -> Floats:
+    """Each marker's place among the samples, or NaN outside them. Where the EEG's clock was changed, a
+    marker may be on the clock of any part."""
+    steps, rows = np.diff(stamps), np.full(len(marks), np.nan)
+    cuts = [0, *(np.flatnonzero((steps > LONGEST_GAP) | (steps < -_STEP_BACK)) + 1).tolist(), len(stamps)]
+    for first, end in pairwise(cuts):
+        part = np.maximum.accumulate(stamps[first:end])
+        inside = np.isnan(rows) & (marks >= part[0]) & (marks <= part[-1])
+        after = np.searchsorted(part, marks[inside]).clip(1, len(part) - 1)
+        share = (marks[inside] - part[after - 1]) / np.maximum(part[after] - part[after - 1], 1e-9)
+        rows[inside] = first + after - 1 + share
+    for row in {*cuts[:-1], *(end - 1 for end in cuts[1:])}:
+        counted_on = row + (marks - stamps[row]) * rate
+        beside = (
+            abs(counted_on - row) <= 1 if len(cuts) == 2 else (counted_on >= 0) & (counted_on < len(stamps))
         )
-        self._waiting, self._last = deque(sorted(inside, key=lambda marker: marker[0])), (0.0, first_stamp)
-        self.placed: list[Annotation] = []
+        rows = np.where(np.isnan(rows) & beside, counted_on.clip(0), rows)
+    return rows
 
-    def place(self, times: Floats, stamps: Floats) -> None:
-        times, stamps = np.r_[self._last[0], times], np.maximum.accumulate(np.r_[self._last[1], stamps])
-        self._last = times[-1], stamps[-1]
-        while self._waiting and self._waiting[0][0] <= stamps[-1]:
-            stamp, text = self._waiting.popleft()
-            self.placed.append(Annotation(float(np.interp(stamp, stamps, times)), 0.0, text))
+
+def _placed_markers(streams: list[Any], eeg: Any, rate: float, notes: list[str]) -> list[tuple[float, str]]:
+    others = (s for s in streams if s is not eeg)
+    marking = [s for s in others if is_marker_type(_kind(s)) or not (_declared_rate(s) or _signal_rate(s))]
+    found = [marker for stream in marking for marker in _markers_of(stream)]
+    rows = _rows_of(np.array([stamp for stamp, _ in found]), eeg["time_stamps"], rate)
+    if outside := [text for row, (_, text) in zip(rows, found, strict=True) if np.isnan(row)]:
+        notes.append(f"{len(outside)} marker(s) lie outside the EEG's time, such as {outside[0][:40]!r}.")
+    return [(float(row), text) for row, (_, text) in zip(rows, found, strict=True) if not np.isnan(row)]
+
+
+def _eeg_stream(path: Path, streams: list[Any]) -> Any:
+    if not (numeric := [stream for stream in streams if _signal_rate(stream) >= 0.98 * MIN_RATE]):
+        found = ", ".join(f"{_field(s['info'], 'name')} at {_declared_rate(s):g} Hz" for s in streams)
+        raise DrowsymonError(
+            f"{path} holds no raw EEG of {MIN_RATE:g} Hz or more. Its streams: {found or 'all empty'}."
+        )
+    return max(numeric, key=lambda stream: (_kind(stream) in ("eeg", "exg"), len(stream["time_stamps"])))
 
 
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
     streams = _load(path)
-
-    def rate(stream: Any) -> float:
-        return float(_field(stream["info"], "nominal_srate") or 0)
-
-    def is_eeg(stream: Any) -> bool:
-        return str(_field(stream["info"], "type")).lower() in ("eeg", "exg")
-
-    numeric = [s for s in streams if isinstance(s["time_series"], np.ndarray) and rate(s) >= 0.98 * MIN_RATE]
-    if not numeric:
-        found = (
-            ", ".join(f"{_field(s['info'], 'name')} at {rate(s):g} Hz" for s in streams)
-            or "none with samples"
-        )
-        raise DrowsymonError(f"{path} holds no raw EEG of {MIN_RATE:g} Hz or more. Its streams: {found}.")
-    stream = max(numeric, key=lambda s: (is_eeg(s), len(s["time_stamps"])))
+    stream = _eeg_stream(path, streams)
+    rate = _signal_rate(stream)
     stored, stamps = stream["time_series"], stream["time_stamps"]
     samples = np.asarray(stored[:2000], dtype=np.float64)
     described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     described += [None] * (samples.shape[1] - len(described))
     labels = [
-        _field(entry, "label") or f"channel {i + 1}" for i, entry in enumerate(described[: samples.shape[1]])
+        _field(entry, "label") or _field(entry, "name") or f"channel {i + 1}"
+        for i, entry in enumerate(described[: samples.shape[1]])
     ]
-    unicorn = not any(described) and is_unicorn(samples.shape[1], rate(stream))
+    unicorn = not any(described) and is_unicorn(samples.shape[1], rate)
     labels = list(UNICORN_COLUMNS) if unicorn else labels
     types = [_field(entry, "type") or "" for entry in described]
     columns = options.select(labels, types, samples)
@@ -96,19 +139,22 @@ def read_xdf(path: Path, options: ReadOptions) -> Recording:
         (_field(described[i], "unit") or "", _field(described[i], "scalingfactor") or "") for i in columns
     ]
     scales = [options.scale(unit, samples[:, list(columns)], notes, factor) for unit, factor in units]
-    info = StreamInfo(tuple(columns.values()), options.rate or rate(stream)).once_called(
-        labels[i] for i in columns
-    )
+    info = StreamInfo(tuple(columns.values()), options.rate or rate).once_called(labels[i] for i in columns)
     info.check_limits()
 
     def blocks() -> Iterator[Block]:
         step = rows_per_block(stored.shape[1])
         for part in (slice(start, start + step) for start in range(0, len(stamps), step)):
-            yield Block(stored[part, list(columns)] * np.array(scales), stamps[part], None, stamps[part])
+            yield Block(stored[part, list(columns)] * np.array(scales), stamps[part], None)
 
-    markers = _Markers([other for other in streams if rate(other) == 0], stamps[0])
-    recording = stamped_recording(path, "XDF", info, blocks, markers.place)
+    coded = [i for i in trigger_columns(labels, options.types_of(labels, types)) if i not in columns]
+    triggers = Triggers([labels[i] for i in coded])
+    markers = [
+        *triggers.add(stored[:, coded].astype(float)),
+        *_placed_markers(streams, stream, info.rate, notes),
+    ]
+    recording = stamped_recording(path, "XDF", info, blocks, markers)
+    notes += triggers.notes
     recording.notes += notes
     recording.ignored = [label for i, label in enumerate(labels) if i not in columns]
-    recording.annotations = markers.placed
     return recording

@@ -61,6 +61,11 @@ class Piece:
         return replace(self, ticks=ticks, steps=self.steps[rows], eeg=eeg, eog=eog, wide=wide, waves=waves)
 
 
+def newest_samples(windows: Floats | None, index: int) -> list[float]:
+    """Of one of a piece's `waves`: what this tick has added, for a display."""
+    return [] if windows is None else windows[index, -TICK_SAMPLES:].round(1).tolist()
+
+
 def _touches(derivation: Derivation | None, channels: dict[int, str]) -> bool:
     return derivation is not None and any(i in channels for i in derivation.channels)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from drowsymon.config import Config
 from drowsymon.engine import Engine
-from drowsymon.errors import DrowsymonError
+from drowsymon.errors import DrowsymonError, explained, log_unexpected
 from drowsymon.files.profile import Profile
 from drowsymon.files.reader import checked, open_recording
 from drowsymon.files.recording import Recording
@@ -18,19 +18,23 @@ from drowsymon.lab.export import Export, annotations_of, provenance
 from drowsymon.lab.summary import Summary
 from drowsymon.lab.tables import Row, Tables
 from drowsymon.learn.labels import person_of
+from drowsymon.learn.starting_point import starting_point
+from drowsymon.parallel import KILLED, in_parallel
 from drowsymon.stream.options import ReadOptions
-from drowsymon.trace import in_parallel, replay
+from drowsymon.trace import replay
 from drowsymon.wire.messages import Message
 
 
 def engine_for(
     recording: Recording, config: Config, tell: Callable[[str], None]
 ) -> tuple[Engine, Profile | None]:
-    profile, baseline = Profile(config.profile) if config.profile else None, None
-    if profile:
-        baseline, notice = profile.baseline_for(recording.info)
-        tell(notice.text)
-    return Engine(recording.info, config, baseline or {}), profile
+    """Also returns the profile to save to, if one was named."""
+    baseline, config, notice = starting_point(recording, config)
+    if notice:
+        tell(notice)
+    if profile := Profile(config.profile) if config.profile else None:
+        profile.baseline_for(recording.info)  # which keeps one for another headset from being overwritten
+    return Engine(recording.info, config, baseline), profile
 
 
 def judged(
@@ -118,12 +122,12 @@ def _one_of_many(job: tuple[str, Path, Config, ReadOptions, Path | None]) -> tup
         if export:
             export.finish(summary)
     except Exception as error:  # whatever one file does, the others go on
-        cause = str(error) if isinstance(error, DrowsymonError | OSError) else repr(error)
-        return summary_row(name, path, None) | {"error": cause}, notes
+        log_unexpected(error)
+        return summary_row(name, path, None) | {"error": explained(error)}, notes
     return summary_row(name, path, summary), notes
 
 
-def _names(paths: Sequence[Path]) -> list[str]:
+def result_names(paths: Sequence[Path]) -> list[str]:
     """Each file's stem; with its folder and kind where that is not enough to tell it from another."""
     alike, names = Counter(path.stem.lower() for path in paths), dict[str, str]()
     for path in paths:
@@ -139,5 +143,7 @@ def analyze_all(
     paths: Sequence[Path], config: Config, options: ReadOptions, out: Path | None
 ) -> Iterable[tuple[Row, list[str]]]:
     """For each recording its row of the summary, and what to tell of it. A profile is only read."""
-    jobs = [(name, path, config, options, out) for name, path in zip(_names(paths), paths, strict=True)]
-    return in_parallel(_one_of_many, jobs)
+    jobs = [(name, path, config, options, out) for name, path in zip(result_names(paths), paths, strict=True)]
+    return in_parallel(
+        _one_of_many, jobs, lambda job: (summary_row(job[0], job[1], None) | {"error": KILLED}, [])
+    )

@@ -10,18 +10,19 @@ from matplotlib.figure import Figure
 from scipy.signal import welch
 
 from drowsymon.dsp.reject import SEGMENT_SECONDS, rejected_segments
+from drowsymon.dsp.runs import stretches
 from drowsymon.dsp.ssa import local_ssa
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_writer import EdfWriter, Grid
-from drowsymon.files.recorder import create_new
+from drowsymon.files.html import BLUE, ORANGE
 from drowsymon.files.recording import Annotation, Recording
+from drowsymon.files.replace import replacing
 from drowsymon.lab.ica import ica
-from drowsymon.lab.page import BLUE, ORANGE, png
+from drowsymon.lab.plots import png
 from drowsymon.lab.zero_phase import zero_phase
 from drowsymon.stream import Floats, StreamInfo
 from drowsymon.stream.channels import find_channel, require
 from drowsymon.stream.labels import region
-from drowsymon.trace import stretches
 
 HIGH_PASS_HZ = 1.0
 
@@ -77,7 +78,7 @@ def clean(
 
 
 def write_cleaned(cleaned: Cleaned, annotations: Sequence[Annotation], path: Path) -> None:
-    with create_new(path) as file:
+    with replacing(path) as file:
         grid = Grid.fitting(np.zeros((1, cleaned.after.shape[1])), path.suffix.lower() == ".bdf")
         writer = EdfWriter(file, cleaned.info, grid, datetime.now())
         end = len(cleaned.after) / cleaned.info.rate

@@ -1,5 +1,6 @@
 """Compares two conditions: spectra, the spectral F test, and ANOVA in each person's own bands."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from scipy import signal
 
 from drowsymon.dsp.individual import USUAL_ALPHA_HZ, alpha_frequency, individual_bands
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.bids import find_recordings
+from drowsymon.files.finding import find_recordings
 from drowsymon.files.reader import open_recording
 from drowsymon.files.recording import Recording
 from drowsymon.lab.statistics import ALPHA, anova, corrected, spectral_f_test
@@ -83,9 +84,12 @@ def load_condition(
         recording = open_recording(file, options)
         labels |= {a.text for a in recording.markers}
         rate = recording.info.rate
-        found = periodograms(
-            zero_phase(recording.load(), rate, _HIGH_PASS_HZ), rate, _stretches(recording, span, other)
-        )
+        samples = zero_phase(recording.load(), rate, _HIGH_PASS_HZ)
+        for bad in (*side_annotations(file), *recording.annotations, *(recording.own_markers or ())):
+            if re.match(r"\s*bad(?![a-z])", bad.text, re.I):
+                first, last = math.floor(bad.onset * rate), math.ceil((bad.onset + bad.duration) * rate)
+                samples[max(first, 0) : max(last, first + 1, 0)] = np.nan
+        found = periodograms(samples, rate, _stretches(recording, span, other))
         for name, rows in zip(
             recording.info.channels if len(found) else (), found.transpose(1, 0, 2), strict=False
         ):
@@ -94,7 +98,7 @@ def load_condition(
     if not condition:
         where = f"labelled {span!r}" if span else f"in {', '.join(map(str, paths))}"
         raise DrowsymonError(
-            f"There are no 4 s of signal {where}. Labels found: {', '.join(sorted(labels)[:12]) or 'none'}."
+            f"There are no 4 s of signal {where}, outside BAD_ spans. Labels found: {', '.join(sorted(labels)[:12]) or 'none'}."
         )
     return condition
 

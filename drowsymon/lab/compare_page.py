@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
+from drowsymon.files.html import BLUE, ORANGE, key, page, paragraph, section, table
 from drowsymon.lab.compare import HZ, TESTED, Comparison, significant_share
-from drowsymon.lab.page import BLUE, ORANGE, key, page, paragraph, plot, section, table
+from drowsymon.lab.plots import plot
 from drowsymon.lab.statistics import ALPHA
 
 COLUMNS = ("Channel", "Band", "First", "Second", "F", "p", "p corr.", "eta²", "d", "Normal")

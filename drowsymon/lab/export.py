@@ -1,16 +1,20 @@
-"""Writes results as CSV that is safe in a spreadsheet, and as annotations for MNE and EDFbrowser."""
+"""Writes the results of `analyze` as tables, and as annotations for MNE and EDFbrowser."""
 
-import csv
+import shutil
 import tempfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import msgspec
 
 from drowsymon.config import Config
-from drowsymon.files.bids import RESULTS_MARK
+from drowsymon.files.csv_out import write_csv
 from drowsymon.files.edf_writer import write_annotations
+from drowsymon.files.finding import RESULTS_MARK
+from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.recording import Annotation
+from drowsymon.files.replace import replacing
 from drowsymon.lab.summary import Summary
 from drowsymon.lab.tables import MEANINGS, Row, Tables
 from drowsymon.learn.cache import file_digest
@@ -20,22 +24,19 @@ from drowsymon.version import VERSION
 from drowsymon.wire.messages import Message
 
 RESULTS_VERSION = 1
+_RECORDING_FILES = (
+    "states.csv",
+    "features.csv",
+    "blinks.csv",
+    "markers.csv",
+    "episodes.csv",
+    "annotations.edf",
+)
+_OVERVIEW_FILES = ("summary.csv", "columns.csv", RESULTS_MARK)
 _JUDGING = (
     "eeg", "eog", "calibration", "sensitivity", "window", "detectors", "individual_bands", "local_ssa",
     "profile",
 )  # fmt: skip
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet would run a channel named =cmd(...) as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> None:
-    with path.open("w", newline="", encoding="utf-8", errors="replace") as file:
-        writer = csv.writer(file)
-        writer.writerow(map(_inert, columns))
-        writer.writerows([_inert(row.get(column, "")) for column in columns] for row in rows)
 
 
 def provenance(config: Config) -> Row:
@@ -50,6 +51,28 @@ def provenance(config: Config) -> Row:
         },
         "settings": {name: getattr(config, name) for name in _JUDGING},
     }
+
+
+@contextmanager
+def staged_results(folder: Path, recordings: Sequence[str]) -> Iterator[Path]:
+    """Gives a folder to write into, whose files move into `folder` once all are there. So a run that is
+    interrupted leaves the earlier results as they were. `recordings` are the subfolders, or "" for none."""
+    own = [folder / name / file for name in recordings for file in _RECORDING_FILES]
+    check_replaceable(*own, *(folder / name for name in _OVERVIEW_FILES), remedy="Give --out a new folder.")
+    staging = folder / ".drowsymon-partial"
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir(parents=True)
+    try:
+        yield staging
+        whole = [name for name in recordings if (staging / name / _RECORDING_FILES[-1]).exists()]
+        for path in (
+            *(Path(name, file) for name in whole for file in _RECORDING_FILES),
+            *map(Path, _OVERVIEW_FILES),
+        ):
+            (folder / path).parent.mkdir(exist_ok=True)
+            (staging / path).replace(folder / path)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
 
 
 def write_overview(folder: Path, rows: Sequence[Row], config: Config, options: ReadOptions) -> None:
@@ -79,7 +102,7 @@ def annotations_of(
 
 
 class Export:
-    """A long recording's rows wait on disk, and nothing is replaced until all of it has been read."""
+    """A long recording's rows wait on disk, since its columns are known only at its end."""
 
     def __init__(self, folder: Path, detectors: Sequence[str]) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -108,5 +131,5 @@ class Export:
         tables = self._short | {"episodes": summary.episode_rows()}
         for name, found in tables.items():
             write_csv(self._folder / f"{name}.csv", list(MEANINGS[name]), found)
-        with (self._folder / "annotations.edf").open("wb", buffering=0) as file:
+        with replacing(self._folder / "annotations.edf", private=False) as file:
             write_annotations(file, annotations_of(tables["episodes"], tables["blinks"], summary.gaps))

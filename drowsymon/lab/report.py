@@ -8,43 +8,38 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 
 from drowsymon.dsp.individual import alpha_frequency, individual_bands
+from drowsymon.dsp.runs import stretches
 from drowsymon.dsp.spectrum import POWER_FLOOR, TOP_HZ, band_matrix
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.recording import Recording
-from drowsymon.frontend.quality import ADVICE
-from drowsymon.lab.page import (
+from drowsymon.files.html import (
     BLUE,
     INK,
     ORANGE,
+    STATE_COLOURS,
     Html,
     key,
     made_with,
     page,
     paragraph,
-    plot,
     section,
     table,
     tiles,
 )
-from drowsymon.lab.summary import Summary, clock
-from drowsymon.learn.labels import Labelled, side_annotations, spans_of
+from drowsymon.files.recording import Recording
+from drowsymon.frontend.quality import ADVICE
+from drowsymon.lab.plots import plot
+from drowsymon.lab.summary import Summary
+from drowsymon.learn.labels import Labelled, side_annotations
+from drowsymon.learn.meanings import interpret
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
-from drowsymon.trace import STATES, Trace, replay, stretches, trace_of
+from drowsymon.trace import STATES, Trace, replay, trace_of
 from drowsymon.wire.messages import WAVEFORM, Message
-from drowsymon.wire.wording import in_words
+from drowsymon.wire.wording import clock, in_words
 
 _COLUMNS = 600
-_LISTED_MARKERS = 40
-_GREEN, _AMBER, _RED = "#3aa876", "#f5b02e", "#d9363e"
-_STATE_COLOURS = {
-    "calibrating": "#8fc1ea",
-    "awake": _GREEN,
-    "drowsy": _AMBER,
-    "critical": _RED,
-    "no_signal": "#9a86d4",
-}
+_GREEN, _AMBER = STATE_COLOURS["awake"], STATE_COLOURS["drowsy"]
 _LABELS = {
     "wake": ("wake", "#a9d9c1"), "open": ("eyes open", "#a9d9c1"), "closed": ("eyes closed", "#c9a66b"),
     "stage1": ("stage 1", "#c9a66b"), "light": ("stage 2 or REM", "#6f8fc9"),
@@ -73,8 +68,7 @@ class _Drive:
 
     @property
     def markers(self) -> list[Message]:
-        """Those of a moment. The others are spans, and drawn as labels."""
-        return [e for e in self.trace.events if e["event"] == "marker" and not e["duration"]]
+        return [event for event in self.trace.events if event["event"] == "marker"]
 
     def peaks(self) -> tuple[Floats, Floats]:
         """The highest score of each column, since a mean would hide what caused a warning."""
@@ -110,7 +104,10 @@ def _follow(recording: Recording, engine: Engine) -> _Drive:
 
 def _time_line(drive: _Drive) -> Html:
     trace, recording = drive.trace, drive.recording
-    labelled = Labelled(recording.path, spans_of(side_annotations(recording.path) or recording.markers))
+    labelled = Labelled(
+        recording.path,
+        interpret(side_annotations(recording.path) or recording.markers, {}, recording.span)[0],
+    )
     found = {label: [s for s in labelled.stretches(label) if s.start < recording.span] for label in _LABELS}
     labels = {label: spans for label, spans in found.items() if spans}
 
@@ -123,7 +120,7 @@ def _time_line(drive: _Drive) -> Html:
                 (trace.t[a] - TICK, trace.t[min(b, len(trace.t) - 1)] - trace.t[a])
                 for a, b in stretches(trace.during(state))
             ]
-            axes.broken_barh(bars, (-0.26, 0.18), color=_STATE_COLOURS[state], linewidth=0)
+            axes.broken_barh(bars, (-0.26, 0.18), color=STATE_COLOURS[state], linewidth=0)
         for label, spans in labels.items():
             axes.broken_barh(
                 [(s.start, s.end - s.start) for s in spans],
@@ -138,7 +135,7 @@ def _time_line(drive: _Drive) -> Html:
     keys = [
         paragraph(
             "State:",
-            *(key(_STATE_COLOURS[s], s.replace("_", " ")) for s in STATES if drive.summary.states[s]),
+            *(key(STATE_COLOURS[s], s.replace("_", " ")) for s in STATES if drive.summary.states[s]),
         )
     ]
     if drive.markers:
@@ -244,18 +241,17 @@ def _blinks(drive: _Drive) -> Html:
 
 
 def _markers(drive: _Drive) -> list[Html]:
-    found, trace = [e for e in drive.trace.events if e["event"] == "marker"], drive.trace
+    found, trace = drive.markers, drive.trace
     ticks = np.maximum(np.searchsorted(trace.t, [marker["onset"] for marker in found], "right") - 1, 0)
     rows = [
         (clock(marker["onset"]), marker["label"], STATES[trace.state[tick]].replace("_", " "))
-        for marker, tick in zip(found[:_LISTED_MARKERS], ticks, strict=False)
+        for marker, tick in zip(found, ticks, strict=True)
     ]
-    more = f"These are the first of {len(found)}; `analyze --out` lists all." * (len(found) > len(rows))
-    return [section("Markers", table(("Time", "Marker", "State"), rows), paragraph(more))] if rows else []
+    return [section("Markers", table(("Time", "Marker", "State"), rows))] if rows else []
 
 
 def _coverage(summary: Summary) -> Html:
-    colours = {"good": _GREEN, "degraded": _AMBER, "lost": _STATE_COLOURS["no_signal"]}
+    colours = {"good": _GREEN, "degraded": _AMBER, "lost": STATE_COLOURS["no_signal"]}
     parts = [
         paragraph(
             *(
@@ -279,7 +275,7 @@ def drive_report(recording: Recording, engine: Engine, about_run: Message) -> st
     if not summary.t:
         raise DrowsymonError(f"{recording.path} is too short for a report.")
     rows = [
-        (clock(e.start), clock(e.end - e.start), key(_STATE_COLOURS[e.state], e.state), in_words(e.reasons))
+        (clock(e.start), clock(e.end - e.start), key(STATE_COLOURS[e.state], e.state), in_words(e.reasons))
         for e in summary.episodes
     ]
     unsure = (summary.states["calibrating"] + summary.states["no_signal"]) / summary.t

@@ -10,8 +10,9 @@ from scipy import signal, stats
 
 from drowsymon.dsp.change import METRICS, STEP_SECONDS, ChangeRule, band_metrics
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.html import BLUE, ORANGE
 from drowsymon.files.recording import Recording
-from drowsymon.lab.page import BLUE, ORANGE, png
+from drowsymon.lab.plots import png
 from drowsymon.lab.statistics import ALPHA, permutation_test
 from drowsymon.lab.zero_phase import zero_phase
 from drowsymon.stream import Floats

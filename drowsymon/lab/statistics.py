@@ -1,10 +1,10 @@
 """The tests that `compare` and `sounds` rest on."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from drowsymon.stream import Floats
@@ -29,41 +29,22 @@ def spectral_f_test(first: Floats, second: Floats) -> tuple[Floats, Floats]:
 
 def anova(first: Floats, second: Floats, paired: bool) -> Anova:
     """With two conditions F is the square of t, for independent and for repeated measures alike."""
-    difference = float(second.mean() - first.mean())
-    if paired:
-        residuals, freedom, size = second - first - difference, len(first) - 1, float(len(first))
-    else:
-        residuals = np.concatenate([first - first.mean(), second - second.mean()])
-        freedom, size = len(residuals) - 2, len(first) * len(second) / len(residuals)
-    spread = float(np.sqrt(residuals @ residuals / freedom))
-    if spread < 1e-12:
+    groups = [second - first] if paired else [first, second]
+    residuals = np.concatenate([group - group.mean() for group in groups])
+    if np.abs(residuals).max() < 1e-12:
         return Anova(0.0, 1.0, 0.0, 0.0, 1.0)
-    f = size * (difference / spread) ** 2
-    return Anova(
-        f, float(stats.f.sf(f, 1, freedom)), f / (f + freedom), difference / spread, lilliefors(residuals)
-    )
-
-
-def _distance_from_normal(rows: Floats) -> Floats:
-    count = rows.shape[1]
-    shares = stats.norm.cdf(np.sort(stats.zscore(rows, axis=1, ddof=1), axis=1))
-    distances: Floats = (np.abs(shares - (np.arange(count) + 0.5) / count) + 0.5 / count).max(axis=1)
-    return distances
-
-
-@cache
-def _null_distances(count: int) -> Floats:
-    return _distance_from_normal(
-        np.random.default_rng(0).standard_normal((min(10_000, 10**7 // count), count))
-    )
+    test = stats.ttest_rel(second, first) if paired else stats.ttest_ind(second, first)
+    t, freedom = float(test.statistic), float(test.df)
+    cohen_d = t * sum(1 / len(group) for group in groups) ** 0.5
+    return Anova(t**2, float(test.pvalue), t**2 / (t**2 + freedom), cohen_d, lilliefors(residuals))
 
 
 def lilliefors(values: Floats) -> float:
     """The p value, from simulated normal samples of the same size."""
     if len(values) < 4:
         return 1.0
-    null = _null_distances(len(values))
-    return float(((null >= _distance_from_normal(values[None])[0]).sum() + 1) / (len(null) + 1))
+    rounds = int(np.clip(400_000 // len(values), 199, 4999))
+    return float(stats.goodness_of_fit(stats.norm, values, statistic="ks", n_mc_samples=rounds, rng=0).pvalue)
 
 
 def corrected(p_values: Floats) -> Floats:
@@ -77,12 +58,19 @@ def permutation_test(
     """Student's t of first against second for each column, and the p value of `statistic`, which
     boils each row of t values down to one number. So there is one test, however many columns."""
     rows = np.concatenate([first, second])
-    rows = rows - rows.mean(axis=0)
-    chosen = np.tile(np.arange(len(rows)) < len(first), (rounds + 1, 1))
-    chosen[1:] = np.random.default_rng(seed).permuted(chosen[1:], axis=1)
-    size = len(first) * len(second) / len(rows)
-    differences = chosen @ rows / size
-    variances = ((rows * rows).sum(axis=0) - size * differences**2) / (len(rows) - 2)
-    t = differences * np.sqrt(size / np.maximum(variances, 1e-30))
-    values = statistic(t)
-    return t[0], float((values >= values[0] - 1e-9).mean())
+
+    def t_values(*chosen: NDArray[np.intp]) -> Floats:
+        summaries = [
+            (part.mean(-2), part.std(-2, ddof=1) + 1e-15, part.shape[-2])
+            for part in map(rows.__getitem__, chosen)
+        ]
+        return np.atleast_2d(stats.ttest_ind_from_stats(*summaries[0], *summaries[1]).statistic)
+
+    def boiled_down(one: NDArray[np.intp], other: NDArray[np.intp], axis: int) -> Floats:
+        return statistic(t_values(one, other)).reshape(one.shape[:axis])
+
+    groups = np.split(np.arange(len(rows)), [len(first)])
+    test = stats.permutation_test(
+        groups, boiled_down, vectorized=True, n_resamples=rounds, batch=50, alternative="greater", rng=seed
+    )
+    return t_values(*groups)[0], float(test.pvalue)

@@ -81,8 +81,3 @@ class Summary:
         episode = self._episode
         episode.end, episode.state = self.t, "critical" if state == "critical" else episode.state
         episode.reasons += [reason for reason in message["reasons"] if reason not in episode.reasons]
-
-
-def clock(seconds: float) -> str:
-    minutes, second = divmod(round(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{second:02}"

@@ -13,7 +13,8 @@ Row = dict[str, Any]
 BEFORE_SECONDS = 10
 # A number at the end. A hyphen straight after a word is no minus.
 _NUMBERED = re.compile(
-    r"(?:(.*?)(?:[\s:=/]+|(?<=[a-zA-Z])[_-]?))?([-+]?(?:\d+(?:[.,]\d+)?|\.\d+))\s*(?:ms|s)?", re.S
+    r"(?:(.*?)(?:[\s:=/]+|(?<=[a-zA-Z])[_-]?))?([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]\d+)?)\s*(?:ms|s)?",
+    re.S,
 )
 
 MEANINGS = {
@@ -24,6 +25,7 @@ MEANINGS = {
         "score": "0 to 1, and 0.5 or more during a warning; empty when unknown",
         "reasons": "why it warns, or why there is no signal",
         "evidence.NAME": "the score by that detector alone",
+        "tiredness": "0 to 3, a tally of recent warnings and long blinks; empty when unknown",
     },
     "markers": {
         "t": "seconds from the first sample",
@@ -96,7 +98,7 @@ class Tables:
 
     def __init__(self, detectors: Sequence[str]) -> None:
         self._evidence = {name: f"evidence.{name}" for name in detectors}
-        self.state_columns = [*list(MEANINGS["states"])[:-1], *self._evidence.values()]
+        self.state_columns = [*list(MEANINGS["states"])[:-2], *self._evidence.values(), "tiredness"]
         self._recent: deque[Message] = deque(maxlen=3 * BEFORE_SECONDS * TICKS_PER_SECOND)
 
     def rows(self, messages: Sequence[Message]) -> Iterator[tuple[str, Row]]:
@@ -105,7 +107,8 @@ class Tables:
                 self._recent.append(message)
                 row = {name: message[name] for name in ("t", "state", "signal", "score")}
                 row["reasons"], evidence = " ".join(message["reasons"]), message["evidence"]
-                yield "states", row | {column: evidence.get(name) for name, column in self._evidence.items()}
+                row |= {column: evidence.get(name) for name, column in self._evidence.items()}
+                yield "states", row | {"tiredness": message["tiredness"]}
             elif message["type"] == "features":
                 row = {name: message[name] for name in ("t", "eeg", "eog")}
                 for group, values in (

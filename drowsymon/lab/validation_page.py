@@ -5,9 +5,10 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from drowsymon.lab.page import BLUE, ORANGE, Html, key, made_with, page, paragraph, plot, section, table
+from drowsymon.files.html import BLUE, ORANGE, Html, key, made_with, page, paragraph, section, table
+from drowsymon.lab.kss import ALERT_KSS, EARLY_KSS, KSS_SECONDS, SLEEPY_KSS
+from drowsymon.lab.plots import plot
 from drowsymon.lab.tables import Row
-from drowsymon.lab.validation import ALERT_KSS, KSS_SECONDS, SLEEPY_KSS
 
 COLUMNS = ("Marker", "Figure", "Value", "95% over people", "p", "People", "Markers")
 _KSS = {
@@ -39,6 +40,22 @@ def result_rows(result: Row) -> list[tuple[object, ...]]:
         cells = _cells(kss[name]["value"], kss[name]["ci95"], ".0%", None)
         people = sum(bool(own[name][1]) for own in kss["people"].values())
         rows.append((kss["marker"], title, *cells, people, kss[name]["of"]))
+    if kss:
+        approval, tiredness = kss["warned_by_kss_8"], kss["tiredness"]
+        counts = len(approval["people"]), sum(of for _, of in approval["people"].values())
+        for figure, title in (("mean", "mean over people"), ("lower_bound", "its lower 90% bound")):
+            cells = _cells(approval[figure], None, ".0%", None)
+            rows.append((kss["marker"], f"warned by the first {SLEEPY_KSS}: {title}", *cells, *counts))
+        cells = _cells(tiredness["rho"], tiredness["ci95"], "+.2f", tiredness["p"])
+        rows.append(
+            (
+                kss["marker"],
+                "correlation with tiredness",
+                *cells,
+                len(tiredness["people"]),
+                tiredness["markers"],
+            )
+        )
     return rows
 
 
@@ -63,18 +80,31 @@ def _draw_course(found: Row, axes: Axes) -> None:
     axes.set_xticks([-60, -30, 0, 30], ["-60 s", "-30 s", "event", "+30 s"])
 
 
-def _kss_section(kss: Row) -> Html:
+def _kss_sections(kss: Row) -> list[Html]:
     about = (
-        f"Whether a warning stood at any time in the {KSS_SECONDS // 60} minutes before each rating on "
-        "the Karolinska Sleepiness Scale. This follows the idea of EU regulation 2021/1341. It is not that "
-        "regulation's test, and shows no compliance with it."
+        f"Whether a warning stood at any time in the {KSS_SECONDS // 60} minutes before each rating on the "
+        f"Karolinska Sleepiness Scale; and in how many drives one came by the first rating of {SLEEPY_KSS}, "
+        f"but after the last under {EARLY_KSS}. That follows EU regulation 2021/1341 as far as summaries of "
+        "it tell. It is not that regulation's test, and shows no compliance with it."
     )
+    in_time = kss["warned_by_kss_8"]["people"]
     rows = [
-        (person, *(f"{hits} of {of}" for hits, of in own.values())) for person, own in kss["people"].items()
+        (person, *(f"{hits} of {of}" for hits, of in (*own.values(), in_time.get(person, (0, 0)))))
+        for person, own in kss["people"].items()
     ]
-    return section(
-        "Warnings and sleepiness ratings", paragraph(about), table(("Person", *_KSS.values()), rows)
-    )
+    columns = "Person", *_KSS.values(), f"warned by the first {SLEEPY_KSS}"
+    levels = [
+        (own["tiredness"], own["ratings"], f"{own['mean']:.1f}", f"{own['sleepy'] / own['ratings']:.0%}")
+        for own in kss["tiredness"]["levels"]
+    ]
+    by_level = table(("Tiredness", "Ratings", "Mean rating", f"Rated {SLEEPY_KSS} or more"), levels)
+    return [
+        section("Warnings and sleepiness ratings", paragraph(about), table(columns, rows)),
+        section(
+            "Tiredness and sleepiness ratings",
+            by_level if levels else paragraph("No rating has a tiredness."),
+        ),
+    ]
 
 
 def validation_page(result: Row) -> str:
@@ -108,6 +138,6 @@ def validation_page(result: Row) -> str:
             ),
         ),
         *parts,
-        *([_kss_section(result["kss"])] if result["kss"] else []),
+        *(_kss_sections(result["kss"]) if result["kss"] else []),
         made_with(result["analysis"]),
     )

@@ -6,6 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.replace import replacing
 from drowsymon.learn.evaluate import Result
 from drowsymon.learn.scoring import figures
 from drowsymon.model.card import Sensitivity
@@ -52,4 +53,5 @@ def plot(curves: Mapping[str, Curve], caught: str, path: Path) -> None:
     axes.set(xlim=(0, most), ylim=(0, 100), xlabel="False warnings an hour", ylabel=f"{caught} (%)")
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right", fontsize=9)
-    figure.savefig(path, dpi=110)
+    with replacing(path, private=False) as file:
+        figure.savefig(file, dpi=110, format="png")

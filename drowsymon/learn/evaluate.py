@@ -1,7 +1,7 @@
 """Measures the live engine on labelled recordings."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -14,13 +14,15 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files.reader import open_recording
 from drowsymon.learn.amplifiers import Amplifier
 from drowsymon.learn.cache import Cache, file_digest
-from drowsymon.learn.labels import Labelled, Span
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import Span, use_totals
 from drowsymon.learn.metrics import intervals
 from drowsymon.learn.scoring import Tally, figures, score, total
+from drowsymon.learn.starting_point import starting_point
 from drowsymon.model import load_model
 from drowsymon.model.card import Card
-from drowsymon.stream.options import ReadOptions
-from drowsymon.trace import Track, in_parallel, replay, trace_of
+from drowsymon.parallel import KILLED, Track, in_parallel
+from drowsymon.trace import replay, trace_of
 
 RESULT_VERSION = 1
 
@@ -75,11 +77,12 @@ def models_for(
 
 
 def _tally(labelled: Labelled, config: Config, amplifier: Amplifier | None, shift: float) -> Tally:
-    recording = open_recording(labelled.path, ReadOptions().wanting(config.eeg, config.eog))
+    recording = labelled.open(config.eeg, config.eog)
     if amplifier:
         plain, rate = recording.items, recording.info.rate
         recording = replace(recording, items=lambda: amplifier.apply(plain(), rate))
-    engine = Engine(recording.info, config, _shift=shift)
+    baseline, config, _ = starting_point(recording, config)
+    engine = Engine(recording.info, config, baseline, _shift=shift)
     return score(labelled, trace_of(replay(recording, engine), lambda name: name.endswith("_1s")))
 
 
@@ -88,20 +91,30 @@ def _cached_tally(job: tuple[Labelled, Config, Trial]) -> Tally:
     arguments = labelled, config, trial.amplifier, trial.shift
     key = None
     if trial.cache.folder:  # the shipped model counts too, since another may borrow from it
-        models = load_model().checksum, config.model and file_digest(config.model)
+        models = load_model().checksum, [file_digest(path) for path in (config.model, config.profile) if path]
         key = file_digest(labelled.path), models, msgspec.json.encode(config), arguments
     return trial.cache.get(_tally, arguments, key)
 
 
 def run(
-    recordings: Sequence[Labelled], config: Config, trial: Trial, track: Track = lambda items, *_: items
+    recordings: Sequence[Labelled],
+    config: Config,
+    trial: Trial,
+    track: Track = lambda items, *_: items,
+    tell: Callable[[str], None] | None = None,
 ) -> list[Result]:
     models = models_for(recordings, config.model, trial.unseen)
     jobs = [
         (item, config.updated(model=model), trial)
         for item, (model, _) in zip(recordings, models, strict=True)
     ]
-    tallies = track(in_parallel(_cached_tally, jobs), len(jobs), "Evaluating")
+
+    def lost(job: tuple[Labelled, Config, Trial]) -> Tally:
+        assert tell
+        tell(f"{job[0].path} is left out. {KILLED}")
+        return Tally()
+
+    tallies = track(in_parallel(_cached_tally, jobs, lost if tell else None), len(jobs), "Evaluating")
     return [
         Result(item, tally, seen) for item, tally, (_, seen) in zip(recordings, tallies, models, strict=True)
     ]
@@ -114,6 +127,7 @@ def summary(results: Sequence[Result], config: Config) -> dict[str, Any]:
     return {
         "version": RESULT_VERSION,
         "detectors": list(config.detectors),
+        "labels": use_totals(use for result in results for use in result.labelled.uses),
         "seen_in_training": sorted({result.labelled.person for result in results if result.seen}),
         "groups": {group: {"pooled": pooled(own), "people": _people(own)} for group, own in groups.items()},
     }
@@ -138,4 +152,27 @@ def pooled(results: Sequence[Result], with_intervals: bool = True) -> dict[str, 
             "of": counts.tries.get(name),
         }
         for name, value in figures(tallies).items()
+    }
+
+
+def paired(first: Sequence[Result], second: Sequence[Result]) -> dict[str, dict[str, Any]]:
+    """Two runs on the same recordings. The interval of each difference draws the same people for both."""
+    people: dict[str, tuple[list[Tally], list[Tally]]] = defaultdict(lambda: ([], []))
+    for one, other in zip(first, second, strict=True):
+        if one.tally.tries and other.tally.tries:
+            people[one.labelled.identity][0].append(one.tally)
+            people[one.labelled.identity][1].append(other.tally)
+    pairs = [(total(one), total(other)) for one, other in people.values()]
+
+    def both(some: Sequence[tuple[Tally, Tally]]) -> tuple[dict[str, float], dict[str, float]]:
+        return figures([one for one, _ in some]), figures([other for _, other in some])
+
+    def differences(some: Sequence[tuple[Tally, Tally]]) -> dict[str, float]:
+        one, other = both(some)
+        return {name: other[name] - value for name, value in one.items() if name in other}
+
+    (before, after), bounds = both(pairs), intervals(pairs, differences)
+    return {
+        name: {"first": before[name], "second": after[name], "difference": value, "ci95": bounds.get(name)}
+        for name, value in differences(pairs).items()
     }

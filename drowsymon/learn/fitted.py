@@ -7,7 +7,6 @@ import numpy as np
 from drowsymon.clients.fitting import SCRIPT
 from drowsymon.config import Config
 from drowsymon.engine import Engine
-from drowsymon.files.reader import open_recording
 from drowsymon.learn.labels import Labelled
 from drowsymon.learn.scoring import Tally, score, total
 from drowsymon.stream import Floats
@@ -47,7 +46,7 @@ def _fit(engine: Engine, takes: Iterable[tuple[str, Floats]], tally: Tally) -> b
 
 def ignored_tally(labelled: Labelled, config: Config) -> Tally:
     """Of an alert person who goes on with their task through the cues, and drives off whatever is said."""
-    recording = open_recording(labelled.path)
+    recording = labelled.open()
     cues, seconds = zip(*SCRIPT, strict=True)
     ends = np.rint(np.cumsum([_CONTACT_SECONDS, *seconds]) * recording.info.rate).astype(int)
     contact, *parts, rest = np.split(recording.load(), ends)
@@ -60,7 +59,7 @@ def ignored_tally(labelled: Labelled, config: Config) -> Tally:
 def fitted_tally(labelled: Labelled, config: Config) -> Tally:
     """Of open and then shut eyes: the first seconds of each stand in for the cues, and the rest is judged.
     A driver who is told to try again stays in the count, as if they had driven off regardless."""
-    recording = open_recording(labelled.path)
+    recording = labelled.open()
     samples, rate = recording.load(), recording.info.rate
     calm, shut = (
         samples[round(span.start * rate) : round(span.end * rate)]

@@ -1,43 +1,29 @@
-"""Finds annotated recordings, and says whose they are and what their labels mean."""
+"""Finds labelled recordings, and says whose they are."""
 
 import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.edf import read_annotations
+from drowsymon.files.clip_files import CLIP_NAME, labels_path
+from drowsymon.files.edf import OWN_FORMAT, read_annotations
 from drowsymon.files.edf_header import read_header
-from drowsymon.files.recording import Annotation
+from drowsymon.files.finding import is_recording, recordings_in
+from drowsymon.files.reader import open_recording
+from drowsymon.files.recording import Annotation, Recording
+from drowsymon.home.shift import Shift, is_shift
+from drowsymon.learn.meanings import OURS, Span, Use, describe_uses, interpret, label_map
 from drowsymon.stream import Floats
+from drowsymon.stream.options import ReadOptions
 
-_MEANINGS = {
-    "w": "wake", "wake": "wake", "awake": "wake", "alert": "wake",
-    "1": "stage1", "n1": "stage1", "drowsy": "stage1",
-    "2": "light", "n2": "light", "r": "light", "rem": "light",
-    "3": "deep", "4": "deep", "n3": "deep", "n4": "deep", "asleep": "deep",
-    "eyes open": "open", "eyes closed": "closed",
-    "blink": "blink", "half blink": "half_blink", "closure": "closure",
-    "brow": "look_alike", "jaw": "look_alike",
-    "trial with one short blink": "short_trial", "trial with one long blink": "long_trial",
-}  # fmt: skip
-ALERT = ("wake", "open")
-ASLEEP = ("stage1", "light", "deep")
-NOT_ALERT = (*ASLEEP, "closed")
 _PERSON = re.compile(
     r"^(SC4\d\d|ST7\d\d|S\d{3}(?=R\d))|(sub-[a-z0-9]+|(?<![a-z])(person|subject|p)\d+)", re.I
 )
-_SUFFIXES = (".edf", ".bdf")
-
-
-@dataclass(frozen=True)
-class Span:
-    label: str
-    start: float
-    end: float
+_NO_SET = re.compile(r"(sub|ses)-.*|eeg")  # BIDS's folders within one data set
 
 
 @dataclass(frozen=True)
@@ -47,10 +33,17 @@ class Labelled:
     path: Path
     spans: tuple[Span, ...]
     channels: tuple[str, ...] = ()
+    # It is a clip, or its labels are an operator's marks: they cover the time around warnings only.
+    around_warnings: bool = False
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    uses: tuple[Use, ...] = field(default=(), repr=False)
+
+    def open(self, *wanted: str | None) -> Recording:
+        return open_recording(self.path, self.reading.wanting(*wanted))
 
     @property
     def group(self) -> str:
-        return self.path.resolve().parent.name
+        return next((p.name for p in self.path.resolve().parents if not _NO_SET.fullmatch(p.name)), "")
 
     @property
     def person(self) -> str:
@@ -92,19 +85,11 @@ class Labelled:
 
 
 def person_of(path: Path) -> str:
+    shift = path.absolute().parent.parent
+    if CLIP_NAME.fullmatch(path.name) and is_shift(shift) and (driver := Shift(shift).driver):
+        return driver
     found = _PERSON.search(path.stem)
     return found[0] if found else path.stem.removesuffix("-PSG")
-
-
-def spans_of(annotations: Iterable[Annotation]) -> tuple[Span, ...]:
-    spans = []
-    for annotation in annotations:
-        text = annotation.text.strip().lower().replace("_", " ")
-        stage = re.sub(r"^(sleep )?stage ", "", text)
-        # A bare digit or letter is more often a trigger code than a sleep stage.
-        if stage in _MEANINGS and len(text) > 1 and annotation.duration > 0:
-            spans.append(Span(_MEANINGS[stage], annotation.onset, annotation.onset + annotation.duration))
-    return tuple(spans)
 
 
 def side_annotations(path: Path) -> list[Annotation]:
@@ -124,25 +109,49 @@ def is_labels(path: Path) -> bool:
     return path.name.endswith(("-Hypnogram.edf", ".labels.edf"))
 
 
-def find_labelled(paths: Sequence[Path]) -> list[Labelled]:
-    found = []
+def _labelled(path: Path, mapping: dict[str, str], reading: ReadOptions) -> Labelled:
+    recording, marks = open_recording(path, reading), labels_path(path)
+    spans, uses = interpret(side_annotations(path) or recording.markers, mapping, recording.span)
+    channels = (*(recording.info.aliases or recording.info.channels), *recording.ignored)
+    if recording.format[:3] in ("EDF", "BDF"):  # in the file's own order, by which models name amplifiers
+        channels = tuple(signal.label for signal in read_header(path).signals if not signal.is_annotations)
+    marked = marks.exists() and OWN_FORMAT in read_header(marks).identification
+    return Labelled(path, spans, channels, marked or bool(CLIP_NAME.fullmatch(path.name)), reading, uses)
+
+
+def find_labelled(
+    paths: Sequence[Path],
+    labels: Iterable[str] = (),
+    reading: ReadOptions | None = None,
+    tell: Callable[[str], None] = lambda _: None,
+) -> list[Labelled]:
+    """`labels` are THEIRS=OURS. It tells which labels it uses, which it ignores, and what it cannot read."""
+    mapping, found, unread = label_map(labels), [], []
     for path in paths:
         if not path.exists():
             raise DrowsymonError(f"{path} does not exist.")
-        for file in sorted(path.rglob("*")) if path.is_dir() else [path]:
-            is_edf = file.is_file() and file.suffix.lower() in _SUFFIXES
-            if is_labels(file) or file.suffix == ".jsonl":  # a recording's labels and log share its name
-                continue
-            if is_edf and file != path and not (file.stat().st_size or side_annotations(file)):
-                continue  # a recording that a monitor has only just begun
-            if is_edf and read_header(file).record_seconds == 0:  # labels alone
-                continue
-            if spans := spans_of(side_annotations(file) or (read_annotations(file) if is_edf else [])):
-                signals = read_header(file).signals if is_edf else []
-                found.append(Labelled(file, spans, tuple(s.label for s in signals if not s.is_annotations)))
-    if not found:
+        files = recordings_in(path) if path.is_dir() else [path] * (len(paths) == 1 or is_recording(path))
+        for file in files:
+            try:
+                found.append(_labelled(file, mapping, reading or ReadOptions()))
+            except DrowsymonError as error:
+                if file == path:
+                    raise
+                unread.append(str(error))
+    if unread:
+        tell(f"Passed over {len(unread)} file(s): {' '.join(unread[:3])}")
+    used, ignored = describe_uses(use for item in found for use in item.uses)
+    if not used:
         raise DrowsymonError(
-            f"No labelled recording in {', '.join(map(str, paths))}. Labels are EDF annotations such as "
-            "'Sleep stage W', 'Sleep stage 1', 'eyes open', 'eyes closed' or 'blink'."
+            f"No labelled recording in {', '.join(map(str, paths))}. Labels found: {ignored or 'none'}. "
+            f"Say what yours mean with --label THEIRS=OURS, where OURS is one of: {', '.join(OURS)}."
         )
-    return found
+    tell(f"Labels used: {used}.")
+    tell(
+        f"Labels ignored: {ignored}. --label THEIRS=OURS gives one a meaning."
+        if ignored
+        else "Labels ignored: none."
+    )
+    if without := [item.path.name for item in found if not item.spans]:
+        tell(f"Left out, with no usable label: {len(without)} recording(s), such as {without[0]}.")
+    return [item for item in found if item.spans]

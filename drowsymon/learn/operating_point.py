@@ -14,12 +14,12 @@ from scipy import ndimage
 
 from drowsymon.config import Config
 from drowsymon.engine import Engine
-from drowsymon.files.reader import open_recording
-from drowsymon.learn.labels import ALERT, ASLEEP, Labelled
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import ALERT, ASLEEP
 from drowsymon.learn.scoring import SAME_WARNING
+from drowsymon.learn.starting_point import starting_point
 from drowsymon.model.card import SIGNS, OperatingPoint, Sensitivity, SignName, Trigger
 from drowsymon.stream import Floats
-from drowsymon.stream.options import ReadOptions
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 from drowsymon.trace import replay
 
@@ -31,7 +31,7 @@ class _Goal(NamedTuple):
     within: float = 60.0  # seconds
 
 
-_GOALS: dict[SignName, _Goal] = {
+GOALS: dict[SignName, _Goal] = {
     "microsleep": _Goal(1.0, (0.0,)),  # the closure network does its own timing
     "eyes_shut": _Goal(0.08, (0.0,)),
     "alpha_rise": _Goal(0.8, (1.0, 2.0, 3.0, 5.0), ("closed",), 15.0),
@@ -71,23 +71,23 @@ def alert_seconds(labelled: Labelled) -> float:
 def alert_recordings(recordings: Sequence[Labelled]) -> list[Labelled]:
     """Wake in bed is often with shut eyes, so the sets with deep sleep count only if there is no other."""
     in_bed = {item.group for item in recordings if item.has("deep")}
-    alert = [item for item in recordings if item.has(*ALERT)]
+    alert = [item for item in recordings if item.has(*ALERT) and not item.around_warnings]
     return [item for item in alert if item.group not in in_bed] or alert
 
 
 def answers_for(labelled: Labelled, config: Config) -> Answers:
-    """Through the live engine. A short recording gets a short calibration."""
-    recording = open_recording(labelled.path, ReadOptions().wanting(config.eeg, config.eog))
-    config = config.updated(calibration=min(max(alert_seconds(labelled) / 8, 30), config.calibration))
+    """Through the live engine."""
+    recording = labelled.open(config.eeg, config.eog)
+    baseline, config, _ = starting_point(recording, config)
     rows: list[list[float]] = []
     has_eyes = False
-    for messages in replay(recording, Engine(recording.info, config, _logits=rows)):
+    for messages in replay(recording, Engine(recording.info, config, baseline, _logits=rows)):
         has_eyes = has_eyes or any(message.get("eog") for message in messages)
     found = np.reshape(rows, (-1, 1 + len(SIGNS)))
     return Answers(labelled, found[:, 0] * TICK, np.maximum(found[:, 1:], _UNSAID), has_eyes)
 
 
-def _false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
+def false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
     """How many begin in alert time, at each of the thresholds."""
     ticks = round(SAME_WARNING * TICKS_PER_SECOND)
     held = ndimage.maximum_filter1d(answers.lasted(column, seconds), ticks, origin=(ticks - 1) // 2)
@@ -96,7 +96,7 @@ def _false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
     return np.asarray(np.searchsorted(starts, _THRESHOLDS) - np.searchsorted(ends, _THRESHOLDS), float)
 
 
-def _threshold(counts: Floats, allowed: float) -> float:
+def lowest_threshold(counts: Floats, allowed: float) -> float:
     """The lowest at which these counts of false warnings, and those at any higher one, are `allowed`. The few
     highest are chance, so beyond them the count is taken to fall exponentially."""
     counts = np.maximum.accumulate(counts)
@@ -105,10 +105,10 @@ def _threshold(counts: Floats, allowed: float) -> float:
     if allowed < counts[known]:
         mean_excess = counts[: known + 1].sum() * _STEP / counts[known]
         threshold += mean_excess * math.log(counts[known] / allowed)
-    return round(threshold, 2)
+    return round(float(threshold), 2)
 
 
-def _hours(pool: Iterable[Answers]) -> float:
+def alert_hours(pool: Iterable[Answers]) -> float:
     return float(sum(own.labelled.within(own.t, *ALERT).sum() for own in pool) * TICK / 3600)
 
 
@@ -121,29 +121,29 @@ def _peaks(answers: Answers, column: int, seconds: float, goal: _Goal) -> Iterat
             yield float(lasted[first:last].max())
 
 
-def fit_operating_point(answers: Sequence[Answers], allowance: float = 1.0) -> OperatingPoint:
-    """Empty with too little alert time. `allowance` multiplies the false warnings that each sign may give."""
+def fit_operating_point(answers: Sequence[Answers]) -> OperatingPoint:
+    """Empty with too little alert time."""
     paths = {item.path for item in alert_recordings([own.labelled for own in answers])}
     alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
-    if _hours(alert) < LEAST_HOURS:
+    if alert_hours(alert) < LEAST_HOURS:
         return {}
     # Drives with an eye channel and those without are each held to the goal, if there are enough of both.
     pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
-    pools = pools if min(map(_hours, pools)) >= LEAST_HOURS else [alert]
-    hours = [_hours(pool) for pool in pools]
+    pools = pools if min(map(alert_hours, pools)) >= LEAST_HOURS else [alert]
+    hours = [alert_hours(pool) for pool in pools]
     point: OperatingPoint = {level: {} for level in _ALLOWANCES}
-    for column, (sign, goal) in enumerate(_GOALS.items()):
+    for column, (sign, goal) in enumerate(GOALS.items()):
         if all(own.logits[:, column].max() == _UNSAID for own in alert):
             continue  # no recording has its channel
         found: dict[Sensitivity, list[tuple[int, Trigger]]] = {level: [] for level in _ALLOWANCES}
         for seconds in goal.lasting:
             counts = [
-                np.sum([_false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools
+                np.sum([false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools
             ]
             peaks = [peak for own in answers for peak in _peaks(own, column, seconds, goal)]
             for level, factor in _ALLOWANCES.items():
-                allowed = np.multiply(hours, goal.false_per_hour * factor * allowance)
-                threshold = max(map(_threshold, counts, allowed))
+                allowed = np.multiply(hours, goal.false_per_hour * factor)
+                threshold = max(map(lowest_threshold, counts, allowed))
                 found[level].append((sum(peak >= threshold for peak in peaks), Trigger(threshold, seconds)))
         for level, candidates in found.items():
             point[level][sign] = max(candidates, key=lambda candidate: candidate[0])[1]

@@ -7,16 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.learn.labels import ALERT, ASLEEP, NOT_ALERT, Labelled, Span
+from drowsymon.dsp.runs import stretches
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import ALERT, ASLEEP, NOT_ALERT, Span
 from drowsymon.learn.metrics import auc_of_counts, kappa
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
-from drowsymon.trace import Trace, stretches
+from drowsymon.trace import Trace
 from drowsymon.wire.messages import WARNINGS, Message
 
 SAME_WARNING = 30.0  # warnings closer than this are one
 _BLINK_MARGIN = 0.2
 _ONSET_MARGIN = 1.5  # seconds between a closure and its label. Briefer labels count as blinks
+_LATE_SECONDS = 1.0  # after the end of its cause, a warning still counts for it
+_LENGTHS = {"under_1s": 1.0, "1_to_3s": 3.0, "3_to_15s": 15.0, "over_15s": np.inf}
 _SCORE_BINS = 1001
 _CNN_BLOCK = 10
 
@@ -74,12 +78,39 @@ def _starts(mask: NDArray[np.bool_], t: Floats) -> list[int]:
 def score(labelled: Labelled, trace: Trace) -> Tally:
     tally = Tally()
     tally.share("time_no_signal", trace.during("no_signal"))
+    if labelled.around_warnings:
+        _score_marks(labelled, trace, tally)
+        return tally
     if labelled.has(*ALERT, *NOT_ALERT):
         _score_states(labelled, trace, tally)
         _score_cnn(labelled, trace, tally)
-    else:
-        _score_eyes(labelled, trace, tally)
+    _score_microsleeps(labelled, trace, tally)
+    _score_eyes(labelled, trace, tally)
     return tally
+
+
+def _score_marks(labelled: Labelled, trace: Trace, tally: Tally) -> None:
+    """Such a recording says nothing of the time between warnings, nor of what was missed."""
+    for span in labelled.spans:
+        real = span.label not in ALERT
+        tally.count("warnings_marked_true", real)
+        again = trace.during(*WARNINGS)[(trace.t >= span.start) & (trace.t <= span.end + _LATE_SECONDS)].any()
+        tally.count("true_warnings_given_again" if real else "false_warnings_given_again", again)
+
+
+def _score_microsleeps(labelled: Labelled, trace: Trace, tally: Tally) -> None:
+    """One that begins under a standing warning is no catch and no miss, and is counted by itself."""
+    warning, critical = trace.during(*WARNINGS), trace.during("critical")
+    for span in (span for span in labelled.spans if span.label == "closure"):
+        first, last = np.searchsorted(trace.t, [span.start, span.end + _LATE_SECONDS], side="right")
+        if not 0 < first < last:
+            continue
+        length = next(name for name, below in _LENGTHS.items() if span.end - span.start < below - 1e-6)
+        tally.count("microsleeps_under_standing_warning", warning[first - 1])
+        if not warning[first - 1]:
+            tally.count(f"microsleeps_{length}_warned", warning[first:last].any())
+        if span.end - span.start >= _LENGTHS["1_to_3s"] - 1e-6 and not critical[first - 1]:
+            tally.count(f"microsleeps_{length}_critical", critical[first:last].any())
 
 
 def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
@@ -96,7 +127,7 @@ def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     tally.count("false_warnings_per_hour", alert[_starts(warning, t)].sum(), alert.sum())
     tally.count("false_critical_per_hour", alert[_starts(critical, t)].sum(), alert.sum())
     tally.share("alert_time_in_warning", warning[alert])
-    if not drowsy.any():
+    if alert.any() and not (drowsy.any() or labelled.has("closure")):
         tally.count("tired_while_alert", (trace.tiredness[alert] >= 2).any())
     # A catch is a new warning: one that was already sounding earns nothing.
     new, newly_critical = (mask & ~np.r_[False, mask[:-1]] for mask in (warning, critical))
@@ -117,7 +148,8 @@ def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
             if len(t) and min(span.end, t[-1] + 1) - span.start >= least:
                 tally.count(name, mask[during(span, seconds)].any())
     first_sleep = min((span.start for span in labelled.stretches(*ASLEEP)), default=np.inf)
-    tally.share("first_wake_critical", critical[labelled.within(t, "wake") & (t <= first_sleep)])
+    if labelled.has(*ASLEEP):
+        tally.share("first_wake_critical", critical[labelled.within(t, "wake") & (t <= first_sleep)])
 
 
 def _score_cnn(labelled: Labelled, trace: Trace, tally: Tally) -> None:
@@ -143,7 +175,8 @@ def _inside(events: Sequence[Message], start: float, end: float) -> list[Message
 
 def _score_eyes(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     events = [event for event in trace.events if event["event"] in ("blink", "closure")]
-    tally.share("time_critical", trace.during("critical"))
+    if not labelled.has(*ALERT, *NOT_ALERT):
+        tally.share("time_critical", trace.during("critical"))
     for span in (
         span for span in labelled.spans if span.label == "closure" and span.end - span.start > _ONSET_MARGIN
     ):
@@ -154,11 +187,12 @@ def _score_eyes(labelled: Labelled, trace: Trace, tally: Tally) -> None:
         )
     if labelled.has("look_alike"):
         tally.count("critical_for_look_alikes", trace.during("critical").any())
-    if labelled.has("blink", "closure"):
+    if labelled.has("blink"):
         # Where the labels know no closures, a closure event is neither a hit nor a false blink.
         candidates = [e for e in events if e["event"] == "blink" or labelled.has("closure")]
         unmatched = list(candidates)
-        for span in sorted(labelled.spans, key=lambda span: span.label == "half_blink"):
+        movements = (span for span in labelled.spans if span.label not in (*ALERT, *NOT_ALERT))
+        for span in sorted(movements, key=lambda span: span.label == "half_blink"):
             near = _inside(unmatched, span.start - _BLINK_MARGIN, span.end + _BLINK_MARGIN)
             if near:
                 unmatched.remove(near[0])

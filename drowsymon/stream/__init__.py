@@ -82,11 +82,6 @@ class Marker:
     duration: float = 0.0
 
 
-def marker_text(values: Iterable[str | float]) -> str:
-    """Of one sample of an LSL marker stream."""
-    return " ".join(value if isinstance(value, str) else f"{value:g}" for value in values)
-
-
 # Samples are microvolts, one row a sample and one column a channel; NaN is a missing value.
 Item = Floats | Gap | Notice | Command | Marker
 

@@ -42,6 +42,10 @@ class Board:
     marker: int
 
     @property
+    def unit(self) -> str:
+        return "V" if self.name.startswith("ant_neuro") else "uV"
+
+    @property
     def counter_step(self) -> int:
         return _COUNTER_STEPS.get(self.name, 0)
 

@@ -13,7 +13,7 @@ from drowsymon.stream.labels import as_sites, is_eog, plain_name, region, signal
 _VERTICAL = re.compile(r"veog|eog[ _-]?v|vert")
 _HORIZONTAL = re.compile(r"heog|eog[ _-]?h|horiz|^(loc|roc)|left|right|eog[ _(-]*[lr](?![a-z])")
 _REGION_ORDER = ("o", "po", "i", "p", "cp", "c", "tp", "t", "fc", "ft", "f", "", "af", "fp")
-_POSTERIOR = ("o", "po", "p")
+_POSTERIOR = ("o", "po", "i", "p")
 _LEFT_SITE = re.compile(r"([a-z]+)([13579])")  # its mirror image has the next number
 _MUSE_SITES = {"tp9", "tp10", "af7", "af8"}
 _MUSE_LEAK = 10.0  # per second: a Muse's trace falls back to zero about 0.1 s after a step

@@ -1,16 +1,18 @@
 """Finds lost samples from time stamps and packet counters, however badly the sender stamps.
 
 Time is counted in samples. Stamps only reveal gaps: samples that were merely late catch up again,
-so a delay is a gap only if it stays.
+so a delay is a gap only if it stays. Stamps that jump while the samples flow on are a changed clock.
 """
 
 import math
+from collections import deque
 from itertools import pairwise
 
 import numpy as np
 
 from drowsymon.stream import Floats, Gap, Item, Notice
 from drowsymon.stream.packets import PacketOrder
+from drowsymon.stream.rates import Shortfall
 
 _TOLERANCE = 0.04  # seconds of lasting delay that count as a gap
 _TOLERANCE_WITH_COUNTER = 0.6  # the counter is exact, but wraps after a second
@@ -19,7 +21,33 @@ _DRIFT = 0.05  # the fastest that a sender's clock may run away from its stated 
 _RATE_SECONDS, _RATE_ERROR = 20.0, 0.01
 _SPREAD = 13  # pieces: a packet of 12, with a jump before each
 _RATE_WINDOW = 2.0  # seconds, in which some sample comes without delay
+LONGEST_GAP = 12 * 3600.0  # seconds. In a file, only its size tells a changed clock from a pause
+_SLACK_SECONDS = 1.5  # by which a live gap may exceed the silence before it
 _STEP = 64  # rows judged at once
+
+
+def changed_clock(seconds: float) -> str:
+    size = f"{seconds / 3600:.1f} h" if seconds > 3600 else f"{seconds:.1f} s"
+    return f"The time stamps jump ahead by {size}. That is taken for a changed clock, and not for a gap."
+
+
+class _Arrivals:
+    """How long a gap the silences of a live sender can account for. A fake headset may play fast."""
+
+    def __init__(self) -> None:
+        self._recent: deque[tuple[float, float, float]] = deque()  # time, silence before, signal's seconds
+        self._last: float | None = None
+
+    def add(self, now: float, seconds: float) -> None:
+        self._recent.append((now, now - (self._last or now), seconds))
+        self._last = now
+        while now - self._recent[0][0] > 5 * _SLACK_SECONDS:
+            self._recent.popleft()
+
+    def longest_gap(self) -> float:
+        silences = [silence for _, silence, _ in self._recent]
+        pace = sum(seconds for *_, seconds in self._recent) / max(sum(silences) - max(silences), 0.05)
+        return _SLACK_SECONDS + 1.5 * max(silences) * max(pace, 1.0)
 
 
 class Continuity:
@@ -33,13 +61,31 @@ class Continuity:
         self._anchor: tuple[float, int] | None = None
         self._least, self._window_end = math.inf, _RATE_WINDOW * rate
         self._told: set[str] = set()
+        self._arrivals: _Arrivals | None = None
+        self._by_stamp, self._by_arrival = Shortfall(rate), Shortfall(rate)
 
-    def add(self, samples: Floats, stamps: Floats, counters: Floats | None = None) -> list[Item]:
+    def add(
+        self, samples: Floats, stamps: Floats, counters: Floats | None = None, now: float | None = None
+    ) -> list[Item]:
+        """A live source says when they came, by a clock of its own."""
+        slow = None
+        if now is not None:
+            self._arrivals = self._arrivals or _Arrivals()
+            self._arrivals.add(now, len(samples) / self._rate)
+            slow = self._by_arrival.add(len(samples), now, now)
         if len(stamps) and 1e11 < stamps[0] < 1e14:  # a Crown stamps in milliseconds
             stamps = stamps / 1e3
         if self._order and counters is not None:
-            return self._in_order(self._order.add(samples, stamps, counters))
-        return self._by_stamps(samples, stamps)
+            return [*self._in_order(self._order.add(samples, stamps, counters)), *self._name_slow(slow)]
+        return [*self._by_stamps(samples, stamps), *self._name_slow(slow)]
+
+    def _name_slow(self, rate: float | None) -> list[Notice]:
+        text = f"Samples come far slower than declared: at about {rate or 0:.0f} Hz, not {self._rate:g} Hz."
+        return (
+            self._tell("rate_mismatch", f"{text} If none are being lost, give the rate with --rate.")
+            if rate
+            else []
+        )
 
     def flush(self) -> list[Item]:
         """Nothing more is coming for now."""
@@ -66,7 +112,12 @@ class Continuity:
             return [*self._take_held(), samples]
         jumps = np.flatnonzero(stamps[1:] - stamps[:-1] > self._tolerance) + 1
         cuts = sorted({*range(0, len(samples), _STEP), *jumps.tolist(), len(samples)})
-        return [item for a, b in pairwise(cuts) for item in self._piece(samples[a:b], stamps[a:b])]
+        items: list[Item] = []
+        for a, b in pairwise(cuts):
+            items += self._piece(samples[a:b], stamps[a:b])
+            if slow := self._by_stamp.add(b - a, float(stamps[a]), float(stamps[b - 1])):
+                items += self._name_slow(slow)
+        return items
 
     def _piece(self, samples: Floats, stamps: Floats) -> list[Item]:
         """Rows with no jump between their stamps."""
@@ -94,7 +145,11 @@ class Continuity:
         self._held_delay = min(self._held_delay, delay)
         if abs(last - self._held_since) < _CATCH_UP and len(self._held) < 500:
             return []
-        lost = round((self._held_delay - self._floor) * self._rate)
+        jump = self._held_delay - self._floor
+        if jump > min(self._arrivals.longest_gap() if self._arrivals else LONGEST_GAP, LONGEST_GAP):
+            self._floor, self._anchor, self._least = self._held_delay, None, math.inf
+            return [*self._take_held(), *self._tell("clock_changed", changed_clock(jump))]
+        lost = round(jump * self._rate)
         self._count += lost
         return [Gap(lost / self._rate), *self._take_held()]
 

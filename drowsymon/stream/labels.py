@@ -24,6 +24,9 @@ _BANK = re.compile(r"(\d-)?[a-h]\d{1,2}")
 _EOG = re.compile(r"eog|^(loc|roc)(?![a-z])")
 _SIGNAL_TYPES = ("eeg", "eog", "veog", "heog", "exg")
 _LEAST_ROWS = 24
+_SITE_IN_BRACKETS = re.compile(rf".*[(\[]\s*({_SITE.pattern})\s*[)\]]", re.I)
+_SITE_AFTER_PREFIX = re.compile(rf"(.*?[_:./ -]){_SITE.pattern}(-\w+)?", re.I)
+_ABOUT_A_SITE = re.compile(r"(?<![a-z])(imp|cq|eq|pow|qual)", re.I)
 
 
 def plain_name(label: str) -> str:
@@ -37,6 +40,27 @@ def region(label: str) -> str:
     """The letters of the 10-20 site a label starts with, or "" if it names none."""
     site = _SITE.match(plain_name(label))
     return site[1] if site else ""
+
+
+def usable_names(labels: Sequence[str], types: Sequence[str] = ()) -> list[str]:
+    """Names from which each channel's role can be told: the site alone where the label only contains it, and
+    a stated type of EOG in front, as EDF+ has it."""
+    names = [label.strip() for label in labels]
+    if not any(map(region, names)):  # each may begin with the stream's name
+        prefix = next((found[1] for name in names if (found := _SITE_AFTER_PREFIX.fullmatch(name))), "")
+        if 2 * sum(name.startswith(prefix) for name in names) > len(names) and not (
+            _ABOUT_A_SITE.match(prefix) or is_eog(prefix)
+        ):
+            names = [name.removeprefix(prefix) for name in names]
+    for i, name in enumerate(names):
+        site = _SITE_IN_BRACKETS.fullmatch(name)
+        if site and not (
+            region(name) or is_eog(name) or _ABOUT_A_SITE.search(name) or _NOT_EEG.search(name.lower())
+        ):
+            names[i] = site[1]
+        if (kind := types[i].strip().upper() if types else "") in ("EOG", "VEOG", "HEOG"):
+            names[i] = names[i] if kind in name.upper() else f"{kind} {names[i]}"
+    return [own if own != label.strip() else label for own, label in zip(names, labels, strict=True)]
 
 
 @lru_cache(8)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, StreamInfo, guess_unit, microvolts_per
-from drowsymon.stream.labels import signal_columns
+from drowsymon.stream.labels import signal_columns, usable_names
 
 
 @dataclass(frozen=True)
@@ -43,15 +43,23 @@ class ReadOptions:
         unused = self.rate not in (None, stated)
         return [f"--rate is not used: the file states its own, {stated:g} Hz."] * unused
 
+    def types_of(self, labels: Sequence[str], types: Sequence[str] = ()) -> list[str]:
+        stated = {name.lower(): kind for name, kind in self.types}
+        return [stated.get(label.lower(), types[i] if types else "") for i, label in enumerate(labels)]
+
     def select(
         self, labels: Sequence[str], types: Sequence[str] = (), samples: Floats | None = None
     ) -> dict[int, str]:
         """The columns to keep, with their names. If --channels names every column, it decides."""
-        if stated := dict(self.types):
-            types = [stated.get(label, types[i] if types else "") for i, label in enumerate(labels)]
+        types = self.types_of(labels, types)
         if len(self.channels) == len(labels):
             labels, types, samples = self.channels, (), None
-        return {i: labels[i] for i in signal_columns(labels, types, samples, self.wanted)}
+        names = usable_names(labels, types)
+        wanted = [
+            *self.wanted,
+            *(name for name, label in zip(names, labels, strict=True) if label in self.wanted),
+        ]
+        return {i: names[i] for i in signal_columns(names, types, samples, wanted)}
 
     def rename(self, info: StreamInfo) -> StreamInfo:
         """Otherwise --channels names those that were kept."""

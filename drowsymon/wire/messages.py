@@ -1,5 +1,6 @@
 """The messages, as the plain dictionaries they are on the wire. The JSON Schema is made from these."""
 
+import json
 from numbers import Real
 from typing import Annotated, Any, Literal, NotRequired, TypedDict, get_args
 
@@ -22,6 +23,10 @@ Cue = Literal["open", "blink", "shut", "down", "jaw", "done", "cancel"]
 CUE_SECONDS = 60.0  # after this a cue lapses, and the fitting with it
 PAUSE_SECONDS, LONGEST_PAUSE = 300.0, 900.0  # what a button or key asks for, and the most that an app may
 BEFORE_WARNING, AFTER_WARNING = 60.0, 30.0  # the seconds that are kept to show why it warned
+
+SPEED_SECONDS = 10.0  # a speed that is not renewed is unknown again after this
+Prompt = Literal["take_break", "call_in", "check_headset"]
+PromptId = Annotated[str, Meta(pattern=r"^[0-9A-Za-z-]+$", max_length=40)]
 
 Message = dict[str, Any]
 
@@ -50,6 +55,11 @@ class Sight(TypedDict):
     text: str
 
 
+class StandingPrompt(TypedDict):
+    id: PromptId
+    prompt: Prompt
+
+
 class StateMessage(Envelope):
     """Whole every time: four times a second of signal, and at least twice a wall-clock second."""
 
@@ -73,6 +83,8 @@ class StateMessage(Envelope):
     unanswered: NotRequired[Annotated[float, Meta(ge=0)]]
     unresponsive: NotRequired[bool]
     tiredness: NotRequired[Annotated[int, Meta(ge=0, le=3)] | None]
+    moving: NotRequired[bool | None]
+    prompt: NotRequired[StandingPrompt | None]
 
 
 class EventMessage(Envelope):
@@ -91,7 +103,11 @@ class EventMessage(Envelope):
     ok: NotRequired[bool]
     sight: NotRequired[Sight]
     real: NotRequired[bool]
+    believed: NotRequired[bool]
     label: NotRequired[str]
+    id: NotRequired[PromptId]
+    prompt: NotRequired[Prompt]
+    answer: NotRequired[Literal["yes", "no"] | None]
 
 
 class FeaturesMessage(Envelope):
@@ -121,16 +137,21 @@ class ControlRequest(msgspec.Struct):
     """Sent to the control socket, which answers {"ok": true} or {"ok": false, "error": "..."}."""
 
     command: Literal[
-        "acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute", "mark"
-    ]
+        "acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute", "mark",
+        "hold", "speed", "prompt", "answer", "warnings",
+    ]  # fmt: skip
     cue: str | None = None
     label: str | None = None  # of a marker
-    seconds: float | None = None  # of a pause
+    seconds: float | None = None  # of a pause; or for which a cue stands unless `hold` renews it
     # A review says whether the warning that began at this stream time of this run was real.
     run: str | None = None
     onset: float | None = None
     real: bool | None = None
     warning: int | None = None  # with `run`, the one that an acknowledgement is for
+    kmh: float | None = None
+    id: PromptId | None = None
+    prompt: Prompt | None = None
+    answer: Literal["yes", "no"] | None = None
 
 
 def begins_warning(message: Message, just_warned: bool) -> bool:
@@ -138,6 +159,14 @@ def begins_warning(message: Message, just_warned: bool) -> bool:
     if message.get("event") != "state_change" or message["state"] not in WARNINGS:
         return False
     return message["previous"] not in WARNINGS or (message["state"] == "critical" and not just_warned)
+
+
+def unknown_state(reason: str) -> Message:
+    """What a relay says in place of a monitor that it does not hear."""
+    return {
+        "v": VERSION, "type": "state", "state": "no_signal", "signal": "lost", "score": None,
+        "reasons": [reason], "unanswered": 0.0, "unresponsive": False, "tiredness": None,
+    }  # fmt: skip
 
 
 def checked_cue(name: object) -> str:
@@ -152,10 +181,21 @@ def checked_label(label: object) -> str:
     return label
 
 
+def fits_a_message(text: str) -> bool:
+    """A subscriber drops its connection rather than read a larger one."""
+    return len(json.dumps(text, ensure_ascii=False).encode(errors="replace")) < MAX_MESSAGE_BYTES - 1024
+
+
 def checked_pause(seconds: object) -> float:
     if isinstance(seconds, bool) or not isinstance(seconds, Real) or not 0 < float(seconds) <= LONGEST_PAUSE:
         raise DrowsymonError(f"A pause takes seconds above 0 and up to {LONGEST_PAUSE:g}, not {seconds!r}.")
     return float(seconds)
+
+
+def checked_speed(kmh: object) -> float:
+    if isinstance(kmh, bool) or not isinstance(kmh, Real) or not 0 <= float(kmh) <= 2000:
+        raise DrowsymonError(f"A speed takes `kmh` from 0 to 2000, not {kmh!r}.")
+    return float(kmh)
 
 
 _NO_FRACTION = 1.5 * 2**52  # a float of this size holds whole numbers only

@@ -1,5 +1,6 @@
-"""Puts messages into their envelopes: version, run, sequence number and stream time."""
+"""Makes the messages of one run: numbers them, and keeps the last state so that it can be repeated."""
 
+import math
 import os
 from collections import Counter
 from typing import Any
@@ -25,7 +26,9 @@ class Outbox:
         self._paused_until: float | None = None
         self.warning = 0  # counts them, each rise to critical, and each new closure after an answer
         self._escalation = Escalation()
-        self.alarm_mute = False
+        # What only a live monitor knows: fields of every state, and the pause's seconds left by the clock.
+        self.surroundings: dict[str, Any] = {"alarm_mute": False, "moving": None, "prompt": None}
+        self.pause_left = math.inf
 
     def add(self, topic: str, fields: dict[str, Any]) -> Message:
         seq = self._sent[topic]
@@ -46,17 +49,17 @@ class Outbox:
         self._last = fields
         if self._paused_until is not None and self.t >= self._paused_until:
             self.resume("lapsed")
-        left = 0.0 if self._paused_until is None else round(self._paused_until - self.t, 3)
-        quiet = fields["acknowledged"] or (bool(left or fields["cue"]) and fields["state"] in WARNINGS)
+        left = 0.0 if self._paused_until is None else min(self._paused_until - self.t, self.pause_left)
+        quiet = fields["acknowledged"] or (bool(self.paused or fields["cue"]) and fields["state"] in WARNINGS)
         state, warned = fields["state"], fields["state"] in WARNINGS
         self.warning += warned and (anew or (state != self._state and self._state != "critical"))
         escalation, was_unresponsive = self._escalation, self._escalation.unresponsive
         escalation.update(self.t + stalled, state if warned and not quiet else None)
         self.add("state", fields).update(
+            self.surroundings,
             acknowledged=quiet,
-            paused=left > 0,
-            pause_left=left,
-            alarm_mute=self.alarm_mute,
+            paused=self.paused,
+            pause_left=round(left, 3),
             warning=self.warning if warned else None,
             unanswered=escalation.unanswered,
             unresponsive=escalation.unresponsive,

@@ -3,9 +3,10 @@
 import errno
 import os
 import socket as sockets
+import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, get_args
+from typing import get_args
 
 import msgspec
 import zmq
@@ -13,7 +14,14 @@ import zmq
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import WAVEFORM, ControlRequest, Message
-from drowsymon.wire.security import AllowList, checked_endpoint, control_beside, is_local, use_own_key
+from drowsymon.wire.security import (
+    Authenticator,
+    allowed_keys,
+    checked_endpoint,
+    control_beside,
+    is_local,
+    use_own_key,
+)
 
 MAX_REQUEST_BYTES = 1024
 _DISCONNECT_BYTES = 1 << 16  # a larger frame is not even read
@@ -38,26 +46,18 @@ class Publisher:
                     "Add --key and --allow (see `drowsymon keygen`), or --insecure."
                 )
         self._context = zmq.Context()
-        self._authenticator: Any = None
+        self._authenticator: Authenticator | None = None
         self._encoder = msgspec.json.Encoder()
         self.wants_waveforms = False
         try:
             if config.allow:
-                self._admit_only(AllowList(config.allow))
+                self._authenticator = Authenticator(self._context, allowed_keys(config.allow, config.key))
             self._out, self.endpoint = self._bind(zmq.XPUB, publish, config, "--publish")
             self._control, self.control_endpoint = self._bind(zmq.ROUTER, control, config, "--control")
         except BaseException:
             self.close()
             raise
         self.sockets = (self._out, self._control)
-
-    def _admit_only(self, allowed: AllowList) -> None:
-        from zmq.auth.thread import ThreadAuthenticator
-
-        self._authenticator = ThreadAuthenticator(self._context)
-        self._authenticator.start()
-        self._authenticator.configure_curve_callback("*", allowed)
-        self._authenticator.configure_curve_callback("drowsymon", allowed)
 
     def _bind(self, kind: int, endpoint: str, config: Config, option: str) -> "tuple[zmq.Socket[bytes], str]":
         _check_free(endpoint, option)
@@ -81,7 +81,7 @@ class Publisher:
         self._out.send(message["type"].encode(), _MORE)
         self._out.send(self._encoder.encode(message))
 
-    def serve(self, socket: "zmq.Socket[bytes]", obey: Callable[[ControlRequest], None]) -> None:
+    def serve(self, socket: "zmq.Socket[bytes]", obey: Callable[[ControlRequest], Message | None]) -> None:
         """Deal with what has arrived on one of `sockets`."""
         for _ in range(_REQUESTS_AT_ONCE):
             try:
@@ -106,7 +106,7 @@ def _check_free(endpoint: str, option: str) -> None:
     if not endpoint.startswith("ipc://") or not os.path.lexists(path):
         return
     cause = "a file of that name exists"
-    if path.is_socket():
+    if path.is_socket() and sys.platform != "win32":
         with sockets.socket(sockets.AF_UNIX) as probe:
             probe.settimeout(1)
             if probe.connect_ex(str(path)) == errno.ECONNREFUSED:  # left by one that was killed
@@ -115,7 +115,7 @@ def _check_free(endpoint: str, option: str) -> None:
     raise DrowsymonError(f"Cannot bind {endpoint}: {cause}. Choose another with {option}.")
 
 
-def _answer(frames: list[bytes], obey: Callable[[ControlRequest], None]) -> dict[str, object]:
+def _answer(frames: list[bytes], obey: Callable[[ControlRequest], Message | None]) -> dict[str, object]:
     if len(frames) != 1 or len(frames[0]) > MAX_REQUEST_BYTES:
         return {"ok": False, "error": f"A request is one frame of at most {MAX_REQUEST_BYTES} bytes."}
     try:
@@ -124,7 +124,6 @@ def _answer(frames: list[bytes], obey: Callable[[ControlRequest], None]) -> dict
         names = ", ".join(get_args(ControlRequest.__annotations__["command"]))
         return {"ok": False, "error": f'Send {{"command": NAME}}, where NAME is one of {names}. {error}.'}
     try:
-        obey(request)
+        return {"ok": True, **(obey(request) or {})}
     except DrowsymonError as error:
         return {"ok": False, "error": str(error)}
-    return {"ok": True}

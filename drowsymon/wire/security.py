@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,10 @@ def checked_endpoint(endpoint: str) -> str:
     tcp = _TCP.fullmatch(endpoint)
     if not (re.fullmatch(r"ipc://.+", endpoint) or (tcp and (tcp[2] == "*" or int(tcp[2]) < 65536))):
         raise DrowsymonError(f"{endpoint!r} is no endpoint. Write tcp://127.0.0.1:5566 or ipc://PATH.")
+    if not tcp and not zmq.has("ipc"):
+        raise DrowsymonError(
+            f"ZeroMQ has no ipc:// on this system. Write tcp://127.0.0.1:5566 for {endpoint}."
+        )
     return endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:")  # ZeroMQ cannot bind to a name
 
 
@@ -72,15 +77,31 @@ def use_own_key(socket: "zmq.Socket[Any]", path: str | Path) -> None:
     socket.curve_publickey, socket.curve_secretkey = public, secret
 
 
-class AllowList:
-    """The clients' public keys, in the form that pyzmq's authenticator asks for."""
+def allowed_keys(folder: str | Path, own_key: str | Path | None) -> set[bytes]:
+    """The clients' public keys. The monitor's own is among them, for the clients that `drive` starts."""
+    if not (paths := list(Path(folder).glob("*.key"))):
+        raise DrowsymonError(f"--allow {folder} must be a folder with the clients' .key files, and has none.")
+    return {load_key(path)[0] for path in (*paths, own_key) if path}
 
-    def __init__(self, folder: str | Path) -> None:
-        self._keys = {load_key(path)[0] for path in Path(folder).glob("*.key")}
-        if not self._keys:
-            raise DrowsymonError(
-                f"--allow {folder} must be a folder with the clients' .key files, and has none."
-            )
 
-    def callback(self, domain: str, key: bytes) -> bool:
-        return key in self._keys
+class Authenticator:
+    """Answers ZeroMQ's questions about each new client (RFC 27). pyzmq's own does so on asyncio, and its
+    thread dies on Windows unless tornado is installed."""
+
+    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys: set[bytes]) -> None:
+        self._keys, self._stop = {z85.decode(key) for key in keys}, threading.Event()
+        self._socket = context.socket(zmq.REP)
+        self._socket.bind("inproc://zeromq.zap.01")
+        self._thread = threading.Thread(target=self._run, name="authenticator", daemon=True)
+        self._thread.start()
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            if self._socket.poll(100):
+                version, request, _, _, _, mechanism, *credentials = self._socket.recv_multipart()
+                known = mechanism == b"CURVE" and credentials[0] in self._keys
+                self._socket.send_multipart([version, request, b"200" if known else b"400", b"", b"", b""])
+
+    def stop(self) -> None:
+        self._stop.set()
+        self._thread.join()

@@ -22,10 +22,27 @@ from drowsymon.wire.messages import (
     checked_cue,
     checked_label,
     checked_pause,
+    checked_speed,
 )
 from drowsymon.wire.security import checked_endpoint, control_beside, load_key, use_own_key
 
 _REPLY_MS = 1000
+NO_ANSWER = "The monitor did not answer."
+
+
+class SilenceEvents:
+    """Gives a `monitor_silent` event for every 2 s without a state."""
+
+    def __init__(self) -> None:
+        self._due = SILENCE_SECONDS
+
+    def due(self, silence: float) -> Message | None:
+        if silence < SILENCE_SECONDS:
+            self._due = SILENCE_SECONDS
+        elif silence >= self._due:
+            self._due = silence + SILENCE_SECONDS
+            return {"type": "event", "event": "monitor_silent"}
+        return None
 
 
 class Subscriber:
@@ -61,11 +78,6 @@ class Subscriber:
         self._close = weakref.finalize(self, self._inbox.close)
         self._close.atexit = False
         self._told: Message = {}  # the warning that the reader last heard of
-
-    def _another(self) -> "Subscriber":
-        """For states and events from the same monitor, in another thread."""
-        key, server_key = self._keys or (None, None)
-        return Subscriber(self.endpoint, control=self._control, key=key, server_key=server_key)
 
     def _connect(self, kind: int, endpoint: str) -> "zmq.Socket[bytes]":
         socket: zmq.Socket[bytes] = zmq.Context.instance().socket(kind)
@@ -104,15 +116,12 @@ class Subscriber:
 
     def __iter__(self) -> Iterator[Message]:
         """Messages for ever; and every 2 s of silence, {"type": "event", "event": "monitor_silent"}."""
-        due = SILENCE_SECONDS
+        silences = SilenceEvents()
         while True:
             if message := self.receive(0.1):
                 yield message
-            if self.silence < SILENCE_SECONDS:
-                due = SILENCE_SECONDS
-            elif self.silence >= due:
-                due = self.silence + SILENCE_SECONDS
-                yield {"type": "event", "event": "monitor_silent"}
+            if event := silences.due(self.silence):
+                yield event
 
     def acknowledge(self) -> bool:
         """Tell the monitor that the driver has answered the last warning that was received here.
@@ -120,41 +129,46 @@ class Subscriber:
         False if a newer one has begun since, which then goes on sounding.
         """
         asked = time.monotonic()
-        if obeyed := self._request("acknowledge", **self._told):
+        if obeyed := self._obeys("acknowledge", **self._told):
             self._inbox.answered = asked
         return obeyed
 
     def recalibrate(self) -> bool:
-        return self._request("recalibrate")
+        return self._obeys("recalibrate")
 
     def pause(self, seconds: float) -> bool:
         """The vehicle stands: for up to 900 s, warnings count as acknowledged. A new call renews it."""
-        return self._request("pause", seconds=checked_pause(seconds))
+        return self._obeys("pause", seconds=checked_pause(seconds))
 
     def resume(self) -> bool:
-        return self._request("resume")
+        return self._obeys("resume")
 
     def mark(self, label: str) -> bool:
         """A marker at this moment."""
-        return self._request("mark", label=checked_label(label))
+        return self._obeys("mark", label=checked_label(label))
 
     def cue(self, name: str) -> bool:
         """A step of a fitting; see `Engine.cue`."""
-        return self._request("cue", cue=checked_cue(name))
+        return self._obeys("cue", cue=checked_cue(name))
 
-    def _request(self, command: str, **fields: object) -> bool:
-        return not self._refusal(command, **fields)
+    def speed(self, kmh: float) -> bool:
+        """The vehicle's speed. It is unknown again after 10 s without a new one."""
+        return self._obeys("speed", kmh=checked_speed(kmh))
 
-    def _refusal(self, command: str, **fields: object) -> str:
-        """Why the monitor did not obey, or nothing if it did."""
+    def _obeys(self, command: str, **fields: object) -> bool:
+        return self.request(command, **fields)["ok"] is True
+
+    def request(self, command: str, /, **fields: object) -> Message:
+        """Any command of the protocol. Returns the monitor's reply, which has `ok`, and `error` if not."""
         # A socket for each request: one left queued would silence a later alarm, when the monitor is back.
         with self._connect(zmq.REQ, self._control) as socket:
-            socket.send(msgspec.json.encode({"command": command, **fields}))
+            socket.send(msgspec.json.encode({**fields, "command": command}))
             with suppress(ValueError, KeyError, RecursionError, msgspec.MsgspecError):
                 if socket.poll(_REPLY_MS):
                     reply = msgspec.json.decode(socket.recv(), type=Message)
-                    return "" if reply["ok"] is True else str(reply["error"]) or "The monitor refused."
-        return "The monitor did not answer."
+                    error = reply["ok"] is not True and (str(reply["error"]) or "The monitor refused.")
+                    return {"ok": False, "error": error} if error else reply
+        return {"ok": False, "error": NO_ANSWER}
 
     def close(self) -> None:
         self._close()

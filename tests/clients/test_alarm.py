@@ -9,19 +9,15 @@ import numpy as np
 import pytest
 from support import ROOT, Led, driver, eventually, free_endpoint, monitoring, need, states
 
-from drowsymon.clients.alarm import Hook, condition_of
-from drowsymon.clients.sound import RATE, TONES, render
+from drowsymon.clients.alarm import condition_of
+from drowsymon.clients.hook import Hook
+from drowsymon.clients.sound import RATE, render
 
 
 def pitches(raw):
     """The strongest pitch of each 50 ms that is not silent."""
     pieces = np.frombuffer(raw[: len(raw) // 4410 * 4410], np.int16).reshape(-1, 2205)
     return set(np.abs(np.fft.rfft(pieces[pieces.std(axis=1) > 5000])).argmax(axis=1) * RATE // 2205)
-
-
-def test_the_sounds_share_no_pitch():
-    drowsy, critical, fault, cue = (pitches(render(name)) for name in TONES)
-    assert max(fault) < min(cue) < min(drowsy) and max(drowsy) < min(critical)
 
 
 def test_the_alarm_story(start, tmp_path, mute):

@@ -19,7 +19,8 @@ from drowsymon import Subscriber
 from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, simulate
-from drowsymon.clients.mqtt_bridge import Broker, MqttBridge
+from drowsymon.clients.mqtt_bridge import MqttBridge
+from drowsymon.wire.mqtt import Broker
 
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 
@@ -107,7 +108,7 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         )
         for number in range(50):
             monitor, runs[f"car{number}"] = alert if number % 5 else sleepy
-            bridge = MqttBridge(Broker(port=broker.port), f"car{number}", "drowsymon", lambda text: None)
+            bridge = MqttBridge(Broker(port=broker.port), f"car{number}", lambda text: None)
             bridges.append(
                 threading.Thread(
                     target=bridge.run, args=(stack.enter_context(Subscriber(monitor.endpoint)), stop)

@@ -11,7 +11,7 @@ from drowsymon import StreamInfo, Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.clients.history import History
+from drowsymon.clients.pages.history import History
 from drowsymon.learn.labels import find_labelled
 from drowsymon.wire.wording import CUES
 

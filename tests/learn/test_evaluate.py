@@ -10,7 +10,8 @@ from support import ROOT, driver, write_edf
 from drowsymon.learn.amplifiers import SIMULATED
 from drowsymon.learn.cache import Cache
 from drowsymon.learn.evaluate import models_for
-from drowsymon.learn.labels import Labelled, Span, find_labelled, person_of
+from drowsymon.learn.labels import Labelled, find_labelled, person_of
+from drowsymon.learn.meanings import Span
 from drowsymon.learn.metrics import auc, intervals, kappa
 from drowsymon.learn.scoring import figures, score
 from drowsymon.learn.splits import deal, sealed

@@ -3,7 +3,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from drowsymon.learn.labels import Labelled, Span
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import Span
 from drowsymon.learn.operating_point import Answers, fit_operating_point
 
 HOUR = 3600

@@ -11,8 +11,9 @@ from hypothesis import strategies as st
 from support import events, eventually, free_endpoint, monitoring
 
 from drowsymon import Config, DrowsymonError, Monitor, Subscriber
-from drowsymon.clients.dashboard import Dashboard
-from drowsymon.clients.mqtt_bridge import Broker, MqttBridge
+from drowsymon.clients.mqtt_bridge import MqttBridge
+from drowsymon.clients.pages.dashboard import PageOptions
+from drowsymon.wire.mqtt import Broker
 from drowsymon.wire.security import generate_keys, is_local
 
 
@@ -128,8 +129,8 @@ def test_only_loopback_counts_as_local(host):
     [
         lambda: Monitor("sim", Config(publish="tcp://0.0.0.0:5566")),
         lambda: Monitor("sim", Config(control="tcp://0.0.0.0:5567")),
-        lambda: Dashboard(None, "0.0.0.0"),
-        lambda: MqttBridge(Broker("broker.invalid"), "car", "fleet", print),
+        lambda: PageOptions("0.0.0.0").server(),
+        lambda: MqttBridge(Broker("broker.invalid"), "car", print),
     ],
 )
 def test_other_addresses_are_refused_before_any_socket_opens(attempt):

@@ -8,7 +8,7 @@ import numpy as np
 from drowsymon.alert.judgement.calibration import Calibration
 from drowsymon.baselines import EYES, Baselines
 from drowsymon.detectors.base import Detector, Frame, Readings, Run, Usual
-from drowsymon.errors import DrowsymonError
+from drowsymon.errors import DrowsymonError, log_unexpected
 from drowsymon.stream.ticks import TICKS_PER_SECOND
 
 _RETRY_TICKS = 10 * TICKS_PER_SECOND  # a guess
@@ -115,6 +115,7 @@ class DetectorSet:
 
     def _fail(self, name: str, error: Exception) -> None:
         if name not in self.failed:
+            log_unexpected(error)
             self._report("detector_failed", f"The {name} detector failed ({error!r}); the others go on.")
         self.failed[name] = self._tick + _RETRY_TICKS
 

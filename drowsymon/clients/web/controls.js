@@ -1,38 +1,82 @@
-// What both views offer while parked: the fitting and the pause, and the line on what the monitor can see.
-import { $, clock, command, setText } from "/link.js";
+// What both views offer while parked, and their lines of news: the fitting, the pause, tiredness and notices.
+import { $, clock, command, setText } from "/dom.js";
+import { offerDrivers } from "/drivers.js";
 import { TIREDNESS } from "/shared.js";
 import { soundCue } from "/sound.js";
 
 const NEWS_MS = 20000;
+const AFTER_WARNING_MS = 3000;
+const NOTICE_MS = { battery_low: 600000, home_full: 60000, restarted: 30000 };
+const OFFER = "No fitting yet. Park, and press “Fit to me”: it takes a minute.";
 
 export function offerControls() {
-  let state = null;
+  const showDriver = offerDrivers();
+  let [state, cab] = [null, null];
   let news = { until: 0 };
-  $("fit").onclick = () => command(state?.cue ? "cancel" : "fit");
+  let notice = { until: 0 };
+  let [warnedAt, lostAt, hasWorked] = [-Infinity, null, false];
+  const tell = (text, ms, good = false) => (notice = { text, good, until: performance.now() + ms });
+  const report = (text, more) => (news = { text, ...more, at: performance.now(), until: performance.now() + NEWS_MS });
+
+  $("fit").onclick = () => {
+    if (state?.cue) command("cancel");
+    else if (state?.moving === false) command("fit");
+    else $("parked").showModal();
+  };
+  $("parked-yes").onclick = () => ($("parked").close(), command("fit"));
+  $("parked-no").onclick = () => $("parked").close();
   $("pause").onclick = () => command(state?.paused ? "resume" : "pause");
+
+  function noteRecovery(condition, last) {
+    const lost = !condition.live || last.signal === "lost";
+    if (lost && hasWorked) lostAt ??= performance.now();
+    if (!lost && lostAt !== null) tell(performance.now() < notice.until && !notice.good ? `${notice.text.replace(" Working again.", "")} Working again.` : "Working again.", 10000, true);
+    if (!lost && condition.look !== "connecting") [lostAt, hasWorked] = [null, true];
+    if (lost && notice.good) notice.until = 0;
+    if (condition.look === "connecting") lostAt = null;
+  }
+
   return {
+    fitFailed: () => Boolean(news.failed) && performance.now() < news.until,
     hear(message) {
+      if (message.type === "cab") {
+        if (cab && cab.shift !== message.shift) [news, hasWorked] = [{ until: 0 }, false];
+        showDriver((cab = message));
+        if (message.notice && Date.now() / 1000 - message.time < 60) tell(message.notice, NOTICE_MS.restarted);
+      }
+      if (message.event in NOTICE_MS) tell(message.text, NOTICE_MS[message.event]);
+      if (message.event === "profile_not_saved") report("This could not be saved, and holds for this drive only. Tell whoever looks after the monitor.", { poor: true });
       if (message.type !== "fitting" && message.event !== "fit") return;
       const failed = message.failed || message.ok === false;
       // The client that leads knows better why it broke off than the monitor does.
       if (message.event === "fit" && failed && news.failed && performance.now() < news.at + 1000) return;
-      const text = message.ok ? `Fitted. ${message.text}` : message.text;
-      news = { text, failed, at: performance.now(), until: performance.now() + NEWS_MS };
+      report(message.ok ? `Fitted. ${message.text}` : message.text, { failed, fitted: message.ok });
     },
     show(condition, last) {
-      state = condition.state === "fault" || last.cue === undefined ? null : last;
-      const fresh = performance.now() < news.until;
+      state = condition.live && last.cue !== undefined ? last : null;
+      const now = performance.now();
+      const fresh = now < news.until;
       const sight = state?.sight;
       const poor = sight?.refit || sight?.blinks === false || sight?.shut_eyes === false;
-      setText($("sight"), fresh ? news.text : state?.cue ? "" : (sight?.text ?? ""));
-      $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || (news.text.startsWith("Fitted") && poor) : poor));
+      const offer = Boolean(cab?.driver && sight && !sight.fitted && !state.cue && !state.moving);
+      setText($("sight"), fresh ? news.text : state?.cue ? "" : offer && !poor ? OFFER : (sight?.text ?? ""));
+      $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || news.poor || (news.fitted && poor) : poor));
+      $("fit").classList.toggle("offered", offer);
       const tiredness = state?.tiredness ?? null;
       $("tiredness").hidden = tiredness === null;
       $("tiredness").dataset.level = tiredness;
       setText($("tired-text"), TIREDNESS[tiredness] ?? "");
       $("mute").hidden = !state?.alarm_mute;
-      // A hand that reaches for a sounding alarm must not start minutes of silence.
-      $("fit").disabled = $("pause").disabled = !state || Boolean(condition.warning);
+      noteRecovery(condition, last);
+      $("notice").hidden = now >= notice.until;
+      $("notice").classList.toggle("good", Boolean(notice.good));
+      setText($("notice"), notice.text ?? "");
+      // A hand that reaches for a sounding alarm, or taps it twice, must not start minutes of silence.
+      if (condition.warning) warnedAt = now;
+      const busy = now - warnedAt < AFTER_WARNING_MS;
+      $("fit").disabled = $("pause").disabled = !state || busy || state.moving === true;
+      $("who").disabled = busy;
+      if (condition.warning) for (const id of ["parked", "drivers"]) $(id).close();
       setText($("fit"), state?.cue ? "Stop fitting" : "Fit to me");
       setText($("pause"), state?.paused ? `Resume (${clock(state.pause_left)})` : "Pause 5 min");
       soundCue(state?.cue ?? null);

@@ -1,15 +1,32 @@
 import { offerControls } from "/controls.js";
-import { $, acknowledge, follow, setText } from "/link.js";
-import { audible, play } from "/sound.js";
+import { $, command, query, setText } from "/dom.js";
+import { acknowledge, follow, forDrivers } from "/link.js";
+import { ANSWERS, PROMPTS } from "/shared.js";
+import { audible, play, playOnce } from "/sound.js";
+import "/wakelock.js";
 
 const MUTE_MS = 30000;
+const PROMPT_TONE_MS = 10000;
 const controls = offerControls();
 let present = {};
 let mutedUntil = 0;
+let prompt = { id: null, toneAt: -Infinity };
 
-follow(
-  "/events",
-  (condition, last) => {
+// The dispatcher's prompt waits while a warning sounds, and never takes the place of one.
+function showPrompt(condition, last) {
+  const standing = condition.live && !condition.warning && !last.cue ? last.prompt : null;
+  $("prompt").hidden = !standing;
+  if (!standing || standing.id === prompt.id) return;
+  setText($("prompt-text"), `Dispatcher: ${PROMPTS[standing.prompt]}`);
+  const quiet = performance.now() - prompt.toneAt < PROMPT_TONE_MS;
+  prompt = { id: standing.id, toneAt: quiet ? prompt.toneAt : performance.now() };
+  if (!quiet) playOnce("cue");
+}
+
+follow("/ws", {
+  ...controls,
+  advise: forDrivers,
+  show(condition, last) {
     if (condition.state !== present.state || condition.sound !== present.sound) mutedUntil = 0;
     present = { ...condition, last };
     const sound = performance.now() < mutedUntil ? null : condition.sound;
@@ -19,14 +36,15 @@ follow(
     $("sound").hidden = audible();
     $("sound").classList.toggle("urgent", Boolean(condition.sound));
     controls.show(condition, last);
+    showPrompt(condition, last);
   },
-  controls.hear,
-);
+});
 
 $("acknowledge").onclick = () => {
   if (present.warning) acknowledge(present.last);
   else mutedUntil = performance.now() + MUTE_MS;
 };
-
-// Browsers keep a screen on only after a touch.
-document.addEventListener("click", () => navigator.wakeLock?.request("screen").catch(() => {}));
+for (const [answer, text] of Object.entries(ANSWERS)) {
+  setText($(`answer-${answer}`), text);
+  $(`answer-${answer}`).onclick = () => command(`answer?${query({ id: prompt.id, answer })}`);
+}

@@ -1,5 +1,6 @@
 // The connection to the monitor, and what the page should show about it.
-import { CUES, REASONS } from "/shared.js";
+import { $, command, connect, query, setText, thawing } from "/dom.js";
+import { CUES, DRIVER_ADVICE } from "/shared.js";
 
 const SILENCE_MS = 1500; // states come at least every 500 ms
 const OCTAGON = "M32 6h36l26 26v36L68 94H32L6 68V32z";
@@ -15,26 +16,22 @@ export const LOOKS = {
   weak: { word: "Weak signal", outline: RING, mark: "M34 64v-6M50 64V46M66 64v.1" },
   paused: { word: "Paused", outline: RING, mark: "M41 35v30M59 35v30" },
   fitting: { word: "Fitting", outline: RING, mark: "M24 50q26-28 52 0q-26 28-52 0M50 50h.1" },
+  unfitted: { word: "Not fitted", outline: RING, mark: "M50 28v28M50 71v.1" },
+  ended: { word: "Ended", outline: RING, mark: "M38 38h24v24H38z" },
+  connecting: { word: "Connecting", outline: RING, mark: "M50 50h.1" },
   fault: { word: "Fault", outline: "M10 10h80v80H10z", mark: "M34 34l32 32M66 34L34 66" },
 };
 
-export const $ = (id) => document.getElementById(id);
-export const inWords = (reasons) => reasons.map((reason) => REASONS[reason] ?? reason.replaceAll("_", " ")).join(" · ");
+const PLACES = [[/^(fp|af)/i, "on your forehead"], [/^(o|po|p|i)(\d|z)/i, "at the back of your head"], [/^(t|tp|m|a)\d/i, "by your ear"], [/^(c|f|fc|cp)(\d|z)/i, "on top of your head"]];
 
-export function clock(seconds) {
-  const [hours, minutes, rest] = [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(Math.floor);
-  return `${hours ? `${hours}:${String(minutes).padStart(2, "0")}` : minutes}:${String(rest).padStart(2, "0")}`;
-}
+export const forOperators = ([fault]) => (fault ? `${fault.channel ? `${fault.channel}: ` : ""}${fault.advice}` : "");
 
-// Names come from the headset's software, so they only ever become text.
-export function element(tag, className, ...children) {
-  const made = Object.assign(document.createElement(tag), { className });
-  made.append(...children);
-  return made;
-}
-
-export function setText(element, text) {
-  if (element.textContent !== text) element.textContent = text;
+export function forDrivers(faults) {
+  if (!faults.length) return "";
+  const [{ channel, cause }] = faults;
+  const place = PLACES.find(([site]) => site.test(channel ?? ""))?.[1];
+  const sensor = faults.length > 2 ? "The headset" : place ? `The sensor ${place} (${channel})` : "A sensor";
+  return (DRIVER_ADVICE[cause] ?? DRIVER_ADVICE[""]).replace("{sensor}", () => sensor);
 }
 
 function soundOf(warning) {
@@ -42,15 +39,14 @@ function soundOf(warning) {
   return warning.state === "drowsy" && warning.reasons.includes("microsleep") ? "microsleep" : warning.state;
 }
 
-function describe(last, silent, serverAlive) {
+function describe(last, silent, serverAlive, advise, fitFailed) {
   const warned = last?.state === "drowsy" || last?.state === "critical";
   const warning = warned && !last.acknowledged ? soundOf(last) : null;
   if (silent) {
-    const cause = serverAlive ? "The monitor is silent." : "The connection to the dashboard is lost.";
+    const cause = serverAlive ? "The monitor is silent." : "The connection to the monitor is lost.";
     return { state: "fault", look: "fault", sound: warning ?? "fault", detail: `${cause} Nobody is watching.` };
   }
-  const fault = last.faults[0];
-  const trouble = fault ? `${fault.channel ? `${fault.channel}: ` : ""}${fault.advice}` : "";
+  const trouble = advise(last.faults);
   const lost = last.signal === "lost";
   const [look, detail] = (() => {
     if (last.state === "no_signal") return [last.state, `Cannot tell. ${trouble}`];
@@ -61,6 +57,7 @@ function describe(last, silent, serverAlive) {
       const answer = last.acknowledged ? "Acknowledged. " : last.unresponsive ? "No answer! " : "";
       return [last.state, `${answer}${advice}${lost ? " The signal is lost." : ""}`];
     }
+    if (fitFailed) return ["unfitted", "The fitting did not work. Try again while parked."];
     if (last.state === "calibrating") {
       return [last.state, `Learning your normal EEG: ${Math.round(last.calibration * 100)}%. Stay alert, eyes open. ${trouble}`];
     }
@@ -69,55 +66,40 @@ function describe(last, silent, serverAlive) {
   return { state: last.state, look, sound: warning ?? (lost ? "fault" : null), detail, warning };
 }
 
-// Calls `show` with the present condition at every state and five times a second; it starts as a fault.
-export function follow(path, show, onMessage = () => {}, onHistory = () => {}) {
-  let last = null;
-  let stateAt = -Infinity;
-  let serverAt = performance.now();
-  let source;
+// Calls `show` with the present condition at every message and five times a second.
+export function follow(path, { advise, show, hear, fitFailed }) {
+  const justThawed = thawing();
+  const openedAt = performance.now();
+  let [last, stateAt, ended] = [null, -Infinity, false];
   const refresh = () => {
     const now = performance.now();
-    const condition = describe(last, now - stateAt > SILENCE_MS, now - serverAt < 1000);
-    const look = LOOKS[condition.look];
-    document.body.dataset.state = condition.state;
-    document.body.dataset.look = condition.look;
-    document.title = `${look.word} · drowsymon`;
-    $("outline").setAttribute("d", look.outline);
-    $("mark").setAttribute("d", look.mark);
-    setText($("word"), look.word);
-    setText($("detail"), condition.detail);
-    show(condition, last);
+    const silent = now - stateAt > SILENCE_MS;
+    const waiting = (justThawed() && !document.hidden) || now - openedAt < SILENCE_MS;
+    let condition = describe(last, silent, now - link.heardAt < 1000, advise, fitFailed());
+    if (ended) condition = { state: "ended", look: "ended", sound: null, detail: "The replay is over. Nobody is being watched." };
+    else if (silent && waiting) condition = { state: "fault", look: "connecting", sound: null, detail: "" };
+    showCondition(condition);
+    show({ ...condition, live: !(silent || ended) }, last);
   };
-  const connect = () => {
-    source?.close();
-    source = new EventSource(path);
-    source.addEventListener("alive", () => (serverAt = performance.now()));
-    source.addEventListener("history", (event) => onHistory(JSON.parse(event.data)));
-    source.onmessage = (event) => {
-      const message = JSON.parse(event.data);
-      serverAt = performance.now();
-      onMessage(message);
-      if (message.type === "state") {
-        [last, stateAt] = [message, serverAt];
-        refresh();
-      }
-    };
-  };
-  connect();
+  const link = connect(path, (message) => {
+    if (message.type === "state") [last, stateAt, ended] = [message, performance.now(), false];
+    ended ||= message.event === "stopped" && message.cause === "ended";
+    hear(message);
+    if (message.type === "state" || message.type === "alive") refresh();
+  });
   refresh();
   setInterval(refresh, 200);
-  setInterval(() => performance.now() - serverAt > 3000 && connect(), 3000); // a dead link may never close
   document.addEventListener("visibilitychange", refresh);
 }
 
-// For the warning that the page shows, so that a page which has frozen silences no newer one.
-export const acknowledge = ({ run, warning }) => command(`acknowledge?${new URLSearchParams({ run, warning })}`);
-
-export async function command(path, problemId = "problem") {
-  const problem = await fetch(`/${path}`, { method: "POST" }).then(
-    async (reply) => (reply.ok ? "" : (await reply.text()) || "The dashboard refused."),
-    () => "The dashboard did not answer.",
-  );
-  setText($(problemId), problem);
-  if (problem) setTimeout(() => setText($(problemId), ""), 8000);
+export function showCondition({ state, look, detail, word = LOOKS[look].word }) {
+  Object.assign(document.body.dataset, { state, look });
+  document.title = `${word} · drowsymon`;
+  $("outline").setAttribute("d", LOOKS[look].outline);
+  $("mark").setAttribute("d", LOOKS[look].mark);
+  setText($("word"), word);
+  setText($("detail"), detail);
 }
+
+// For the warning that the page shows, so that a page which has frozen silences no newer one.
+export const acknowledge = ({ run, warning }) => command(`acknowledge?${query({ run, warning })}`);

@@ -1,7 +1,9 @@
 import { offerControls } from "/controls.js";
-import { $, acknowledge, clock, command, element, follow, inWords, setText } from "/link.js";
+import { $, clock, command, element, inWords, query, setText } from "/dom.js";
+import { acknowledge, follow, forOperators, showCondition } from "/link.js";
 import { Plot, colour, heat, lately, niceAbove, sparingly } from "/plot.js";
 import { openReview, showMark } from "/review.js";
+import { describeShift, listShifts, pastShift } from "/shifts.js";
 import { drawScore, drawSignal, eyeColour, isEyeEvent } from "/signals.js";
 
 const KEPT = { state: 1, event: 400, features: 300, waveform: 240 };
@@ -11,15 +13,19 @@ const TREND_SECONDS = 120;
 const controls = offerControls();
 let kept, run, course, log, coursePlot;
 
+const nothingKept = () => ({ state: [], event: [], features: [], waveform: [] });
+
 function forget() {
-  [kept, course, log] = [{ state: [], event: [], features: [], waveform: [] }, [], new Map()];
+  [kept, course, log] = [nothingKept(), [], new Map()];
   $("events").replaceChildren();
 }
 
 function keep(message) {
-  if (message.type === "fitting") return;
-  if (message.run !== run) forget();
-  run = message.run;
+  if (message.type === "history") {
+    forget();
+    message.past.forEach(keep);
+  }
+  if (message.type in KEPT && message.run !== run) [kept, run] = [nothingKept(), message.run];
   if (message.type === "course") course.splice(message.from, Infinity, ...message.points);
   if (message.type === "log") enter(message);
   const list = kept[message.type];
@@ -35,7 +41,7 @@ function enter(entry) {
   if (entry.kind === "warning") {
     const mark = { true: "marked true", false: "marked false" }[entry.real] ?? "review";
     body = element("button", "", body, element("small", "", mark));
-    body.onclick = () => openReview(entry);
+    body.onclick = () => openReview(entry, enter);
     showMark(entry);
   }
   row.replaceChildren(element("span", "number", clock(entry.t)), body);
@@ -47,7 +53,7 @@ function enter(entry) {
 }
 
 function drawSpectrogram(now) {
-  const plot = new Plot($("spectrogram"), lately(now, 60), [0.5, 30.5], [4, 8, 12, 20, 30]);
+  const plot = new Plot($("spectrogram"), lately(now, 60), [0.5, 30.5], [4, 8, 12, 20, 30], { unit: "Hz" });
   const columns = kept.waveform.map(({ t, spectrum }) => [t, spectrum.slice(1, 31).map((power) => Math.log10(power + 1e-3))]);
   const levels = Float32Array.from(columns.flatMap(([, column]) => column)).sort();
   const [low, high] = [0.05, 0.995].map((share) => levels[Math.floor(share * levels.length)]);
@@ -70,7 +76,7 @@ function drawBands(now) {
   const high = Math.max(Math.ceil(Math.max(...values)), low + 1);
   const ticks = Array.from({ length: high - low + 1 }, (_, i) => low + i);
   const label = (power) => (power < 3 ? String(Number((10 ** power).toPrecision(1))) : `${10 ** (power - 3)}k`);
-  const plot = new Plot($("bands"), lately(now, TREND_SECONDS), [low - 0.05, high + 0.05], ticks, label);
+  const plot = new Plot($("bands"), lately(now, TREND_SECONDS), [low - 0.05, high + 0.05], ticks, { label, unit: "µV²" });
   lines.forEach((line, i) => plot.line(line, colour(BANDS[i])));
 }
 
@@ -79,16 +85,16 @@ function drawBlinks(now) {
   const known = kept.features.findLast(({ blinks }) => blinks.fwhm_total_120_ratio)?.blinks;
   const usual = known ? (1000 * known.fwhm_total_120) / known.fwhm_total_120_ratio : 0;
   const top = Math.min(niceAbove(Math.max(usual, 200, ...found.map(({ duration }) => 1000 * duration))), 500);
-  const plot = new Plot($("blinks"), lately(now, TREND_SECONDS), [0, 1.06 * top], [0, top / 2, top], (ms) => (ms === 500 ? "500+" : ms));
+  const plot = new Plot($("blinks"), lately(now, TREND_SECONDS), [0, 1.06 * top], [0, top / 2, top], { label: (ms) => (ms === 500 ? "500+" : ms), unit: "ms" });
   if (usual) plot.line([[now - TREND_SECONDS, usual], [now, usual]], colour("awake"), { dash: [5, 4] });
   for (const event of found) plot.dot(event.onset, Math.min(event.duration * 1000, top), eyeColour(event));
 }
 
-function drawCourse(now) {
-  const start = course[0]?.t ?? 0;
+function drawCourse() {
+  const [start, now] = [0, course.at(-1)?.t ?? 0];
   coursePlot = drawScore($("score"), course, { start, end: Math.max(now, start + 60), label: clock, origin: 0 });
   for (const { entry } of log.values()) {
-    if (entry.kind === "marker") coursePlot.box(entry.t, entry.t, 0.94, 1.04, colour("calibrating"), 1, 2);
+    if (entry.kind === "marker") coursePlot.box(entry.t, entry.t, 0.94, 1.04, colour("beta"), 1, 2);
   }
 }
 
@@ -125,35 +131,46 @@ const drawAll = sparingly((state) => {
   for (const list of [listEvidence, listQuality]) list(state);
 });
 
+function showLive(condition, last) {
+  const state = condition.live ? last : null;
+  controls.show(condition, last);
+  $("acknowledge").disabled = !condition.warning;
+  $("recalibrate").disabled = !state;
+  $("calibration").value = last?.calibration ?? 0;
+  setText($("calibrated"), last?.calibration === 1 ? "Baseline learned" : `Baseline ${Math.round(100 * (last?.calibration ?? 0))}%`);
+  setText($("score-now"), state?.score?.toFixed(2) ?? "–");
+  setText($("reasons"), state && state.state !== "no_signal" ? inWords(state.reasons) : "");
+  drawAll(state);
+}
+
+async function showPast(shifts) {
+  const shift = shifts.find(({ name }) => name === pastShift);
+  document.body.classList.add("looking-back");
+  showCondition({ state: "ended", look: "ended", word: "A past shift", detail: shift ? describeShift(shift) : "" });
+  $("past-links").hidden = false;
+  $("summary").href = `/summary?${query({ shift: pastShift })}`;
+  const reply = await fetch(`/shift?${query({ shift: pastShift })}`);
+  if (reply.ok) keep({ type: "history", past: await reply.json() });
+  else setText($("problem"), await reply.text());
+  drawCourse();
+  addEventListener("resize", drawCourse);
+}
+
+function hear(message) {
+  controls.hear(message);
+  keep(message);
+  if (message.type === "cab") for (const ms of [1000, 10000]) setTimeout(listShifts, ms); // a summary takes a moment
+}
+
 forget();
-follow(
-  "/events/all",
-  (condition, last) => {
-    const state = condition.state === "fault" ? null : last;
-    controls.show(condition, last);
-    $("acknowledge").disabled = !condition.warning;
-    $("recalibrate").disabled = !state;
-    $("calibration").value = last?.calibration ?? 0;
-    setText($("calibrated"), last?.calibration === 1 ? "Baseline learned" : `Baseline ${Math.round(100 * (last?.calibration ?? 0))}%`);
-    setText($("score-now"), state?.score?.toFixed(2) ?? "–");
-    setText($("reasons"), state && state.state !== "no_signal" ? inWords(state.reasons) : "");
-    drawAll(state);
-  },
-  (message) => {
-    controls.hear(message);
-    keep(message);
-  },
-  (past) => {
-    forget();
-    past.forEach(keep);
-  },
-);
+listShifts().then((shifts) => pastShift && showPast(shifts));
+if (!pastShift) follow("/ws/all", { ...controls, advise: forOperators, show: showLive, hear });
 
 $("score").onclick = ({ offsetX }) => {
   const warnings = [...log.values()].map(({ entry }) => entry).filter(({ kind }) => kind === "warning");
   const chosen = warnings.findLast(({ t }) => coursePlot.x(t) <= offsetX + 6);
   const calm = course.find(({ t, state }) => t > chosen?.t && state !== "drowsy" && state !== "critical");
-  if (chosen && !(calm && coursePlot.x(calm.t) < offsetX - 6)) openReview(chosen);
+  if (chosen && !(calm && coursePlot.x(calm.t) < offsetX - 6)) openReview(chosen, enter);
 };
 $("acknowledge").onclick = () => acknowledge(kept.state.at(-1));
-$("recalibrate").onclick = () => confirm("Forget the baseline? The driver must be alert now.") && command("recalibrate");
+$("recalibrate").onclick = () => confirm("Learn the baseline again? The driver must be alert now.") && command("recalibrate");

@@ -1,5 +1,5 @@
 // A small canvas plot: time along x, a labelled range along y.
-const MARGIN = { left: 40, right: 8, top: 8, bottom: 20 };
+const MARGIN = { left: 56, right: 8, top: 8, bottom: 20 };
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400];
 const LEAST_REST_MS = 150;
 const colours = {};
@@ -34,7 +34,8 @@ export function sparingly(draw) {
 }
 
 export class Plot {
-  constructor(canvas, time, [low, high], ticks, label = String) {
+  // The `unit` is written after the highest label.
+  constructor(canvas, time, [low, high], ticks, { label = String, unit = "" } = {}) {
     const { clientWidth: width, clientHeight: height } = canvas;
     canvas.width = width * devicePixelRatio;
     canvas.height = height * devicePixelRatio;
@@ -47,7 +48,7 @@ export class Plot {
     pen.fillStyle = colour("muted");
     pen.textBaseline = "middle";
     pen.textAlign = "right";
-    for (const tick of ticks) pen.fillText(label(tick), MARGIN.left - 6, this.y(tick));
+    for (const tick of ticks) pen.fillText(`${label(tick)} ${tick === ticks.at(-1) ? unit : ""}`.trim(), MARGIN.left - 6, this.y(tick));
     const step = TIME_STEPS.find((seconds) => this.x(seconds) - this.x(0) > 70) ?? (time.end - time.start) / 3;
     for (let t = time.origin + step * Math.ceil((time.start - time.origin) / step - 1e-6); t <= time.end + 1e-6; t += step) {
       pen.textAlign = this.x(t) > width - 30 ? "right" : "center";

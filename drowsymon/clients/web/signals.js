@@ -2,7 +2,7 @@
 import { Plot, colour, niceAbove } from "/plot.js";
 
 export const isEyeEvent = ({ event }) => event === "blink" || event === "closure";
-export const eyeColour = ({ event }) => colour(event === "blink" ? "calibrating" : "drowsy");
+export const eyeColour = ({ event, believed }) => colour(event === "blink" ? "calibrating" : believed === false ? "muted" : "drowsy");
 
 export function drawSignal(canvas, role, { waveform, event }, time) {
   const points = waveform
@@ -15,7 +15,7 @@ export function drawSignal(canvas, role, { waveform, event }, time) {
   const values = points.map(([, value]) => value).filter((value) => value != null).sort((a, b) => a - b);
   const middle = (values[0] + values.at(-1)) / 2 || 0;
   const range = niceAbove(Math.max((values.at(-1) - middle || 0) / 1.1, 10));
-  const plot = new Plot(canvas, time, [-1.15 * range, 1.15 * range], [-range, 0, range]);
+  const plot = new Plot(canvas, time, [-1.15 * range, 1.15 * range], [-range, 0, range], { unit: "µV" });
   for (const found of event.filter(isEyeEvent)) {
     plot.box(found.onset, found.onset + found.duration, -2 * range, 2 * range, eyeColour(found), 0.3);
   }

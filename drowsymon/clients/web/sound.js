@@ -1,6 +1,8 @@
 // The alarm's tones in the browser, which allows sound only after a touch.
 import { LOUDNESS, TONES } from "/shared.js";
 
+// Without this, an iPhone's silent switch mutes the alarm.
+if (navigator.audioSession) navigator.audioSession.type = "playback";
 const audio = new AudioContext();
 let playing = null;
 let busyUntil = 0;
@@ -39,10 +41,12 @@ export function play(sound) {
   busyUntil = schedule(sound, volume, Math.max(busyUntil, audio.currentTime));
 }
 
+export const playOnce = (sound) => audible() && schedule(sound, speaker(LOUDNESS[sound]), audio.currentTime);
+
 // A tone at each change of cue tells a driver with shut eyes to open them.
 export function soundCue(now) {
-  if (cue !== undefined && now !== cue && audible()) schedule("cue", speaker(0.5), audio.currentTime);
+  if (cue !== undefined && now !== cue) playOnce("cue");
   cue = now;
 }
 
-document.addEventListener("click", () => audio.resume());
+for (const event of ["click", "visibilitychange"]) document.addEventListener(event, () => audio.resume());

@@ -9,7 +9,7 @@ from scipy import ndimage, signal
 
 from drowsymon.dsp.filters import HIGH_PASS_HZ
 from drowsymon.learn.amplifiers import Amplifier, random_amplifier
-from drowsymon.learn.labels import ALERT
+from drowsymon.learn.meanings import ALERT
 from drowsymon.learn.training import eye_artifacts
 from drowsymon.learn.training.signals import Signals
 from drowsymon.stream import Floats

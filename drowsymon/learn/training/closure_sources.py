@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.learn.labels import ALERT
+from drowsymon.learn.meanings import ALERT
 from drowsymon.learn.training.lid_labels import Take, blink_view, takes
 from drowsymon.learn.training.lid_shapes import IS_BLINK, IS_OPEN
 from drowsymon.learn.training.signals import Signals

@@ -6,13 +6,14 @@ from pathlib import Path
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.learn.cache import Cache, file_digest
-from drowsymon.learn.labels import ALERT, NOT_ALERT, Labelled, find_labelled
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import ALERT, NOT_ALERT
 from drowsymon.learn.splits import deal
 from drowsymon.learn.training.direction import Night, find_nights
 from drowsymon.learn.training.signals import Signals, load_signals
 from drowsymon.learn.training.windows import with_contrast
 from drowsymon.model.card import OUTPUTS
-from drowsymon.trace import Track
+from drowsymon.parallel import Track
 
 
 @dataclass(frozen=True)
@@ -55,9 +56,12 @@ class Corpus:
         return self.without(lambda item: item.amplifier == amplifier)
 
 
-def load_corpus(paths: Sequence[Path], folds: int, eeg: str | None, cache: Cache, track: Track) -> Corpus:
+def load_corpus(
+    paths: Sequence[Path], found: Sequence[Labelled], folds: int, eeg: str | None, cache: Cache, track: Track
+) -> Corpus:
+    """`found` are the labelled recordings in `paths`, which may hold tables of band powers too."""
     wanted = (*ALERT, *NOT_ALERT, "blink", "closure", "look_alike")
-    labelled = [item for item in find_labelled(paths) if item.has(*wanted)]
+    labelled = [item for item in found if item.has(*wanted)]
     keys = {item.path: f"{file_digest(item.path)} {item!r} {eeg}" for item in labelled}
     loaded = (cache.get(load_signals, (item, eeg), keys[item.path]) for item in labelled)
     signals = [own for own in track(loaded, len(labelled), "Reading") if own]

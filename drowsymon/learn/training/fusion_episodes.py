@@ -15,7 +15,7 @@ from drowsymon.detectors.response import RESPONSE
 from drowsymon.dsp.spectrum import TOP_HZ
 from drowsymon.errors import DrowsymonError
 from drowsymon.frontend.spectra import VIEWS
-from drowsymon.learn.labels import ALERT, ASLEEP
+from drowsymon.learn.meanings import ALERT, ASLEEP
 from drowsymon.learn.training.fusion_targets import training_targets
 from drowsymon.learn.training.stretches import Inputs, Stretch, response_inputs, stretch_of
 from drowsymon.learn.training.tracks import Track

@@ -12,7 +12,7 @@ from drowsymon.dsp.resample import DELAY
 from drowsymon.eyes import peaks
 from drowsymon.eyes.lids import BLINK_VIEW, DECAYS
 from drowsymon.eyes.shape import around, measure
-from drowsymon.learn.labels import ASLEEP
+from drowsymon.learn.meanings import ASLEEP
 from drowsymon.learn.training.lid_shapes import ANY, IS_BLINK, IS_OPEN, IS_SHUT, NOT_SHUT
 from drowsymon.learn.training.signals import Signals
 from drowsymon.stream import Floats

@@ -6,12 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drowsymon.dsp.resample import DELAY
-from drowsymon.files.reader import open_recording
 from drowsymon.frontend.conditioning import Conditioner
-from drowsymon.learn.labels import ALERT, ASLEEP, NOT_ALERT, Labelled
+from drowsymon.learn.labels import Labelled
+from drowsymon.learn.meanings import ALERT, ASLEEP, NOT_ALERT
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation, Roles, derive
-from drowsymon.stream.options import ReadOptions
 from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICK_SAMPLES
 
 LENGTH = 2 * RATE  # of a window: longer than the network's input, as augmentation needs a margin
@@ -65,7 +64,7 @@ class Signals:
 
 
 def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
-    recording = open_recording(labelled.path, ReadOptions().wanting(eeg))
+    recording = labelled.open(eeg)
     roles = Roles(recording.info, eeg)
     if (choice := roles.eeg()) is None:
         return None

@@ -14,7 +14,7 @@ from drowsymon.frontend.conditioning import tick_windows
 from drowsymon.frontend.form import form, swell_powers
 from drowsymon.frontend.pieces import WARM_UP_TICKS
 from drowsymon.frontend.spectra import THETA
-from drowsymon.learn.labels import ALERT, NOT_ALERT
+from drowsymon.learn.meanings import ALERT, NOT_ALERT
 from drowsymon.learn.training.artifacts import Copy, disturbed, plain_copy, with_rhythm
 from drowsymon.learn.training.signals import LENGTH, Signals
 from drowsymon.model import Model

@@ -14,6 +14,7 @@ import numpy as np
 from drowsymon.config import Config
 from drowsymon.dsp.wavelets import BRANCHES
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.replace import replacing
 from drowsymon.learn.cache import Cache
 from drowsymon.learn.labels import Labelled
@@ -29,15 +30,15 @@ from drowsymon.learn.training.corpus import Corpus
 from drowsymon.learn.training.direction import check_direction, fit_direction
 from drowsymon.learn.training.windows import CONTRASTS, with_contrast
 from drowsymon.model import model_from
-from drowsymon.model.card import METADATA_KEY, MODEL_VERSION, OUTPUTS, Card
+from drowsymon.model.card import MODEL_VERSION, OUTPUTS, Card
+from drowsymon.model.packing import packed
+from drowsymon.parallel import Track, in_parallel
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK_SAMPLES
-from drowsymon.trace import Track, in_parallel
 
 _BLOCK_TICKS = 40  # 10 s
-LEAST_PEOPLE = (
-    8  # with fewer, a new lid network, closure network or fusion would be worse than the shipped one
-)
+# With fewer, a new lid network, closure network or fusion would be worse than the shipped one.
+LEAST_PEOPLE = 8
 
 
 @dataclass(frozen=True)
@@ -77,15 +78,6 @@ def _closures(corpus: Corpus, recipe: Recipe) -> bytes:
         return b""
     settings = recipe.closure_steps, recipe.seed
     return recipe.cache.get(train_closures, (corpus.signals, *settings), (corpus.key, settings)) or b""
-
-
-def packed(cnn: bytes, card: Card) -> bytes:
-    """The CNN's file with this card in place of any other."""
-    import onnx
-
-    model = onnx.load_from_string(cnn)
-    onnx.helper.set_model_props(model, {METADATA_KEY: msgspec.json.encode(card).decode()})
-    return bytes(model.SerializeToString())
 
 
 def _model(job: tuple[Corpus, Recipe]) -> bytes:
@@ -156,7 +148,11 @@ def score_networks(corpus: Corpus, folds: Sequence[bytes]) -> dict[str, float]:
 
 
 def _answers(job: tuple[Labelled, Config]) -> Answers:
-    return answers_for(*job)
+    """A short recording gets a short calibration."""
+    labelled, config = job
+    return answers_for(
+        labelled, config.updated(calibration=min(max(alert_seconds(labelled) / 8, 30), config.calibration))
+    )
 
 
 def held_out_answers(corpus: Corpus, folds: Sequence[bytes], track: Track) -> list[Answers]:
@@ -193,6 +189,7 @@ def train(
         parts |= {folds_to / f"fold{fold}.onnx": part for fold, part in enumerate(folds)}
     if amplifiers_to:
         parts |= {amplifiers_to / name: part for name, part in _by_amplifier(corpus).items()}
+    check_replaceable(*list(parts)[1:], remedy="Name a new folder.")
     models = _models(list(parts.values()), recipe, track)
     alert = alert_recordings([own.labelled for own in corpus.signals])
     can_fit = sum(map(alert_seconds, alert)) >= LEAST_HOURS * 3600

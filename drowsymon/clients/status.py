@@ -9,10 +9,9 @@ from collections.abc import Callable
 
 import msgspec
 
-from drowsymon.cli.terminal import coloured, note
-from drowsymon.lab.summary import clock
+from drowsymon.clients.terminal import coloured, note
 from drowsymon.wire.messages import Message
-from drowsymon.wire.wording import in_words, printable
+from drowsymon.wire.wording import clock, in_words, printable
 
 _BACKLOG = 20_000
 

@@ -1,23 +1,19 @@
 """Builds self-contained HTML pages. Everything that is not `Html` already is escaped."""
 
-import base64
-import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from html import escape
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-
 INK, MUTED, BLUE, ORANGE = "#1c2733", "#66768a", "#2f7fc1", "#e08a00"
-_LOOK: Any = {
-    "font.size": 9, "axes.edgecolor": "#c5ced8", "axes.labelcolor": MUTED, "text.color": INK,
-    "xtick.color": MUTED, "ytick.color": MUTED, "axes.spines.top": False, "axes.spines.right": False,
-    "legend.frameon": False, "lines.linewidth": 1.1, "text.parse_math": False, "axes.titlesize": 9,
-}  # fmt: skip
-_STYLE = Path(__file__).with_name("page.css").read_text()
+STATE_COLOURS = {
+    "calibrating": "#8fc1ea",
+    "awake": "#3aa876",
+    "drowsy": "#f5b02e",
+    "critical": "#d9363e",
+    "no_signal": "#9a86d4",
+}
+_STYLE = Path(__file__).with_name("html.css").read_text()
 
 
 class Html(str):
@@ -46,28 +42,7 @@ def tiles(values: dict[str, object]) -> Html:
 def table(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> Html:
     head = "".join(f"<th>{_safe(column)}</th>" for column in columns)
     body = "".join(f"<tr>{''.join(f'<td>{_safe(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    return Html(f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>')
-
-
-def png(draw: Callable[[Figure], None], width: float, height: float) -> bytes:
-    with matplotlib.rc_context(_LOOK):
-        figure, file = Figure((width, height), dpi=170), io.BytesIO()
-        draw(figure)
-        figure.savefig(file, format="png")
-    return file.getvalue()
-
-
-def plot(draw: Callable[[Axes], None], height: float, description: str) -> Html:
-    """Drawn twice, since text that suits a desktop is unreadable when shrunk to a phone. The margins are
-    fixed, so that the time axes of plots above one another line up."""
-
-    def source(width: float) -> str:
-        box = (0.72 / width, 0.3 / height, 1 - 0.95 / width, 1 - 0.38 / height)
-        image = png(lambda figure: draw(figure.add_axes(box)), width, height)
-        return f"data:image/png;base64,{base64.b64encode(image).decode()}"
-
-    narrow = f'<source media="(max-width:640px)" srcset="{source(4.0)}">'
-    return Html(f'<picture>{narrow}<img alt="{escape(description)}" src="{source(10.5)}"></picture>')
+    return Html(f'<div class="scroll long"><table><tr>{head}</tr>{body}</table></div>')
 
 
 def section(title: str, *parts: Html) -> Html:

@@ -1,0 +1,123 @@
+"""Commands for the cab: drive, demo and drivers."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option, confirm
+
+from drowsymon.cli.live import SOURCES
+from drowsymon.cli.options import (
+    AsJson,
+    BrokerAccess,
+    Device,
+    Duration,
+    HomeFolder,
+    OnChange,
+    Pages,
+    Running,
+    Speed,
+    UnbuiltServing,
+    option,
+)
+from drowsymon.clients.terminal import note, print_table, stop_signal
+from drowsymon.wire.wording import printable
+
+_DEMO_CALIBRATION = 15.0
+_CONFIG_NAME = "drowsymon.toml"
+
+
+def _usual_config(home: str | None) -> Path | None:
+    from platformdirs import user_config_path
+
+    from drowsymon.home.folder import Home
+
+    folders = Home(home).path, user_config_path("drowsymon", appauthor=False)
+    return next((path for folder in folders if (path := folder / _CONFIG_NAME).is_file()), None)
+
+
+def drive(
+    *,
+    source: Annotated[str | None, Argument(help=SOURCES, show_default=False)] = None,
+    driver: Annotated[str | None, option("Who drives. They can also be picked on the page.", "NAME")] = None,
+    pages: Pages,
+    home_limit: Annotated[float | None, option("The home folder's size. Default: 5000.", "MB")] = None,
+    on_change: OnChange = None,
+    device: Device = None,
+    broker: Annotated[str | None, option("Report to the fleet's MQTT broker.", "HOST[:PORT]")] = None,
+    vehicle: Annotated[str | None, option("This vehicle's name in the fleet.", "NAME")] = None,
+    access: BrokerAccess,
+    settings: UnbuiltServing,
+    running: Running,
+) -> None:
+    """Run a shift: the monitor, the alarm and the pages, each started again if it dies.
+
+    Without --config, it reads drowsymon.toml in the home folder, or in your configuration folder.
+    """
+    from drowsymon.cab.cab import Cab
+    from drowsymon.config import DriveConfig, load_settings
+
+    if not (path := settings.keywords["config"]) and (path := _usual_config(pages.get("home"))):
+        note(f"Using the settings in {path}.")
+    options = (load_settings(path)[1] if path else DriveConfig()).updated(**running, **pages, **access)
+    options = options.updated(source=source, driver=driver, home_limit=home_limit, on_change=on_change)
+    stop = stop_signal()
+    Cab(settings(config=path), options.updated(device=device, broker=broker, vehicle=vehicle)).run(stop)
+
+
+def demo(
+    speed: Speed = 1.0,
+    duration: Duration = 180.0,
+    publish: Annotated[str | None, option("Default: port 5566, or any free one.", "ENDPOINT")] = None,
+    port: Annotated[int | None, Option(help="The dashboard's. Default: 8566, or any free one.")] = None,
+    fit: Annotated[bool, Option("--fit", help="Begin with a guided fitting.")] = False,
+) -> None:
+    """Watch a simulated driver nod off, with alarm and dashboard."""
+    import tempfile
+
+    from drowsymon.cab.cab import Cab
+    from drowsymon.cab.job import Demo
+    from drowsymon.config import Config, DriveConfig
+
+    first, stop = "follows the cues of a fitting, " * fit, stop_signal()
+    story = f"A simulated driver {first}tires after about 30 s and then falls asleep."
+    print(story, "Ctrl-C ends the demo.", flush=True)
+    with tempfile.TemporaryDirectory(prefix="drowsymon-demo-", ignore_cleanup_errors=True) as home:
+        config = Config(calibration=_DEMO_CALIBRATION).updated(publish=publish)
+        options = DriveConfig(source="sim", home=home).updated(speed=speed, duration=duration, port=port)
+        Cab(config, options, Demo(fit, any_endpoint=publish is None, any_port=port is None)).run(stop)
+
+
+def drivers(
+    home: HomeFolder = None,
+    erase: Annotated[str | None, option("Delete this driver's profile and all their shifts.", "NAME")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """List the drivers, or erase one with all their data."""
+    import json
+
+    from drowsymon.config import load_settings
+    from drowsymon.home.folder import Home
+
+    folder = Home(home or (load_settings(path)[1].home if (path := _usual_config(None)) else None))
+    if erase is not None:
+        if sys.stdin.isatty():
+            confirm(printable(f"Delete the profile and all shifts of {erase}, marked ones too?"), abort=True)
+        print(printable(f"Erased {erase}, with {folder.erase(erase)} shift(s)."))
+        return
+    shifts, rows = [(shift.driver, shift.name) for shift in folder.shifts()], []
+    for name in folder.drivers():
+        own = [shift for driver, shift in shifts if driver == name]
+        last = own[-1][: len("YYYY-MM-DD")] if own else None
+        rows.append(
+            {"driver": name, "profile": folder.profile(name).exists(), "shifts": len(own), "last": last}
+        )
+    if as_json:
+        print(json.dumps(rows))
+    elif rows:
+        cells = [
+            (r["driver"], "yes" if r["profile"] else "not yet", r["shifts"], r["last"] or "") for r in rows
+        ]
+        print_table(("Driver", "Profile", "Shifts", "Last shift"), cells)
+    else:
+        print(f"{folder.path} has no drivers. `drowsymon drive SOURCE --driver NAME` adds one.")

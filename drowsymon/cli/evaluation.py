@@ -1,0 +1,207 @@
+"""Commands that measure the monitor against labels: evaluate and tune."""
+
+import functools
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+from typer import Argument, Option
+
+from drowsymon.cli.options import AsJson, Judging, Reading, detectors_named, option
+from drowsymon.cli.outputs import check_output, made_folder, output_or
+from drowsymon.clients.terminal import note, print_table, track
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.clip_files import profile_path
+from drowsymon.files.replace import write_whole
+from drowsymon.wire.wording import printable
+
+if TYPE_CHECKING:
+    from drowsymon.config import Config
+    from drowsymon.learn.evaluate import Result
+
+Paths = Annotated[list[Path], Argument(help="Labelled recordings, or folders of them.", metavar="PATH...")]
+Labels = Annotated[
+    list[str] | None, option("What one of your labels means, such as MSE=microsleep.", "THEIRS=OURS")
+]
+CacheFolder = Annotated[
+    Path | None, Option("--cache", help="Keep slow results here, and reuse them.", metavar="FOLDER")
+]
+Choice = TypeVar("Choice", bound=str)
+
+
+def _choice(value: str, option: str, *choices: Choice) -> Choice:
+    for choice in choices:
+        if choice == value:
+            return choice
+    raise DrowsymonError(f"{option} cannot be {value!r}. Choose from: {', '.join(choices)}.")
+
+
+def _other_settings(settings: "Config", changes: list[str]) -> "Config":
+    for change in changes:
+        key, _, value = change.partition("=")
+        key = _choice(key.lower(), "--against", "model", "sensitivity", "detector", "eeg", "eog")
+        settings = settings.updated(
+            **{"detectors": detectors_named(value)} if key == "detector" else {key: value}
+        )
+    return settings
+
+
+def _warn_of_seen(results: "list[Result]", unseen: str = "person") -> None:
+    if seen := {result.labelled.identity for result in results if result.seen}:
+        known, folder = (" or their amplifier", "amplifiers") if unseen == "amplifier" else ("", "folds")
+        note(
+            f"Warning: the model was trained on {len(seen)} of these people{known}, or tuned on them, which "
+            f"flatters it. The checkout's models/{folder} has models that were not."
+        )
+
+
+def _print_figures(result: dict[str, Any]) -> None:
+    from drowsymon.learn.figure_tables import BY_COUNT, people_table, pooled_table
+
+    for name, group in result["groups"].items():
+        print("", printable(f"{name}: {len(group['people'])} people"), "", sep="\n")
+        print_table(*people_table(group))
+        print()
+        columns, rows = pooled_table(group["pooled"])
+        print_table(columns, rows)
+        if any(row[-1].endswith("*") for row in rows):
+            print(BY_COUNT)
+
+
+def evaluate(
+    paths: Paths,
+    settings: Judging,
+    reading: Reading,
+    label: Labels = None,
+    against: Annotated[
+        list[str] | None,
+        option("Compare with another model, sensitivity, detector, eeg or eog.", "KEY=VALUE"),
+    ] = None,
+    cued: Annotated[
+        float | None,
+        Option(
+            help="For files without labels: eyes open, then shut, this long each.", metavar="SECONDS", min=2
+        ),
+    ] = None,
+    unseen: Annotated[
+        str, Option(help="What the model must not have been trained on.", metavar="person|amplifier")
+    ] = "person",
+    people: Annotated[
+        str, Option(help="A fixed quarter of each set is sealed.", metavar="all|sealed|unsealed")
+    ] = "all",
+    amplifier: Annotated[
+        str | None,
+        Option(help="Simulate one: low-pass, high-pass, gain-0.4, gain-2.5 or inverted.", metavar="NAME"),
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(help="Draw catches against false warnings an hour.", metavar="FILE.png")
+    ] = None,
+    cache: CacheFolder = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="Also write the JSON here.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Measure the live engine against labels.
+
+    --model may name a folder of models: each recording then gets one that has not seen it.
+    """
+    from drowsymon.learn import evaluate as evaluation
+    from drowsymon.learn.amplifiers import SIMULATED
+    from drowsymon.learn.cache import Cache
+    from drowsymon.learn.figure_tables import paired_table
+    from drowsymon.learn.labels import find_labelled
+    from drowsymon.learn.splits import sealed
+
+    for path, suffix in ((output, ".json"), (plot, ".png")):
+        if path:
+            check_output(path, suffix)
+    trial = evaluation.Trial(
+        _choice(unseen, "--unseen", "person", "amplifier"),
+        SIMULATED[_choice(amplifier, "--amplifier", *SIMULATED)] if amplifier else None,
+        cache=Cache(made_folder(cache)),
+    )
+    other = _other_settings(settings, against) if against else None
+    labels = *settings.label, *(label or ())
+    recordings = evaluation.cued(paths, cued) if cued else find_labelled(paths, labels, reading, note)
+    if clips := [item for item in recordings if item.around_warnings]:
+        note(f"{len(clips)} recording(s) are labelled around warnings only, and give no rate an hour.")
+        if not (settings.profile or all(profile_path(item.path).exists() for item in clips)):
+            note("Some have no profile beside them. Give the one that they ran with, as --profile.")
+    if _choice(people, "--people", "all", "sealed", "unsealed") != "all":
+        kept_back = sealed(recordings)
+        if not (
+            recordings := [item for item in recordings if (item.path in kept_back) == (people == "sealed")]
+        ):
+            raise DrowsymonError("Too few people to seal a quarter of them. Leave out --people.")
+
+    @functools.cache
+    def results(setting: tuple[str, float]) -> list[evaluation.Result]:
+        level, shift = setting
+        return evaluation.run(
+            recordings, settings.updated(sensitivity=level), replace(trial, shift=shift), track, note
+        )
+
+    found = results((settings.sensitivity, 0.0))
+    result, second = (
+        evaluation.summary(found, settings),
+        evaluation.run(recordings, other, trial, track, note) if other else [],
+    )
+    if other:
+        result["against"] = {"settings": against, "figures": evaluation.paired(found, second)}
+    _warn_of_seen(found + second, unseen)
+    if output:
+        write_whole(output, json.dumps(result, indent=1))
+    if as_json:
+        print(json.dumps(result))
+    elif against:
+        print_table(*paired_table(result["against"]["figures"], "As given", " ".join(against)))
+    else:
+        _print_figures(result)
+    if plot:
+        from drowsymon.learn import curve
+
+        curve.plot(
+            {"all recordings": curve.curve(results, results, "episodes_caught")},
+            "Episodes newly warned",
+            plot,
+        )
+
+
+def tune(
+    paths: Paths,
+    settings: Judging,
+    reading: Reading,
+    false_per_hour: Annotated[
+        float, Option(min=0.01, max=60, help="The false warnings that you accept.")
+    ] = 1.0,
+    label: Labels = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="The model. Default: tuned.onnx.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Set a model's thresholds on your recordings, for a wanted rate of false warnings.
+
+    It reports on each person with thresholds that were set on the others.
+    """
+    from drowsymon.learn import tuning
+    from drowsymon.learn.evaluate import paired
+    from drowsymon.learn.figure_tables import paired_table
+    from drowsymon.learn.labels import find_labelled
+    from drowsymon.learn.meanings import NOT_ALERT
+
+    output = output_or(output, Path("tuned.onnx"), ".onnx")
+    recordings = find_labelled(paths, (*settings.label, *(label or ())), reading, note)
+    tuned = tuning.tune(recordings, settings, false_per_hour, track)
+    write_whole(output, tuned.model)
+    _warn_of_seen(tuned.before)
+    people, change = len({item.identity for item in recordings}), paired(tuned.before, tuned.after)
+    if as_json:
+        print(
+            json.dumps({"model": str(output), "people": people, "shifts": tuned.shifts, "left_out": change})
+        )
+    else:
+        print(f"\n{people} people, each left out of the tuning that judges them:\n")
+        print_table(*paired_table(change, "Before", "Tuned"))
+        print("\nThresholds moved, in logits:", ", ".join(f"{s} {by:+.1f}" for s, by in tuned.shifts.items()))
+    if not any(item.has("closure", *NOT_ALERT) for item in recordings):
+        note("Warning: nothing here is labelled drowsy, so what a higher threshold misses was not measured.")
+    note(f"Wrote {output}. Use it with: drowsymon drive SOURCE --model {output}")

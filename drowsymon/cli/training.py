@@ -1,0 +1,104 @@
+"""`train`: new networks from labelled recordings."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from drowsymon.cli.evaluation import CacheFolder, Labels, Paths
+from drowsymon.cli.options import Reading, names, option
+from drowsymon.cli.outputs import made_folder, output_or
+from drowsymon.clients.terminal import note, print_table, track
+from drowsymon.errors import DrowsymonError
+
+
+def train(
+    paths: Paths,
+    reading: Reading,
+    output: Annotated[Path | None, Option("--output", "-o", help="The model. Default: model.onnx.")] = None,
+    label: Labels = None,
+    config: Annotated[
+        Path | None, option("Settings in TOML, of which `label` and `eeg` count.", "FILE")
+    ] = None,
+    branches: Annotated[
+        str, Option(help="Any of these, or `raw`; a name may repeat.")
+    ] = "gamma,beta,alpha,theta,delta",
+    epochs: Annotated[int, Option(min=1)] = 20,
+    windows: Annotated[int, Option(min=256, help="Drawn afresh for each epoch.")] = 24_000,
+    lid_steps: Annotated[int, Option(min=0, help="0 keeps the shipped lid network.")] = 9000,
+    closure_steps: Annotated[int, Option(min=0, help="0 keeps the shipped closure network.")] = 4000,
+    fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 1000,
+    folds: Annotated[int, Option(help="Splits by person.")] = 5,
+    folds_to: Annotated[
+        Path | None, Option(help="Keep each fold's model here, for `evaluate`.", metavar="FOLDER")
+    ] = None,
+    amplifiers_to: Annotated[
+        Path | None, Option(help="Also train without each amplifier, for `evaluate`.", metavar="FOLDER")
+    ] = None,
+    cache: CacheFolder = None,
+    eeg: Annotated[str | None, Option(help="Train on this channel only.", metavar="CHANNEL")] = None,
+    seed: Annotated[int, Option(min=0)] = 0,
+    ablation: Annotated[
+        bool, Option("--ablation", help="Compare sets of branches; writes no model.")
+    ] = False,
+) -> None:
+    """Train the networks, fit their operating point, and export ONNX."""
+    from drowsymon.config import Config
+    from drowsymon.dsp.wavelets import BRANCHES, RAW
+    from drowsymon.learn.cache import Cache
+    from drowsymon.learn.figure_tables import shown
+    from drowsymon.learn.labels import find_labelled
+    from drowsymon.learn.operating_point import LEAST_HOURS
+    from drowsymon.learn.training import train as training
+    from drowsymon.learn.training.corpus import load_corpus
+    from drowsymon.model import load_model
+    from drowsymon.model.card import QUESTIONS
+
+    if not (find_spec("torch") and find_spec("onnx")):
+        raise DrowsymonError("Training needs torch and onnx. In the checkout, run: pip install '.[train]'")
+    if not branches or set(names(branches)) - {*BRANCHES, RAW}:
+        raise DrowsymonError(f"--branches takes {', '.join(BRANCHES)} or {RAW}, not {branches!r}.")
+    output, settings = (
+        output_or(output, Path("model.onnx"), ".onnx"),
+        Config.load(config) if config else Config(),
+    )
+    recipe = training.Recipe(
+        names(branches),
+        epochs,
+        windows,
+        lid_steps,
+        closure_steps,
+        fusion_steps,
+        seed,
+        Cache(made_folder(cache)),
+    )
+    found = find_labelled(paths, (*settings.label, *(label or ())), reading, note)
+    corpus = load_corpus(paths, found, folds, eeg or settings.eeg, recipe.cache, track)
+    if ablation:
+        scores = training.ablation(corpus, recipe, track)
+    else:
+        scores = {
+            str(output): training.train(
+                corpus, recipe, output, made_folder(folds_to), made_folder(amplifiers_to), track
+            )
+        }
+        card = load_model(output).card
+        borrowed = ["the lid network"] * (not card.lid_network)
+        borrowed += ["the closure network"] * (not card.closure_network)
+        borrowed += [
+            f"the fusion's answer on {question}" for question in QUESTIONS if question not in card.questions
+        ]
+        if borrowed:
+            note(
+                f"Kept from the shipped model: {', '.join(borrowed)}. To train one takes "
+                f"{training.LEAST_PEOPLE} people or more, with its channels and labels."
+            )
+        if not card.operating_point:
+            note(f"The shipped thresholds are kept. To fit them takes {LEAST_HOURS:g} h of alert time.")
+    columns = list(next(iter(scores.values())))
+    print(f"The CNN's balanced accuracy on held-out people ({len(corpus.fold_of)} in {folds} folds):")
+    print_table(
+        ("Model", *columns),
+        [(name, *(shown(c, row.get(c)) for c in columns)) for name, row in scores.items()],
+    )

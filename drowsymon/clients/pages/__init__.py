@@ -1,0 +1,1 @@
+"""Internal: serves the driver's and the operator's page, and the API for apps."""

@@ -1,0 +1,50 @@
+"""Finds the recordings in a study's folders."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.bids import DESCRIPTION
+from drowsymon.files.events import is_event_table
+from drowsymon.files.through_mne import KINDS
+
+_SUFFIXES = (".edf", ".bdf", ".xdf", ".csv", ".tsv", ".txt", ".easy", *KINDS)
+_BIDS_TABLES = ("events", "channels", "electrodes", "motion", "physio", "stim", "beh", "scans", "sessions")
+_NO_RECORDINGS = (
+    *(f".labels.{suffix}" for suffix in ("edf", "csv", "tsv", "txt")),
+    *(f"_{kind}.tsv" for kind in _BIDS_TABLES),
+    *("-hypnogram.edf", "participants.tsv", "readme.txt"),
+)
+RESULTS_MARK = "analysis.json"  # a folder that holds this has results, not recordings
+
+
+def is_recording(path: Path) -> bool:
+    """A Mac leaves `._NAME` beside each file that it copies to another disk."""
+    name = path.name.lower()
+    named = name.endswith(_SUFFIXES) and not (name.startswith(".") or name.endswith(_NO_RECORDINGS))
+    return named and path.is_file() and not is_event_table(path)
+
+
+def recordings_in(folder: Path) -> list[Path]:
+    if (folder / DESCRIPTION).is_file() or folder.resolve().name.startswith("sub-"):
+        own = folder.glob("sub-*/**/*_eeg.*") if any(folder.glob("sub-*/")) else folder.rglob("*_eeg.*")
+        if found := sorted(filter(is_recording, own)):
+            return found
+    found = []
+    for path in sorted(folder.iterdir()):
+        if is_recording(path):
+            found.append(path)
+        elif path.is_dir() and not (
+            path.name.startswith(".") or path.is_symlink() or (path / RESULTS_MARK).exists()
+        ):
+            found += recordings_in(path)
+    return found
+
+
+def find_recordings(paths: Sequence[Path]) -> list[Path]:
+    found = []
+    for path in paths:
+        if not (own := recordings_in(path) if path.is_dir() else [path]):
+            raise DrowsymonError(f"{path} holds no recording. These are looked for: {' '.join(_SUFFIXES)}.")
+        found += own
+    return list({path.resolve(): path for path in found}.values())

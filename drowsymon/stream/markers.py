@@ -1,0 +1,99 @@
+"""Markers as they come: numbers and texts of any encoding, and codes in a channel beside the EEG."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from drowsymon.stream import Floats, Item, Marker
+
+_TRIGGER_TYPE = re.compile(r"stim|trig|marker|event", re.I)
+_TRIGGER_LABEL = re.compile(
+    r"^status$|^sti\s*\d|^stim|(?<![a-z])(trig|trg|marker)|^events?([ _-]?(code|id|type))?$", re.I
+)
+_NO_CODES = re.compile(r"marker[ _]?(index|type)", re.I)  # Emotiv's, beside the column with the values
+_SUMMED = re.compile(r"sti\s*(014|101)", re.I)  # MNE's, whose other STI channels are its bits
+_LEAST_ROWS = 100
+
+
+def number_text(value: float) -> str:
+    """With all its digits."""
+    return str(int(value)) if abs(value) < 1e18 and value == int(value) else str(value)
+
+
+def decode_marker(raw: bytes) -> str:
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", errors="replace")
+
+
+def marker_text(values: Iterable[str | bytes | float]) -> str:
+    """Of one sample of an LSL marker stream."""
+    return " ".join(
+        value
+        if isinstance(value, str)
+        else decode_marker(value)
+        if isinstance(value, bytes)
+        else number_text(value)
+        for value in values
+    )
+
+
+def is_idle(text: str) -> bool:
+    """A marker stream with a regular rate sends this between its markers."""
+    return not text.replace("nan", "").strip("0. ")
+
+
+def is_marker_type(kind: str) -> bool:
+    return bool(_TRIGGER_TYPE.match(kind.strip()))
+
+
+def trigger_columns(labels: Sequence[str], types: Sequence[str] = ()) -> list[int]:
+    found = [
+        i
+        for i, label in enumerate(labels)
+        if (_TRIGGER_LABEL.search(label.strip()) or is_marker_type(types[i] if types else ""))
+        and not _NO_CODES.search(label)
+    ]
+    return [i for i in found if _SUMMED.fullmatch(labels[i])] or found
+
+
+class Triggers:
+    """Follows channels of codes, block by block. A marker begins where a code changes to any but 0."""
+
+    def __init__(self, labels: Sequence[str]) -> None:
+        self._labels, self._last = list(labels), np.zeros(len(labels))
+        self._masks: dict[int, int] = {}
+        self._restless: dict[str, None] = {}
+        self._rows = 0
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{label} changes all the time, so it is not read as markers." for label in self._restless]
+
+    def add(self, block: Floats) -> list[tuple[int, str]]:
+        """Each marker with its row, counted from the first block."""
+        found, first = list[tuple[int, str]](), self._rows
+        self._rows += len(block)
+        for column, label in enumerate(self._labels if len(block) else ()):
+            codes = self._codes(column, np.where(np.abs(block[:, column]) < 1e18, block[:, column], 0))
+            rows = np.flatnonzero((codes != 0) & (codes != np.r_[self._last[column], codes[:-1]]))
+            self._last[column] = codes[-1]
+            if len(rows) > max(len(codes), _LEAST_ROWS) / 4 or label in self._restless:
+                self._restless[label] = None
+            else:
+                found += [(first + int(row), number_text(codes[row])) for row in rows]
+        return sorted(found, key=lambda marker: marker[0])
+
+    def _codes(self, column: int, values: Floats) -> Floats:
+        if self._labels[column].strip().lower() != "status":
+            return values
+        # BioSemi's upper bits tell of the amplifier; and with an 8-bit cable, the next eight stay high.
+        codes = np.rint(values).astype(np.int64)
+        mask = self._masks.setdefault(column, 0xFF if codes[0] & 0xFF00 == 0xFF00 else 0xFFFF)
+        return np.asarray(codes & mask, float)
+
+    def live(self, block: Floats, rate: float) -> list[Item]:
+        """As the markers to give after this block's samples."""
+        return [Marker(text, (self._rows - row) / rate) for row, text in self.add(block)]
