@@ -1,8 +1,11 @@
+import importlib.util
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,7 +19,8 @@ os.environ |= {f"XDG_{kind}_HOME": _OWN.name for kind in ("DATA", "CONFIG", "STA
 os.environ["DROWSYMON_LOG"] = str(Path(_OWN.name) / "errors.log")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred commands compiles the package anew
 
-from support import COMMAND, ROOT, Running, need  # noqa: E402
+from browser import OFFLINE  # noqa: E402
+from support import COMMAND, ROOT, Running, free_endpoint, free_port, need  # noqa: E402
 
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG  # noqa: E402
 
@@ -71,3 +75,58 @@ def cli(tmp_path):
         return done
 
     return run
+
+
+@pytest.fixture
+def broker(start, tmp_path):
+    mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+    need(mosquitto, "mosquitto is not installed")
+    port = free_port()
+
+    def launch(settings="allow_anonymous true"):
+        # `user` only matters to root, for whom mosquitto would otherwise lose access to these files.
+        (tmp_path / "broker.conf").write_text(f"user root\nlistener {port} 127.0.0.1\n{settings}\n")
+        running = start("-c", tmp_path / "broker.conf", program=[mosquitto])
+        running.until("running")
+        return running
+
+    launch.port = port
+    return launch
+
+
+@pytest.fixture
+def served(start):
+    """The pages, for a monitor that is yet to start at this endpoint."""
+    endpoint = free_endpoint()
+    server = start("dashboard", "--connect", endpoint, "--port", 0)
+    return endpoint, server.until("Dashboard:").split()[1], server
+
+
+@pytest.fixture
+def new_page():
+    """Opens a page at a phone's width, as a device of its own."""
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    need(chromium and importlib.util.find_spec("playwright"), "Chromium or playwright is not installed")
+    from playwright.sync_api import sync_playwright
+
+    problems = []
+
+    def open_page():
+        context = browser.new_context(viewport={"width": 390, "height": 780}, ignore_https_errors=True)
+        context.set_default_timeout(60_000)
+        context.on("weberror", lambda error: problems.append(error.error))
+        context.on(
+            "request", lambda own: urlsplit(own.url).hostname != "127.0.0.1" and problems.append(own.url)
+        )
+        return context.new_page()
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+        yield open_page
+        browser.close()
+    assert not problems
+
+
+@pytest.fixture
+def page(new_page):
+    return new_page()

@@ -3,17 +3,21 @@ import os
 import queue
 import random
 import socket
+import ssl
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import groupby, islice
 from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
 
 import edfio
 import numpy as np
+import psutil
 import pytest
 
 from drowsymon import Config, Engine, Monitor, StreamInfo
@@ -209,3 +213,33 @@ class Running:
         except queue.Empty:
             pass
         pytest.fail(f"no {text!r} in: {''.join(self.output[-30:])}")
+
+
+def get(url, method="GET", **headers):
+    """The status and the body, whatever the status. A certificate of the server's own making is accepted."""
+    context = ssl.create_default_context()
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    try:
+        with urlopen(
+            Request(url, headers=headers, method=method), context=context, timeout=PATIENCE
+        ) as reply:
+            return reply.status, reply.read().decode()
+    except HTTPError as error:
+        return error.code, error.read().decode()
+
+
+def post(url):
+    """As the server's own page would."""
+    return get(url, "POST", Origin="/".join(url.split("/")[:3]))
+
+
+def part_of(drive, name):
+    """The process of a running `drive` that is this part of it."""
+
+    def find():
+        with suppress(psutil.Error):
+            return next(
+                (p for p in psutil.Process(drive.process.pid).children() if name in p.cmdline()), None
+            )
+
+    return eventually(find)

@@ -122,7 +122,7 @@ def _serve(make: Callable[[], Source], answers: IO[bytes], stop: threading.Event
         source.close()
 
 
-def _wait_for_parent_to_end() -> None:
+def wait_for_parent_to_end() -> None:
     if sys.platform == "win32":  # there, a thread that is blocked on stdin can hold up the loading of a DLL
         import _winapi
         import msvcrt
@@ -143,7 +143,7 @@ def _main() -> None:
     )  # to release the board
 
     def end_with_parent() -> None:
-        _wait_for_parent_to_end()
+        wait_for_parent_to_end()
         stop.set()
         time.sleep(_CLOSE_SECONDS)
         os._exit(1)

@@ -12,7 +12,7 @@ Level = Literal["drowsy", "critical"] | None
 CRITICAL_HOLD = 10.0  # critical falls to drowsy once the eyes are open and the signs of sleep gone this long
 CLEAR = 6.0  # a warning ends once all signs are gone this long, and the driver has blinked or answered
 CLEAR_UNSEEN = 20.0  # the same where blinks cannot be seen
-CLEAR_AFTER_SLEEP = 60.0  # and after sleep that nobody answered: a brief arousal is no recovery
+CLEAR_AFTER_SLEEP = 60.0  # and after sleep or its onset, unanswered: a brief arousal is no recovery
 SNOOZE = 15.0  # an answer quietens a warning for this long
 REPEAT_WINDOW, REPEATS = 60.0, 3  # so many microsleeps within these seconds are critical
 UNDECIDED = 30.0  # a method that cannot tell sleep from drowsiness turns critical after this
@@ -73,9 +73,10 @@ class Policy:
         repeated = self.new_closure and recent == REPEATS
         # Without a baseline, an amplifier's filter can give the EEG the shape of sleep.
         asleep = verdict.asleep and verdict.has_baseline if self._knows_sleep else self._signs >= UNDECIDED
+        self._slept |= (asleep or verdict.sleepy) and not self._snooze
         reasons = ["repeated_microsleeps"] * repeated + verdict.reasons
         if (verdict.long_shut or repeated or asleep) and not self._snooze:
-            self.level, self._slept = "critical", self._slept or asleep
+            self.level = "critical"
         elif self.level == "critical":
             if self._watching >= CRITICAL_HOLD:
                 self.level, self.reasons = "drowsy", ["recovering"]

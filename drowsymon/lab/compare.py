@@ -98,7 +98,8 @@ def load_condition(
     if not condition:
         where = f"labelled {span!r}" if span else f"in {', '.join(map(str, paths))}"
         raise DrowsymonError(
-            f"There are no 4 s of signal {where}, outside BAD_ spans. Labels found: {', '.join(sorted(labels)[:12]) or 'none'}."
+            f"There are no 4 s of signal {where}, outside BAD_ spans. "
+            f"Labels found: {', '.join(sorted(labels)[:12]) or 'none'}."
         )
     return condition
 

@@ -94,7 +94,7 @@ def interpret(
         if switching and label in _STATES and not annotation.duration:
             until = next((t for t, _ in switches if t > onset), end)
         if label and until > onset and onset < end:
-            spans.append(Span(label, onset, until))
+            spans.append(Span(label, onset, min(until, end)))
             uses.append(Use(annotation.text, ours, min(until, end) - onset))
         else:
             why = " (no duration)" if label and until <= onset else " (after the end)" if label else ""

@@ -33,9 +33,9 @@ class _Goal(NamedTuple):
 
 GOALS: dict[SignName, _Goal] = {
     "microsleep": _Goal(1.0, (0.0,)),  # the closure network does its own timing
-    "eyes_shut": _Goal(0.08, (0.0,)),
+    "eyes_shut": _Goal(0.2, (0.0,)),
     "alpha_rise": _Goal(0.8, (1.0, 2.0, 3.0, 5.0), ("closed",), 15.0),
-    "sleep_onset": _Goal(0.2, (10.0, 20.0, 30.0), ASLEEP),
+    "sleep_onset": _Goal(0.3, (20.0, 30.0), ASLEEP),
     "sleep_pattern": _Goal(0.05, (3.0, 6.0, 10.0), ("deep",)),
 }
 _ALLOWANCES: dict[Sensitivity, float] = {"low": 1 / 3, "normal": 1.0, "high": 3.0}
@@ -69,10 +69,9 @@ def alert_seconds(labelled: Labelled) -> float:
 
 
 def alert_recordings(recordings: Sequence[Labelled]) -> list[Labelled]:
-    """Wake in bed is often with shut eyes, so the sets with deep sleep count only if there is no other."""
-    in_bed = {item.group for item in recordings if item.has("deep")}
+    """A sleep scorer's wake may be spent resting with shut eyes, so it counts only if there is no other."""
     alert = [item for item in recordings if item.has(*ALERT) and not item.around_warnings]
-    return [item for item in alert if item.group not in in_bed] or alert
+    return [item for item in alert if not any("stage" in use.theirs.lower() for use in item.uses)] or alert
 
 
 def answers_for(labelled: Labelled, config: Config) -> Answers:

@@ -10,10 +10,9 @@ from contextlib import ExitStack
 from itertools import repeat, takewhile
 
 import numpy as np
-import pytest
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
-from support import RATE, driver, eventually, free_endpoint, free_port, monitoring, need
+from support import RATE, driver, eventually, free_endpoint, monitoring, need
 
 from drowsymon import Subscriber
 from drowsymon.acquire.lsl import load_pylsl
@@ -21,8 +20,6 @@ from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, simulate
 from drowsymon.clients.mqtt_bridge import MqttBridge
 from drowsymon.wire.mqtt import Broker
-
-MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
 
 
 def test_the_lsl_bridge_marks_changes_and_streams_the_score(start):
@@ -33,6 +30,7 @@ def test_the_lsl_bridge_marks_changes_and_streams_the_score(start):
         for kind in ("state", "score")
     )
     scores.open_stream(30)
+    assert scores.info().nominal_srate() == 0  # a replay at 15 times the speed sends 60 a second
 
     def until(wanted):
         return list(iter(lambda: markers.pull_sample(30)[0][0], wanted))
@@ -47,22 +45,6 @@ def test_the_lsl_bridge_marks_changes_and_streams_the_score(start):
         and max(v for v in values if v >= 0) > 0.5
         and math.isnan(values[-1])
     )
-
-
-@pytest.fixture
-def broker(start, tmp_path):
-    need(MOSQUITTO, "mosquitto is not installed")
-    port = free_port()
-
-    def launch(settings="allow_anonymous true"):
-        # `user` only matters to root, for whom mosquitto would otherwise lose access to these files.
-        (tmp_path / "broker.conf").write_text(f"user root\nlistener {port} 127.0.0.1\n{settings}\n")
-        running = start("-c", tmp_path / "broker.conf", program=[MOSQUITTO])
-        running.until("running")
-        return running
-
-    launch.port = port
-    return launch
 
 
 class Office(dict):

@@ -1,11 +1,10 @@
 import http.client
-import importlib.util
-import shutil
 from itertools import pairwise, repeat
 from urllib.parse import urlsplit
 
 import pytest
-from support import Led, driver, events, eventually, free_endpoint, judge, monitoring, need
+from browser import COUNT_COLOURS, NOTE_TONES, looks, shows
+from support import Led, driver, events, eventually, judge, monitoring
 
 from drowsymon import StreamInfo, Subscriber
 from drowsymon.acquire.faults import FaultySource, Injection
@@ -15,18 +14,6 @@ from drowsymon.clients.pages.history import History
 from drowsymon.learn.labels import find_labelled
 from drowsymon.wire.wording import CUES
 
-OFFLINE = [
-    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
-    "--disable-component-update", "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]  # fmt: skip
-NOTE_TONES = """
-    window.tones = [], window.toldWithTone = [];
-    OscillatorNode.prototype.start = function () {
-        tones.push(this.frequency.value);
-        if (this.frequency.value === 523) toldWithTone.push(document.getElementById("detail").textContent);
-    };
-    OscillatorNode.prototype.stop = () => {};
-"""
 # By the page's own timers, which keep their order however busy the machine is.
 NOTE_STATE_AFTER_SILENCE = """
     const parse = JSON.parse;
@@ -65,41 +52,6 @@ NOTE_VIEWS = """
     };
     new MutationObserver(note).observe(document, { subtree: true, attributeFilter: ["data-look"] });
 """
-COUNT_COLOURS = """canvas => {
-    const inside = canvas.getContext("2d").getImageData(50, 8, canvas.width - 60, canvas.height - 30);
-    return new Set(new Uint32Array(inside.data.buffer)).size;
-}"""
-
-
-@pytest.fixture
-def served(start):
-    endpoint = free_endpoint()
-    server = start("dashboard", "--connect", endpoint, "--port", 0)
-    return endpoint, server.until("Dashboard:").split()[1], server
-
-
-@pytest.fixture
-def page():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    need(chromium and importlib.util.find_spec("playwright"), "Chromium or playwright is not installed")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
-        page, problems = browser.new_page(viewport={"width": 390, "height": 780}), []
-        page.on("pageerror", lambda error: problems.append(error))
-        page.on(
-            "request",
-            lambda request: urlsplit(request.url).hostname != "127.0.0.1" and problems.append(request.url),
-        )
-        page.set_default_timeout(60_000)
-        yield page
-        browser.close()
-    assert not problems
-
-
-def shows(page, state):
-    page.wait_for_function("state => document.body.dataset.state === state", arg=state, polling=20)
 
 
 def view(page, look):
@@ -156,10 +108,6 @@ def test_the_operator_sees_plots_and_faults_with_names_as_text_and_can_recalibra
         heard.until(event="recalibrating")
 
 
-def looks(page, look):
-    page.wait_for_function("look => document.body.dataset.look === look", arg=look, polling=20)
-
-
 @pytest.mark.parametrize(
     ("view", "obeys", "result"),
     [("", True, "Blinks: 5 of 5. Shut eyes: seen"), ("operator", True, "Fitted."), ("", False, "Try again.")],
@@ -171,9 +119,10 @@ def test_a_driver_is_led_through_the_fitting(page, served, view, obeys, result):
     source = "sim" if obeys else Replay(SIM_INFO, iter([driver(400)]), 6)
     with monitoring(source, speed=6, publish=endpoint, calibration=300) as (_, heard):
         page.click("#fit")
+        page.click("#parked-yes")
         page.wait_for_selector(f"#sight >> text={result}")
         assert [CUES["shut"], CUES["open"]] in map(list, pairwise(page.evaluate("toldWithTone")))
-        looks(page, "awake" if obeys else "calibrating")
+        looks(page, "awake" if obeys else "unfitted")
     assert bool(events(heard, "calibrated")) == obeys
 
 
@@ -207,7 +156,11 @@ def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, 
         calm = view(page, "weak")
         drive.until = 47
         warning = view(page, "drowsy")
-    assert calm["word"] == "Weak signal" and "C3" in calm["detail"] and warning["detail"] == "Take a break."
+    assert (
+        calm["word"] == "Weak signal"
+        and "The sensor on top of your head (C3) has lost contact" in calm["detail"]
+        and warning["detail"] == "Take a break."
+    )
     sound, text, button = warning["boxes"].values()
     assert sound["height"] > calm["boxes"]["sound"]["height"] and sound["width"] > 700
     assert text["right"] <= button["left"] and text["bottom"] <= 340
@@ -222,6 +175,7 @@ def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, se
         page.locator("#events button").last.click()
         page.wait_for_selector("#review-keys >> text=mahalanobis")
         assert all(canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("dialog canvas").all())
+        span = page.inner_text("#review-span")
         for real, label in (("true", False), ("false", True)):
             page.click(f"#mark-{real}")
             page.wait_for_selector(f"#mark-{real}[aria-pressed=true]")
@@ -232,6 +186,7 @@ def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, se
     page.reload()
     page.wait_for_selector("#events >> text=marked false")
     assert "C3: flat" in page.inner_text("#events") and "C3: working again" in page.inner_text("#events")
+    assert "False says that the driver was alert from" in span
     shows(page, "fault")
     assert page.locator("section:has(#events)").evaluate("own => getComputedStyle(own).opacity") == "1"
 
@@ -248,9 +203,10 @@ def test_a_slow_device_draws_less_often_instead_of_falling_behind(page, served):
 def test_a_long_drive_keeps_its_peaks_in_bounded_memory_and_brief_gaps_are_counted():
     drive, state = History(), judge(driver(1))[1]
     for tick in range(40_000):
-        drive.add(state | {"t": tick / 2, "score": 0.9 if tick == 777 else 0.1})
+        drive.add(state | {"seq": tick, "t": tick / 2, "score": 0.9 if tick == 777 else 0.1})
     for n in range(3):
-        drive.add({"type": "event", "event": "gap", "t": n, "duration": 0.004, "cause": "lost_packets"})
+        gap = {"type": "event", "event": "gap", "duration": 0.004, "cause": "lost_packets"}
+        drive.add(gap | {"run": state["run"], "seq": n, "t": 20_000 + n})
     course, gaps = drive.past()[:2]
     assert len(course["points"]) <= 4000 and [p["t"] for p in course["points"] if p["score"] == 0.9] == [384]
     assert (gaps["text"], gaps["count"], gaps["detail"]) == ("Gap: lost packets", 3, "12 ms")

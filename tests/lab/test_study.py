@@ -23,6 +23,7 @@ from drowsymon import Config, DrowsymonError, Engine, Monitor, open_recording
 from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.lab import validation
+from drowsymon.lab.results import load_results
 from drowsymon.lab.tables import name_and_value
 
 
@@ -47,7 +48,7 @@ def test_the_tutorial_finds_the_planted_relations_and_few_in_shuffled_studies(tm
         result["kss"]["warned_when_sleepy"]["value"] > 0.9 > 0.2 > result["kss"]["warned_when_alert"]["value"]
     )
 
-    drives, rng, chance = validation.load_results(tmp_path / "results")[0], np.random.default_rng(0), []
+    drives, rng, chance = load_results(tmp_path / "results")[0], np.random.default_rng(0), []
 
     def shuffled(drive):
         times, values = np.transpose(drive.markers["kss"])

@@ -70,6 +70,7 @@ def test_a_pause_lapses_by_the_clock_while_no_samples_come_and_faults_still_show
         with Subscriber(monitor.endpoint, control=monitor.control_endpoint) as app:
             assert app.pause(2)
         assert heard.until(paused=True)["state"] == "no_signal"
+        heard.until(pause_left=lambda left: 0 < left < 1.3)
         assert heard.until(event="resumed")["cause"] == "lapsed" and heard.until(paused=False)
 
 
@@ -113,3 +114,39 @@ def test_a_bad_request_is_refused_with_its_cause(request_, error):
         socket.send_json(request_)
         reply = socket.recv_json()
     assert not reply["ok"] and error in reply["error"] and not events(heard, "paused", "reviewed")
+
+
+def test_no_fitting_or_pause_stands_while_the_vehicle_moves_and_its_speed_lapses(cli):
+    endpoint = free_endpoint()
+    with monitoring("sim", publish=endpoint) as (_, heard), Subscriber(endpoint) as app:
+        heard.until(t=lambda t: t > 0)
+        assert app.cue("open") and app.pause(60) and app.speed(50)
+        assert not heard.until(event="fit")["ok"] and heard.until(event="resumed")["cause"] == "moving"
+        assert not (app.cue("open") or app.pause(60))
+        assert "Park first" in cli("fit", "--connect", endpoint, status=2).stderr
+        heard.until(moving=True)
+        heard.until(moving=None)
+        assert app.cue("open")
+
+
+def test_a_button_can_pause_resume_and_acknowledge(cli):
+    endpoint = free_endpoint()
+    with monitoring("sim", publish=endpoint) as (_, heard):
+        for words, event in (
+            (["pause", 100], "paused"),
+            (["resume"], "resumed"),
+            (["acknowledge"], "acknowledged"),
+        ):
+            cli(*words, "--connect", endpoint)
+            assert heard.until(event=event).get("duration", 100) == 100
+    assert "did not answer" in cli("acknowledge", "--connect", endpoint, status=2).stderr
+
+
+def test_the_cue_of_a_fitting_client_that_has_died_ends_within_seconds(start, mute):
+    endpoint = free_endpoint()
+    with monitoring("sim", publish=endpoint) as (_, heard):
+        fit = start("fit", "--connect", endpoint, env=mute)
+        began = heard.until(cue="open")["t"]
+        last = heard.until(cue="open", t=lambda t: t > began + 4)["t"]  # so it has been renewed
+        fit.process.kill()
+        assert heard.until(event="fit")["t"] - last < 20  # a cue that is not leased stands for 60 s
