@@ -126,8 +126,9 @@ class Clips:
         path = self._folder / f"sub-{warning['run']}_{datetime.now():%Y-%m-%d_%H%M%S}_at-{t:.2f}s.bdf"
         try:
             self._make_room()
-            with replacing(profile_path(path)) as file:
-                file.write(self.profile)
+            if self.profile:
+                with replacing(profile_path(path)) as file:
+                    file.write(self.profile)
             clip = _Clip(
                 Recorder(path, datetime.now() - timedelta(seconds=t - start)), start, t + AFTER_WARNING
             )

@@ -14,7 +14,7 @@ _NOW = np.arange(_LAGS[-1], _COUNT)
 _THEN = _NOW - np.r_[0, _LAGS][:, None]
 _BINS_A_HERTZ = 9  # three for each that 3 s can tell apart
 _THETA_AND_ALPHA = np.array([27, 77, 63, 127])  # in those bins: 3 to 8.5 Hz, and 7 to 14 Hz
-FORMS = 5
+FORMS, ALPHA_PURITY = 5, 4  # how many there are, and the place of the last
 # Curves with one to three bends in 3 s: about 0.3 to 0.7 Hz. A straight drift passes no high-pass.
 _BENDS = np.linalg.qr(np.vander(np.linspace(-1, 1, HISTORY), 5, increasing=True))[0][:, 2:] / np.sqrt(HISTORY)
 

@@ -120,19 +120,25 @@ def _peaks(answers: Answers, column: int, seconds: float, goal: _Goal) -> Iterat
             yield float(lasted[first:last].max())
 
 
+def _alert_pools(answers: Sequence[Answers], goal: _Goal) -> list[list[Answers]]:
+    """Drives with an eye channel and those without are each held to the goal, if there are enough of both."""
+    recordings = [own.labelled for own in answers]
+    paths = {item.path for item in alert_recordings(recordings)}
+    if set(goal.labels) & set(ASLEEP):  # whoever rests with shut eyes is still not asleep
+        paths |= {item.path for item in recordings if not (item.has(*ASLEEP) or item.around_warnings)}
+    alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
+    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
+    return pools if min(map(alert_hours, pools)) >= LEAST_HOURS else [alert]
+
+
 def fit_operating_point(answers: Sequence[Answers]) -> OperatingPoint:
     """Empty with too little alert time."""
-    paths = {item.path for item in alert_recordings([own.labelled for own in answers])}
-    alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
-    if alert_hours(alert) < LEAST_HOURS:
-        return {}
-    # Drives with an eye channel and those without are each held to the goal, if there are enough of both.
-    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
-    pools = pools if min(map(alert_hours, pools)) >= LEAST_HOURS else [alert]
-    hours = [alert_hours(pool) for pool in pools]
     point: OperatingPoint = {level: {} for level in _ALLOWANCES}
     for column, (sign, goal) in enumerate(GOALS.items()):
-        if all(own.logits[:, column].max() == _UNSAID for own in alert):
+        pools = _alert_pools(answers, goal)
+        if sum(hours := [alert_hours(pool) for pool in pools]) < LEAST_HOURS:
+            return {}
+        if all(own.logits[:, column].max() == _UNSAID for pool in pools for own in pool):
             continue  # no recording has its channel
         found: dict[Sensitivity, list[tuple[int, Trigger]]] = {level: [] for level in _ALLOWANCES}
         for seconds in goal.lasting:

@@ -46,7 +46,7 @@ class _Arrivals:
 
     def longest_gap(self) -> float:
         silences = [silence for _, silence, _ in self._recent]
-        pace = sum(seconds for *_, seconds in self._recent) / max(sum(silences) - max(silences), 0.05)
+        pace = sum(seconds for *_, seconds in self._recent) / max(sum(silences) - max(silences), 0.01)
         return _SLACK_SECONDS + 1.5 * max(silences) * max(pace, 1.0)
 
 

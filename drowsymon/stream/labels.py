@@ -22,6 +22,7 @@ _NUMBERED_EEG = re.compile(r"eeg[ _-]?\d+", re.I)
 _UNNAMED = re.compile(r"((channel|column|ch|exg|e)[ _-]?)?\d+", re.I)
 _BANK = re.compile(r"(\d-)?[a-h]\d{1,2}")
 _EOG = re.compile(r"eog|^(loc|roc)(?![a-z])")
+_TYPED_EOG = re.compile(r"[VH]?EOG ")  # whatever input it is plugged into, as in "EOG Aux1"
 _SIGNAL_TYPES = ("eeg", "eog", "veog", "heog", "exg")
 _LEAST_ROWS = 24
 _SITE_IN_BRACKETS = re.compile(rf".*[(\[]\s*({_SITE.pattern})\s*[)\]]", re.I)
@@ -110,7 +111,7 @@ def signal_columns(
     for i, label in enumerate(labels):
         known = bool(region(label) or is_eog(label) or _NUMBERED_EEG.fullmatch(label.strip()))
         if not _by_type(types[i] if types else "") or (
-            not region(label) and _NOT_EEG.search(plain_name(label))
+            not (region(label) or _TYPED_EOG.match(label)) and _NOT_EEG.search(plain_name(label))
         ):
             continue
         if known or samples is None or _by_content(label, samples[:, i]):

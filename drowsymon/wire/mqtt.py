@@ -81,10 +81,9 @@ class BrokerLink:
         client.on_connect_fail = lambda *_: self._report(
             "Cannot reach the broker, or its certificate is not trusted."
         )
-        try:
-            client.connect_async(broker.host, port, _KEEPALIVE_SECONDS)
-        except ValueError as error:
-            raise DrowsymonError(f"The broker's host is wrong: {error}") from error
+        if not broker.host:
+            raise DrowsymonError("The broker's host is empty.")
+        self._address = broker.host, port
 
     def _report(self, text: str) -> None:
         if text != self.status:
@@ -103,6 +102,7 @@ class BrokerLink:
             self._report("Lost the broker; reconnecting.")
 
     def start(self) -> None:
+        self.client.connect_async(*self._address, _KEEPALIVE_SECONDS)
         self.client.loop_start()
 
     def stop(self) -> None:

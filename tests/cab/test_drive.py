@@ -117,6 +117,7 @@ def test_a_phone_is_paired_once_and_an_unpaired_one_sees_and_changes_nothing(dri
 
     code = running.until("Pair a device:").strip().partition("=")[2]
     token = json.loads(get(f"{running.url}api/v1/pair?code={code}", "POST")[1])["token"]
+    running.until("Pair a device:")  # each code serves once, so the next is shown
     part_of(running, "pages").kill()
     running.until("Pair a device:")
     assert get(f"{running.url}api/v1/state", Authorization=f"Bearer {token}")[0] == 200

@@ -68,7 +68,7 @@ def test_the_driver_sees_the_whole_story_and_then_the_fault(page, served, start)
     views = [view(page, look) for look in ("awake", "drowsy", "critical")]
     assert [shown["word"] for shown in views] == ["Awake", "Drowsy", "Wake up!"]
     assert len({shown["shape"] for shown in views}) == 3 and views[-1]["boxes"]["acknowledge"]["height"] > 150
-    page.wait_for_function("tones.includes(1320)")
+    page.wait_for_function("() => tones.includes(1320)")
     page.click("#acknowledge")
     page.wait_for_selector("text=Acknowledged")
     assert 660 in page.evaluate("tones")
@@ -141,7 +141,7 @@ def test_a_pause_is_silent_until_it_lapses(page, served):
         assert app.pause(2)
         critical = view(page, "critical")
         assert critical["detail"] == "Pull over now." and not critical["can_pause"]
-        page.wait_for_function("tones.includes(1320)")
+        page.wait_for_function("() => tones.includes(1320)")
 
 
 def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, served):

@@ -19,10 +19,10 @@ PHONE = """
 def test_a_phone_stays_lit_and_audible_or_the_page_says_so(page, served):
     page.add_init_script(PHONE)
     page.goto(served[1])
-    page.wait_for_function("locks.length === 1 && navigator.audioSession.type === 'playback'")
+    page.wait_for_function("() => locks.length === 1 && navigator.audioSession.type === 'playback'")
     assert page.is_hidden("#screen")
     page.evaluate("locks[0].released = true; document.dispatchEvent(new Event('visibilitychange'))")
-    page.wait_for_function("locks.length === 2")
+    page.wait_for_function("() => locks.length === 2")
     page.goto(served[1] + "?without")
     page.wait_for_selector("text=cannot keep the screen on")
 
@@ -54,7 +54,7 @@ def test_a_second_tap_on_the_answer_starts_no_pause(page, served):
             new MutationObserver(() => button.disabled && seen()).observe(button, { attributes: true });
             button.click();
         }""")
-        page.wait_for_function("window.couldPause !== undefined")
+        page.wait_for_function("() => window.couldPause !== undefined")
         assert not page.evaluate("couldPause") and page.locator("#acknowledge").bounding_box() == place
     assert not events(heard, "paused")
 

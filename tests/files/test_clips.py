@@ -33,7 +33,7 @@ def drive(folder, limit=500, items=None, record=None, mark=()):
     for onset, real in zip(onsets, mark, strict=False):
         archive.review(onset, real)
     archive.close(60)
-    return onsets, [notice.code for notice in archive.notices()]
+    return onsets, [notice.code for notice in archive.take_notices()]
 
 
 def clips(folder):
@@ -80,7 +80,8 @@ def test_marks_become_labels_that_evaluate_reads(tmp_path, cli):
     assert [item.has("wake") for item in found] == [True, False] and found[0].person == found[1].person
     cli("evaluate", "clips", "--calibration", 30, "-o", "result.json")
     figures = json.loads((tmp_path / "result.json").read_text())["groups"]["clips"]["pooled"]
-    assert figures["false_warnings_per_hour"]["hits"] == figures["episodes_caught"]["hits"] == 1
+    assert "false_warnings_per_hour" not in figures  # a clip is cut around a warning
+    assert (figures["warnings_marked_true"]["hits"], figures["warnings_marked_true"]["total"]) == (1, 2)
 
 
 def test_a_clip_that_is_only_just_begun_does_not_hide_the_marked_ones(tmp_path):
@@ -93,7 +94,7 @@ def test_a_clip_that_is_only_just_begun_does_not_hide_the_marked_ones(tmp_path):
         assert [item.path for item in find_labelled([tmp_path])] == [marked]
     marked.write_bytes(b"")
     for path in (begun, tmp_path):
-        with pytest.raises(DrowsymonError, match="ends inside its header"):
+        with pytest.raises(DrowsymonError, match="is empty"):
             find_labelled([path])
 
 

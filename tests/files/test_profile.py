@@ -60,7 +60,10 @@ def test_a_failed_save_leaves_the_old_profile_whole(tmp_path, monkeypatch):
 
     monkeypatch.setattr("os.fsync", full)
     assert "No space" in Profile(path).save(HEADSET, {}).text
-    assert Profile(path).baseline_for(HEADSET)[0] == {"O1": {}} and list(tmp_path.iterdir()) == [path]
+    assert Profile(path).baseline_for(HEADSET)[0] == {"O1": {}} and {*tmp_path.iterdir()} <= {
+        path,
+        tmp_path / ".me.json.lock",
+    }
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,7 @@ def test_a_dispatcher_takes_a_call_sends_a_prompt_and_sees_the_answer(start, bro
     phone.click("#answer-no")
     desk.wait_for_selector("text=Call in: Not now")
     desk.wait_for_selector(f"#calls >> text={name} in v1 did not answer")
-    desk.wait_for_function("tones.includes(1900)")
+    desk.wait_for_function("() => tones.includes(1900)")
     cab.process.terminate()
     desk.wait_for_selector("#rows >> text=Silent")
     desk.click("#calls button")  # it has outlasted the vehicle

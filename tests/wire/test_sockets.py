@@ -174,7 +174,7 @@ def test_a_slow_reader_gets_the_present_and_its_late_answer_silences_no_new_warn
         assert not slow.acknowledge() and slow.silence < 2 and not events(heard, "acknowledged")
         backlog = list(iter(lambda: slow.receive(0), None))
         assert all(m["t"] >= later["t"] - 30 * 2.5 for m in backlog if m["type"] == "state")
-        assert "awake" in [m["state"] for m in events(backlog, "state_change")]
+        assert "critical" in [m["previous"] for m in events(backlog, "state_change")]
         eventually(lambda: [*iter(lambda: slow.receive(0), None)] and slow.acknowledge())
         heard.until(event="acknowledged")
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from drowsymon.detectors.response import RESPONSE
 from drowsymon.dsp.spectrum import TOP_HZ
 from drowsymon.errors import DrowsymonError
+from drowsymon.frontend.form import ALPHA_PURITY
 from drowsymon.frontend.spectra import VIEWS
 from drowsymon.learn.meanings import ALERT, ASLEEP
 from drowsymon.learn.training.fusion_targets import training_targets
@@ -36,17 +37,22 @@ _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 # Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
 _WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
 _RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
+# How often the plain copy is taken, for shut eyes and for sleep. Added artifacts look like slow waves, and
+# with more of them sleep was found worse.
+_PLAIN = (0.3, 0.6)
+_PURE = 1.2  # a rhythm of this purity is a line, and no alpha
 _WITH_BLINKS = {"stage1": "blinking", "light": "popping light", "deep": "popping deep"}
 _WITHOUT_BLINKS = {blinking: plain for plain, blinking in _WITH_BLINKS.items()}
 _FRONT = VIEWS.index("front")
+_BLIND_FRONT = 0.2  # how often the eye channel shows no blinks
 _KINDS = {"eyes": 0.3, "alert": 0.35, "sleep": 0.2, "graft": 0.15}
 
 
 class Episodes:
     """The shares in here are rough guesses, which were not tuned one by one."""
 
-    def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int, rhythms: bool) -> None:
-        self._rng, self.inputs, self._rhythms = np.random.default_rng(seed), Inputs(model), rhythms
+    def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int, of_sleep: bool) -> None:
+        self._rng, self.inputs, self._of_sleep = np.random.default_rng(seed), Inputs(model), of_sleep
         self._in_bed = {own[0].origin.group for own in tracks if own[0].origin.sleeps}
         tracks = [own for own in tracks if any(len(self._usable(own[0], 0, label)) for label in ALERT)]
         if not tracks:
@@ -81,7 +87,7 @@ class Episodes:
 
     def _pick(self, kind: str) -> tuple[Track, int]:
         copies = self._pools[kind][int(np.searchsorted(self._shares[kind], self._rng.random()))]
-        track = copies[0 if self._chance(0.3) else int(self._rng.integers(len(copies)))]
+        track = copies[0 if self._chance(_PLAIN[self._of_sleep]) else int(self._rng.integers(len(copies)))]
         site = 0 if self._chance(0.35) else int(self._rng.integers(len(track.origin.sites)))
         usable = any(len(self._usable(track, site, label)) for label in ALERT)
         return (track, site) if usable else (copies[0], 0)
@@ -216,8 +222,10 @@ class Episodes:
     def _before_and_after(self, kind: str, track: Track) -> tuple[Track, Track]:
         """The tracks for the baseline and for what follows. Sleep begins with a fall of alpha, but so does
         the end of interference, or of a rest before the drive."""
-        if not (self._rhythms and track.twin and self._chance(_WITH_RHYTHM[kind])):
+        if not (track.twin and self._chance(_WITH_RHYTHM[kind])):
             return track, track
+        if not self._of_sleep:  # other rhythms look like alpha, and with them shut eyes were found worse
+            return track, track.twin if np.median(track.twin.form[0, :, ALPHA_PURITY]) > _PURE else track
         when = "before" if kind == "graft" else self._choose(_RHYTHM_WHEN)
         return track if when == "after" else track.twin, track if when == "before" else track.twin
 
@@ -300,7 +308,7 @@ class Episodes:
         ready = 0 if cue or self._chance(0.45) else int(rng.integers(10, 2 * SECONDS))  # calibration's end
         can_pop = "blinks" in self._shares and "closed" not in labels and not frontal
         pops = can_pop and kind in ("sleep", "graft") and self._chance(0.25)
-        if pops or (not (frontal or cue) and self._chance(0.08)):
+        if pops or (not (frontal or cue) and self._chance(_BLIND_FRONT)):
             eyes, views = True, (*views[:_FRONT], True, *views[_FRONT + 1 :])
             if pops:
                 (seen, usual), ready = self._popping(seen, usual), ready * self._chance(0.4)

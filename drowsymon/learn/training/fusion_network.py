@@ -35,7 +35,6 @@ _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new on
 # lacks. Sleep is told by such details, and was found worse with it.
 _MOVED, _DROPPED = 0.28, 0.12
 _SAMPLE_EPISODES, _RARE = 1500, 0.995
-_COLD_SECONDS, _COLD_WEIGHT = 10, 2.0  # an empty memory must answer no, or it would pass for sleep
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
 
@@ -200,7 +199,6 @@ def _tower(inputs: Tensor, targets: Tensor, asked: Tensor, steps: int) -> Fusion
         present = masks[torch.multinomial(shares, _BATCH, True)]
         logits = network.episodes(varied(inputs[rows].float()) * present, warm)
         wanted, due = targets[rows, :, :-1] * asked, targets[rows, DEADLINE:, -1]
-        wanted[~warm, :_COLD_SECONDS] -= _COLD_WEIGHT * (asked - timely)
         weights = torch.where(wanted > 0, wanted, -wanted * torch.tensor(_NO_WEIGHTS))
         wrongness = nn.functional.softplus(-wanted.sign() * logits) * weights
         # A false warning costs the same however brief it is, so the worst second of each block counts too.
@@ -223,8 +221,7 @@ def fit_fusion(
     start(seed)
     towers, asked, samples = [], [], []
     for of_sleep in (False, True):
-        # Added rhythms keep false sleep away. But they look like alpha, and shut eyes were found worse.
-        inputs, targets = _draw(Episodes(copies, model, seed, rhythms=of_sleep), steps * _EPISODES_A_STEP)
+        inputs, targets = _draw(Episodes(copies, model, seed, of_sleep), steps * _EPISODES_A_STEP)
         targets[..., :-1] *= _flags(_OF_SLEEP) == of_sleep
         taught = ((targets > 0).any(dim=(0, 1)) & (targets < 0).any(dim=(0, 1)))[:-1].float()
         for _ in range(_TOWERS if taught.any() else 0):
