@@ -17,7 +17,7 @@ from drowsymon.wire.messages import (
     checked_pause,
     checked_speed,
 )
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 from drowsymon.wire.wording import NOT_PARKED, PROMPTS
 
 _MUTE_SECONDS = 5.0  # an alarm with no sound says so more often than this
@@ -26,7 +26,7 @@ _MOVING_KMH = 1.0
 
 
 class Control:
-    def __init__(self, outbox: Outbox, to_engine: Callable[[Command], None]) -> None:
+    def __init__(self, outbox: StateOutbox, to_engine: Callable[[Command], None]) -> None:
         self._outbox, self._to_engine = outbox, to_engine
         self._shown = outbox.surroundings
         self._due: dict[str, float] = {}  # when each lease ends

@@ -12,7 +12,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.frontend.pieces import FrontEnd
 from drowsymon.stream import Command, Floats, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.wire.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
 _LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was
@@ -31,7 +31,7 @@ class Engine:
         config: Config | None = None,
         baseline: Baselines | None = None,
         *,
-        _outbox: Outbox | None = None,
+        _outbox: StateOutbox | None = None,
         _shift: float = 0.0,
         _logits: list[list[float]] | None = None,
     ) -> None:
@@ -43,7 +43,7 @@ class Engine:
                 f"An Engine opens no file, so `profile` is not read or saved. {advice}", stacklevel=2
             )
         self.info = info
-        self._outbox = _outbox or Outbox()  # a monitor has published before its source appeared
+        self._outbox = _outbox or StateOutbox()  # a monitor has published before its source appeared
         self.waveforms = False  # set it to get `waveform` messages too
         self._front_end = FrontEnd(info, config)
         self._conditioner = self._front_end.conditioner

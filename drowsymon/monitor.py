@@ -25,8 +25,8 @@ from drowsymon.sources import make_source
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.stream.options import ReadOptions
 from drowsymon.wire.messages import WAVEFORM, ControlRequest, Fault, Message, checked_label
-from drowsymon.wire.outbox import Outbox
 from drowsymon.wire.publisher import Publisher
+from drowsymon.wire.state_outbox import StateOutbox
 from drowsymon.wire.warning_list import WarningList
 from drowsymon.wire.watchdog import Watchdog
 
@@ -87,7 +87,7 @@ class Monitor:
         self._waker.setblocking(False)
         self.endpoint, self.control_endpoint = self._publisher.endpoint, self._publisher.control_endpoint
         self._on_message = on_message
-        self._outbox, self._watchdog = Outbox(), Watchdog()
+        self._outbox, self._watchdog = StateOutbox(), Watchdog()
         self._pump = Pump(self._source, self._wake)
         self._engine: Engine | None = None
         self._control, self._warnings = Control(self._outbox, self._command), WarningList(_KEPT_WARNINGS)

@@ -19,8 +19,8 @@ from drowsymon.lab.results import load_results
 from drowsymon.learn.labels import find_labelled
 from drowsymon.learn.meanings import Span
 from drowsymon.model import load_model
+from drowsymon.offline.replay import replay
 from drowsymon.stream import Command, Gap
-from drowsymon.trace import replay
 from drowsymon.wire.messages import EventMessage, FeaturesMessage, StateMessage
 
 STORED = ROOT / "tests" / "stored"

@@ -107,7 +107,9 @@ def by_model(study, figures, columns):
         bounds = (found[0] or {}).get("ci95") or ()
         return title.strip(), *(cell(name, one) for one in found), " to ".join(shown(name, b) for b in bounds)
 
-    return table(("", *columns, "95% over people"), [row(title, *own) for title, own in figures.items()])
+    return table(
+        ("", *columns, "95% over people"), [row(title, *source) for title, source in figures.items()]
+    )
 
 
 def by_settings(study, rows, figures):
@@ -115,7 +117,7 @@ def by_settings(study, rows, figures):
         cases = ((Case(case.sets, settings=tuple(settings.items())), name) for case, name in figures.values())
         return title, *(cell(name, study.figure(case, name)) for case, name in cases)
 
-    return table(("", *figures), [row(*own) for own in rows.items()])
+    return table(("", *figures), [row(*item) for item in rows.items()])
 
 
 def sensitivities(study, _):

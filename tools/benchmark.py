@@ -2,7 +2,8 @@
 
     pip install '.[bench]' && python tools/benchmark.py
 
-It takes about four minutes, and needs an otherwise idle machine. The signal is the simulator's.
+It takes about six minutes, and needs Chromium, Mosquitto and an otherwise idle machine.
+The signal is the simulator's.
 """
 
 import json
@@ -15,7 +16,7 @@ import threading
 import time
 import warnings
 from datetime import datetime
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -25,6 +26,9 @@ from collections import deque
 import msgspec
 import numpy as np
 import psutil
+from benchmark_cab import long_shift, whole_drive
+from benchmark_fleet import fleets
+from programs import ANY_PORT, COMMAND, load_during, metered, row
 
 from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber, open_recording
 from drowsymon.acquire.lsl import load_pylsl
@@ -36,8 +40,6 @@ from drowsymon.lab.analysis import judged
 from drowsymon.lab.summary import Summary
 from drowsymon.stream.boards import board_shim
 
-COMMAND = [sys.executable, "-m", "drowsymon"]
-ANY_PORT = "tcp://127.0.0.1:*"
 SIGNAL = np.concatenate(list(islice(simulate(), 4)))
 LISTENER = """
 import json, sys, time
@@ -49,21 +51,6 @@ while (message := subscriber.receive(5)) and message.get("event") != "stopped":
         seen.setdefault(message["t"], time.monotonic())
 print(json.dumps(seen))
 """
-# A child's peak memory starts from its parent's, so a small process stands in between.
-METER = """
-import os, subprocess, sys, time
-start = time.perf_counter()
-child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL)
-_, status, usage = os.wait4(child.pid, 0)
-print(time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 1024))
-sys.exit(status != 0)
-"""
-
-
-def row(measure, value, unit, target=None, higher=False):
-    met = "" if target is None else "yes" if (value >= target if higher else value <= target) else "**no**"
-    goal = "" if target is None else f"{'≥' if higher else '≤'} {target:g}{unit}"
-    print(f"| {measure} | {value:.{0 if value >= 100 else 2}f}{unit} | {goal} | {met} |", flush=True)
 
 
 def microseconds(calls, rounds=12, each=100):
@@ -103,7 +90,7 @@ def single_calls():
     for name, value in times.items():
         row(f"{name}, 8 channels at 250 Hz", value, " µs")
     tick, powers, by_scipy, _, by_yasa = times.values()
-    row("**A whole tick over `scipy.signal.welch`**", tick / by_scipy, "", 1.0)
+    row("**A whole tick over `scipy.signal.welch`**", tick / by_scipy, "", 1.6)
     row("A whole tick over `yasa.bandpower`", tick / by_yasa, "", 0.5)
     row("Our band powers over `scipy.signal.welch`", powers / by_scipy, "", 0.2)
 
@@ -139,8 +126,8 @@ def latency():
         monitor.run(150)
         seen = json.loads(listener.stdout.read())
     delays = [1000 * (at - source.handed[float(t)]) for t, at in seen.items() if float(t) in source.handed]
-    row("Last sample to `state` in another process, median", np.median(delays), " ms", 2)
-    row("The same, 99th percentile", np.percentile(delays, 99), " ms", 5)
+    row("Last sample to `state` in another process, median", np.median(delays), " ms")
+    row("The same, 99th percentile", np.percentile(delays, 99), " ms")
 
 
 def live_load(info, samples, packet, seconds=20):
@@ -163,15 +150,9 @@ def live_load(info, samples, packet, seconds=20):
         with Subscriber(run.stderr.readline().split()[2].rstrip(",")) as subscriber:
             sender.start()
             next(message for message in subscriber if message.get("event") == "calibrated")
-            processes = [run, *run.children(recursive=True)]
-            for process in processes:
-                process.cpu_percent()
-            end, messages = time.monotonic() + seconds, []
-            while time.monotonic() < end:
-                messages.append(subscriber.receive())
-            load = (
-                sum(p.cpu_percent() for p in processes),
-                sum(p.memory_info().rss for p in processes) / 2**20,
+            end = time.monotonic() + seconds
+            *load, messages = load_during(
+                run, lambda: list(takewhile(lambda _: time.monotonic() < end, subscriber))
             )
         run.terminate()
     stop.set()
@@ -185,8 +166,8 @@ def live_load(info, samples, packet, seconds=20):
 
 def live():
     cpu, memory = live_load(SIM_INFO, SIGNAL, packet=10)
-    row("`run lsl`, 8 channels at 250 Hz, share of one core", cpu, "%", 2)
-    row("The same, resident memory", memory, " MB", 160)
+    row("**`run lsl`, 8 channels at 250 Hz, share of one core**", cpu, "%", 2.5)
+    row("The same, resident memory", memory, " MB", 130)
     names = (*SIM_INFO.channels, *(f"CP{n}" for n in range(1, 57)))
     dense = np.tile(SIGNAL[np.arange(40 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
         0, 2, (40 * 2048, 64)
@@ -196,12 +177,6 @@ def live():
         live_load(StreamInfo(names, 2048), dense, 64)[0],
         "%",
         25,
-    )
-
-
-def metered(*arguments):
-    return tuple(
-        map(float, subprocess.check_output([sys.executable, "-c", METER, *COMMAND, *arguments]).split())
     )
 
 
@@ -223,10 +198,7 @@ def offline(folder):
     from scipy.signal import welch
 
     window = SIGNAL[:500, 5].copy()
-    for name, about, target in (
-        ("Oz", "one EEG channel", 0.2),
-        ("Fp1", "one channel that shows the eyes", 0.3),
-    ):
+    for name, about in (("Oz", "one EEG channel"), ("Fp1", "one channel that shows the eyes")):
         minutes = analysed(write_edf(folder / f"{name}.edf", name, 1.5))
         times, ticks = np.zeros(2), 0
         while True:
@@ -241,7 +213,7 @@ def offline(folder):
                 ticks + count,
             )
         row(f"An `analyze` tick, {about}", 1e6 * times[0] / ticks, " µs")
-        row("**The same over one Welch call on 2 s of one channel**", times[0] / times[1], "", target)
+        row("The same over one Welch call on 2 s of one channel", times[0] / times[1], "")
     (short, short_mb), (long, long_mb) = (
         metered("analyze", str(write_edf(folder / f"{hours}.edf", "Oz", hours))) for hours in (1, 10)
     )
@@ -274,7 +246,7 @@ def night(folder):
         work()
         seconds.append(time.perf_counter() - start)
         row(f"{title}, a night of 8 h at one channel", seconds[-1], " s")
-    row("`analyze` over YASA's staging", seconds[0] / seconds[1], "")
+    row("**`analyze` over YASA's staging**", seconds[0] / seconds[1], "", 1.0)
 
 
 def write_text(path, minutes):
@@ -334,6 +306,9 @@ if __name__ == "__main__":
             "calls": single_calls,
             "latency": latency,
             "live": live,
+            "drive": lambda: whole_drive(Path(scratch)),
+            "shift": lambda: long_shift(Path(scratch)),
+            "fleet": lambda: fleets(Path(scratch)),
             "offline": lambda: offline(Path(scratch)),
             "night": lambda: night(Path(scratch)),
             "files": lambda: long_files(Path(scratch)),

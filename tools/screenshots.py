@@ -1,48 +1,36 @@
-"""Takes the pictures of the manual from the simulated driver. It needs Chromium, and the `dev` extra."""
+"""Takes the pictures of the manual from simulated drivers. It needs Chromium, Mosquitto and the `dev` extra.
+
+With a folder as its argument, it saves every view there instead, at the widths of a phone and a desk.
+"""
 
 import io
-import shutil
+import os
 import subprocess
 import sys
 import tempfile
-import threading
 from contextlib import contextmanager
 from pathlib import Path
 
-from drowsymon.clients.dashboard import DASHBOARD_TOPICS, Dashboard
 from PIL import Image
-from playwright.sync_api import sync_playwright
-
-from drowsymon import Config, Monitor, Subscriber
+from programs import ANY_PORT, COMMAND, chromium, serving
 
 TOOLS = Path(__file__).parent
 DOCS = TOOLS.parent / "docs"
-OFFLINE = ["--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+EVERY_VIEW = Path(sys.argv[1]) if len(sys.argv) > 1 else None
+PHONE, DESK = {"width": 340, "height": 620}, {"width": 1360, "height": 960}
 
 
-@contextmanager
-def dashboard():
-    monitor, stop = (
-        Monitor("sim", Config(publish="tcp://127.0.0.1:*", calibration=40), speed=4),
-        threading.Event(),
-    )
-    server = Dashboard(
-        Subscriber(monitor.endpoint, DASHBOARD_TOPICS, control=monitor.control_endpoint), port=0
-    )
-    threading.Thread(target=monitor.run).start()
-    threading.Thread(target=server.run, args=(stop,)).start()
-    try:
-        yield server.url
-    finally:
-        monitor.stop()
-        stop.set()
-
-
-def shot(page, state=None):
+def shot(page, name, state=None):
     if state:
-        page.wait_for_function("state => document.body.dataset.state === state", arg=state, timeout=90_000)
+        page.wait_for_function("state => document.body.dataset.state === state", arg=state, timeout=120_000)
     page.wait_for_timeout(400)
-    return Image.open(io.BytesIO(page.screenshot()))
+    picture, usual = Image.open(io.BytesIO(page.screenshot())), page.viewport_size
+    for title, size in (("phone", PHONE), ("desk", DESK)) if EVERY_VIEW else ():
+        page.set_viewport_size(size)
+        page.wait_for_timeout(400)
+        page.screenshot(path=EVERY_VIEW / f"{name}-{title}.png", full_page=True)
+    page.set_viewport_size(usual)
+    return picture
 
 
 def save(name, *pictures):
@@ -50,37 +38,87 @@ def save(name, *pictures):
     whole = Image.new("RGB", (sum(p.width + 12 for p in pictures) - 12, pictures[0].height), "white")
     for place, picture in enumerate(pictures):
         whole.paste(picture, (place * (picture.width + 12), 0))
-    whole.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(DOCS / name, optimize=True)
+    small = whole.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small.save((EVERY_VIEW or DOCS) / name, optimize=True)
 
 
-def drive(browser):
-    phone, desk = (browser.new_page(viewport={"width": w, "height": h}) for w, h in ((330, 560), (1360, 960)))
-    with dashboard() as url:
-        phone.goto(url)
-        phone.click("#fit")
-        phone.wait_for_selector("text=Shut your eyes")
-        pictures = [shot(phone), shot(phone, "awake")]
+@contextmanager
+def drive(home, speed):
+    options = "--driver", "Anna", "--home", home, "--publish", ANY_PORT, "--calibration", "40"
+    with serving("drive", "sim", *options, "--speed", str(speed)) as (_, url):
+        yield url
+
+
+def cab(browser, folder):
+    phone, desk, home = browser.new_page(viewport=PHONE), browser.new_page(viewport=DESK), folder / "home"
+    with drive(home, 3) as url:
         desk.goto(url + "operator")
         desk.click("h1")  # a touch lets the page make sound
-        save("driver.png", *pictures, shot(phone, "critical"))
-        save("dashboard.png", shot(desk))
+        phone.goto(url)
+        phone.click("#who")
+        shot(phone, "drivers")
+        phone.keyboard.press("Escape")
+        phone.click("#fit")
+        shot(phone, "parked")
+        phone.click("#parked-yes")
+        phone.wait_for_selector("text=Shut your eyes")
+        pictures = [shot(phone, "cue"), shot(phone, "awake", "awake")]
+        phone.wait_for_selector("body[data-state=critical]", timeout=120_000)
+        desk.evaluate(
+            "document.querySelectorAll('#events li').forEach(li => /Saved/.test(li.innerText) && li.remove())"
+        )
+        save("dashboard.png", shot(desk, "operator"))
+        save("driver.png", *pictures, shot(phone, "critical", "critical"))
+        phone.wait_for_selector("text=No answer!", timeout=120_000)
+        shot(phone, "unresponsive")
+        phone.click("#acknowledge")
+        shot(phone, "tired", "awake")
+    shot(phone, "stopped")
+    with drive(home, 1) as url:
+        desk.goto(url + "operator")
+        desk.click("#shifts >> text=Anna, ")
+        shot(desk, "past-shift")
+        desk.locator("#events button").last.click()
+        desk.wait_for_selector("#review-keys >> text=mahalanobis")
+        shot(desk, "review")
+    shifts = sorted((home / "shifts").iterdir())
+    subprocess.run([*COMMAND, "report", *shifts, "-o", folder / "week.html"], check=True, capture_output=True)
+    for name, path in (("summary", shifts[0] / "summary.html"), ("week", folder / "week.html")):
+        desk.goto(path.as_uri())
+        shot(desk, name)
 
 
-def study(browser):
-    with tempfile.TemporaryDirectory() as folder:
-        for arguments in (
-            [TOOLS / "simulate_study.py", "study"],
-            ["-m", "drowsymon", "analyze", "study", "--out", "results"],
-            ["-m", "drowsymon", "validate", "results"],
-        ):
-            subprocess.run([sys.executable, *arguments], cwd=folder, check=True, capture_output=True)
-        page = browser.new_page(viewport={"width": 1000, "height": 900})
-        page.goto((Path(folder) / "results" / "validation.html").as_uri())
-        save("validation.png", shot(page))
+def fleet(browser, _):
+    page = browser.new_page(viewport={"width": 1100, "height": 700})
+    with serving("fleet", "--simulate", "40") as (_, url):
+        page.goto(url)
+        page.click("h1")
+        page.wait_for_selector("#calls li", timeout=180_000)
+        save("fleet.png", shot(page, "fleet"))
+        page.locator("#rows button:enabled", has_text="Send…").first.click()
+        shot(page, "prompt")
+        page.click("#prompts >> text=Call in")
+        page.click("#calls button")
+        page.click("#all-history")
+        shot(page, "history")
+
+
+def study(browser, folder):
+    for command in (
+        [sys.executable, TOOLS / "simulate_study.py", "study"],
+        [*COMMAND, "analyze", "study", "--out", "results"],
+        [*COMMAND, "validate", "results"],
+    ):
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    page = browser.new_page(viewport={"width": 1000, "height": 900})
+    page.goto((folder / "results" / "validation.html").as_uri())
+    save("validation.png", shot(page, "validation"))
 
 
 if __name__ == "__main__":
-    with sync_playwright() as playwright:
-        chromium = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=OFFLINE)
-        drive(chromium)
-        study(chromium)
+    with chromium() as browser, tempfile.TemporaryDirectory() as scratch:
+        # A loudspeaker that plays into nothing, or the pages would show that the alarm has none.
+        (Path(scratch) / "alsa.conf").write_text("pcm.default { type null }")
+        os.environ["ALSA_CONFIG_PATH"] = str(Path(scratch) / "alsa.conf")
+        for views in (cab, fleet, study):
+            views(browser, Path(scratch))

@@ -91,7 +91,9 @@ def labelled_windows(folder, channel, each, rng):
         wake, stage1 = (rng.permutation(np.concatenate(parts)) for parts in classes)
         count = min(len(wake), len(stage1), each)
         rows += [
-            (window, target, person) for target, own in enumerate((wake, stage1)) for window in own[:count]
+            (window, target, person)
+            for target, of_class in enumerate((wake, stage1))
+            for window in of_class[:count]
         ]
     if len({person for *_, person in rows}) < 2:
         raise DrowsymonError(f"{folder} needs two or more people with both wake and stage 1.")

@@ -113,7 +113,9 @@ def plans(recordings):
             wanted = [("four_in_a_row", _BOUT_SECONDS, bout, 10)] * person.has_shut
             wanted += [(f"{s}s", s, [at], 10 + 15 * rank) for s in (2, 5) for rank, at in person.places(s)]
         yield [
-            Closures(*one, [tuple(own[rng.integers(_STROKE_KINDS)] for own in lengths) for _ in one[2]])
+            Closures(
+                *one, [tuple(choices[rng.integers(_STROKE_KINDS)] for choices in lengths) for _ in one[2]]
+            )
             for one in wanted
         ]
 

@@ -23,7 +23,7 @@ class Finder:
     def __init__(self, pylsl: Any, name: str | None, rate: float | None, any_id: bool) -> None:
         self._pylsl, self._name, self._rate, self._any_id = pylsl, name, rate, any_id
         self._tried: list[str] = []  # streams that gave nothing of use, oldest attempt first
-        self._own: Any = None
+        self._chosen: Any = None
         self.candidates: list[Any] = []
 
     def _is_eeg(self, stream: Any) -> bool:
@@ -34,10 +34,12 @@ class Finder:
         return bool(numeric and fast and (named if self._name else stream.type().lower() in _EEG_TYPES))
 
     def _is_own(self, stream: Any) -> bool:
-        if self._own is None:
+        if self._chosen is None:
             return True
         return bool(
-            stream.name() == self._own.name() if self._any_id else _identity(stream) == _identity(self._own)
+            stream.name() == self._chosen.name()
+            if self._any_id
+            else _identity(stream) == _identity(self._chosen)
         )
 
     def _rank(self, stream: Any) -> tuple[int, bool, float]:
@@ -46,7 +48,7 @@ class Finder:
         return tried, stream.type().lower() != "eeg", -stream.created_at()
 
     def find(self) -> Any:
-        quick = self._own is not None and not self._tried
+        quick = self._chosen is not None and not self._tried
         for seconds in (_QUICK_SECONDS, _THOROUGH_SECONDS)[not quick :]:
             streams = self._pylsl.resolve_streams(seconds)
             self.candidates = [stream for stream in streams if self._is_eeg(stream)]
@@ -57,7 +59,7 @@ class Finder:
         if self.candidates:
             strangers = ", ".join(map(called, self.candidates[:4]))
             raise SourceError(
-                f"Waiting for {called(self._own)}. {strangers} may be someone else's headset, "
+                f"Waiting for {called(self._chosen)}. {strangers} may be someone else's headset, "
                 "and is not used. If the sender's id changes at each start, add --lsl-any-id."
             )
         seen = ", ".join(f"{s.name()} ({s.type()}, {s.nominal_srate():g} Hz)" for s in streams[:8]) or "none"
@@ -69,7 +71,7 @@ class Finder:
 
     def keep_to(self, stream: Any) -> str:
         """It has given EEG. The first time, returns what to tell if there were others to choose from."""
-        first, self._own = self._own is None, stream
+        first, self._chosen = self._chosen is None, stream
         self._tried = [uid for uid in self._tried if uid != stream.uid()]
         others = dict.fromkeys(called(s) for s in self.candidates if _identity(s) != _identity(stream))
         if not (first and others):

@@ -13,11 +13,11 @@ from drowsymon.frontend.pieces import Choice, newest_samples
 from drowsymon.stream import StreamInfo
 from drowsymon.stream.ticks import RATE
 from drowsymon.wire.messages import WAVEFORM, Sight, rounded
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 
 
 class Announcer:
-    def __init__(self, outbox: Outbox, info: StreamInfo, judgement: Judgement, policy: Policy) -> None:
+    def __init__(self, outbox: StateOutbox, info: StreamInfo, judgement: Judgement, policy: Policy) -> None:
         self._outbox, self._info, self._policy = outbox, info, policy
         self._detectors, self._weighs = judgement.detectors, judgement.weighing.weighs
         self._last: Verdict | None = None

@@ -19,14 +19,14 @@ from drowsymon.frontend.pieces import Choice, Piece
 from drowsymon.model import load_model
 from drowsymon.stream import StreamInfo
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 
 _ASLEEP = "The driver seems to be asleep, so the baseline stays as it was. Try again."
 
 
 class Pipeline:
     def __init__(
-        self, info: StreamInfo, config: Config, choice: Choice, outbox: Outbox, shift: float
+        self, info: StreamInfo, config: Config, choice: Choice, outbox: StateOutbox, shift: float
     ) -> None:
         self._choice, self._outbox = choice, outbox
         self.judgement = Judgement(config, load_model(config.model), shift, outbox.tell)

@@ -107,10 +107,10 @@ def drivers(
         return
     shifts, rows = [(shift.driver, shift.name) for shift in folder.shifts()], []
     for name in folder.drivers():
-        own = [shift for driver, shift in shifts if driver == name]
-        last = own[-1][: len("YYYY-MM-DD")] if own else None
+        theirs = [shift for driver, shift in shifts if driver == name]
+        last = theirs[-1][: len("YYYY-MM-DD")] if theirs else None
         rows.append(
-            {"driver": name, "profile": folder.profile(name).exists(), "shifts": len(own), "last": last}
+            {"driver": name, "profile": folder.profile(name).exists(), "shifts": len(theirs), "last": last}
         )
     if as_json:
         print(json.dumps(rows))

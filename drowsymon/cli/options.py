@@ -30,9 +30,13 @@ class Group:
 
 
 def expand(command: Callable[..., Any]) -> Callable[..., Any]:
-    own = inspect.signature(command).parameters
-    groups = {name: g for name, p in own.items() for g in get_args(p.annotation) if isinstance(g, Group)}
-    flat = [p for name in own for p in (groups[name].parameters.values() if name in groups else [own[name]])]
+    declared = inspect.signature(command).parameters
+    groups = {name: g for name, p in declared.items() for g in get_args(p.annotation) if isinstance(g, Group)}
+    flat = [
+        p
+        for name in declared
+        for p in (groups[name].parameters.values() if name in groups else [declared[name]])
+    ]
 
     @wraps(command)
     def call(**values: Any) -> Any:
@@ -55,7 +59,9 @@ def names(text: str | None) -> tuple[str, ...]:
 
 
 def detectors_named(listed: str | None) -> list[str]:
-    return [own for name in names(listed) for own in (DEFAULT_DETECTORS if name == "fusion" else [name])]
+    return [
+        member for name in names(listed) for member in (DEFAULT_DETECTORS if name == "fusion" else [name])
+    ]
 
 
 def given(options: dict[str, Any]) -> dict[str, Any]:

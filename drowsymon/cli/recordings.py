@@ -44,10 +44,12 @@ def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
     found = opened(recording, reading)
     stream = found.info
     rates = found.stored_rates or [stream.rate] * len(stream.channels)
-    own = stream.aliases if stream.aliases and not reading.channels else stream.channels
+    stored_names = stream.aliases if stream.aliases and not reading.channels else stream.channels
     channels = [
         {"name": name, "rate": rate, "std_uv": None if std is None else round(std, 4), "site": site}
-        for name, rate, std, site in zip(own, rates, found.deviations(), stream.channels, strict=True)
+        for name, rate, std, site in zip(
+            stored_names, rates, found.deviations(), stream.channels, strict=True
+        )
     ]
     roles = Roles(stream)
     eeg, eog = (role.name if role else None for role in (roles.eeg(), roles.eog()))
@@ -191,7 +193,7 @@ def report(
         from drowsymon.home.shift import summaries_of
         from drowsymon.home.summary_page import shifts_page, summary_page
 
-        summaries = sorted((own for path in paths for own in summaries_of(path)), key=lambda own: own.started)
+        summaries = sorted((one for path in paths for one in summaries_of(path)), key=lambda one: one.started)
         write_whole(output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]))
     else:
         from drowsymon.lab.analysis import engine_for

@@ -9,7 +9,7 @@ RATE = 44_100
 # One round of each sound, as (hertz, seconds); 0 Hz is a pause.
 TONES = {
     "drowsy": ((660, 0.22), (0, 0.05), (880, 0.3), (0, 1.4)),  # a rising chime
-    "microsleep": ((2350, 0.07), (0, 0.05), (2350, 0.07), (0, 0.55)),  # two short, sharp pips
+    "microsleep": ((2100, 0.07), (0, 0.05), (2100, 0.07), (0, 0.55)),  # two short, sharp pips
     "critical": ((1320, 0.12), (1760, 0.12)) * 3 + ((0, 0.1),),  # a fast, high warble
     "unresponsive": tuple((hertz, 0.04) for hertz in range(1900, 3700, 150)),  # a siren that never pauses
     "fault": ((392, 0.25), (0, 0.05), (262, 0.4), (0, 3.3)),  # low and falling

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from drowsymon.baselines import Baseline
 from drowsymon.config import Config
-from drowsymon.detectors.band_report import AWAKE_CUES, CUE_SPANS, CUES, BandReport, learn_report
+from drowsymon.detectors.band_cues import AWAKE_CUES, CUE_SPANS, CUES, BandCues, learn_cues
+from drowsymon.detectors.band_features import BandFeatures, learn_features
 from drowsymon.detectors.base import Readings, Run, Usual, Weighed
 from drowsymon.detectors.smoothing import Smoother
 from drowsymon.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
@@ -62,14 +63,18 @@ class BandPowers(Weighed):
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg
         calm = usual.eeg.calm()
-        return learn_report(calm) | {
-            f"{view}_fine": np.median(calm.fine[there, row], axis=0).tolist()
-            for row, (view, there) in enumerate(zip(VIEWS, calm.views.T, strict=True))
-            if there.mean() > 0.5
-        }
+        return (
+            learn_features(calm)
+            | learn_cues(calm)
+            | {
+                f"{view}_fine": np.median(calm.fine[there, row], axis=0).tolist()
+                for row, (view, there) in enumerate(zip(VIEWS, calm.views.T, strict=True))
+                if there.mean() > 0.5
+            }
+        )
 
     def use(self, baseline: Baseline) -> None:
-        self._report = BandReport(baseline, self._individual)
+        self._features, self._cues = BandFeatures(baseline, self._individual), BandCues(baseline)
         stored = [usual_spectrum(baseline), *(baseline.get(f"{view}_fine") for view in VIEWS[1:])]
         usual = [np.reshape(logs or np.zeros(FINE), FINE) for logs in stored]
         self._usual = np.concatenate([np.zeros(sum(_PARTS[:-3])), _USUAL_SHAPE, *usual, [_USUAL_SWELL]])
@@ -88,10 +93,10 @@ class BandPowers(Weighed):
         return inputs
 
     def read(self, run: Run) -> Readings:
-        eeg, report = run.eeg, self._report
+        eeg, features = run.eeg, self._features
         assert eeg
         steps = zip(eeg.logs[:, 0].tolist(), eeg.clean.tolist(), strict=True)
-        cues = [report.cues(logs) if clean else AWAKE_CUES for logs, clean in steps]
+        cues = [self._cues.of(logs) if clean else AWAKE_CUES for logs, clean in steps]
         readings = self._smoother.readings(run, self.inputs(eeg), cues)
-        readings.sections = {tick: rounded(report.of(eeg.density[index, 0])) for index, tick in run.seconds}
+        readings.sections = {tick: rounded(features.of(eeg.density[index, 0])) for index, tick in run.seconds}
         return readings

@@ -33,7 +33,7 @@ class Frame(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Moments that all have the same roles and views."""
+    """Ticks that all have the same roles and views."""
 
     ticks: Sequence[int]
     eeg: Spectra | None

@@ -24,7 +24,7 @@ def learn_response(usual: Floats, shut: Floats, views: Sequence[bool]) -> Baseli
     change = np.median(shut, axis=0) - centre + 1e-6
     direction = change**3 / (change**2 + _CHANCE**2 * covariance.diagonal())
     used = [np.repeat(views, FINE) & (low <= _LOWS) & (high > _LOWS) for low, high in _RANGES_HZ]
-    weights = np.array([projection(covariance, np.where(own, direction, np.nan)) for own in used])
+    weights = np.array([projection(covariance, np.where(in_use, direction, np.nan)) for in_use in used])
     return {"centre": centre.tolist(), "change": change.tolist(), "weights": weights.ravel().tolist()}
 
 

@@ -44,9 +44,9 @@ class Resampler:
         else:
             product, of_tick = np.empty((*spans.shape[:2], self._matrices.shape[2])), np.array(phases)
             for phase in kinds:
-                own = spans[of_tick == phase]
-                rows = own.reshape(-1, self.span) @ self._matrices[phase]
-                product[of_tick == phase] = rows.reshape(*own.shape[:2], -1)
+                in_phase = spans[of_tick == phase]
+                rows = in_phase.reshape(-1, self.span) @ self._matrices[phase]
+                product[of_tick == phase] = rows.reshape(*in_phase.shape[:2], -1)
         mains = product[..., TICK_SAMPLES:]
         return product[..., :TICK_SAMPLES], np.vecdot(mains, mains)
 

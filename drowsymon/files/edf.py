@@ -42,13 +42,13 @@ def _records(path: Path, header: Header) -> Iterator[NDArray[np.uint8]]:
             yield np.frombuffer(raw, np.uint8).reshape(-1, header.record_bytes)
 
 
-def _physical(records: NDArray[np.uint8], signal: Signal, width: int, own: bool) -> Floats:
+def _physical(records: NDArray[np.uint8], signal: Signal, width: int, is_ours: bool) -> Floats:
     raw = records[:, signal.start : signal.start + signal.count * width].reshape(-1, width)
     padded = np.zeros((len(raw), 4), np.uint8)
     padded[:, 4 - width :] = raw
     digital = padded.view("<i4")[:, 0] >> 8 * (4 - width)
     values: Floats = digital * (signal.gain or 1.0) + signal.offset
-    if own:
+    if is_ours:
         values[digital == signal.digital_min] = np.nan
     return values
 
@@ -183,17 +183,17 @@ def _trigger_markers(
 def read_edf(path: Path, options: ReadOptions) -> Recording:
     header = read_header(path)
     signals, names = zip(*_choose_signals(path, header, options), strict=True)
-    own, notes = _is_own(path, header), list(header.notes)
+    is_ours, notes = _is_own(path, header), list(header.notes)
     count = max(s.count for s in signals)
     rate = round(count / header.record_seconds, 6)
-    device = re.search(r"device=(\S+)", header.identification) if own else None
+    device = re.search(r"device=(\S+)", header.identification) if is_ours else None
     info = StreamInfo(names, rate, device[1] if device else "").once_called(s.label for s in signals)
     notes += options.unused_rate(rate)
     first = next(_records(path, header))
-    scales = [options.scale(s.unit, _physical(first, s, header.width, own), notes) for s in signals]
+    scales = [options.scale(s.unit, _physical(first, s, header.width, is_ours), notes) for s in signals]
     annotations, record_gaps = _annotations(path, header, notes)
     skips = [(n * count, round(seconds / header.record_seconds) * count) for n, seconds in record_gaps]
-    timeline = _OwnTimeline(annotations, rate, skips, header.records * count) if own else None
+    timeline = _OwnTimeline(annotations, rate, skips, header.records * count) if is_ours else None
     marks: Marks = timeline.marks if timeline else [(n * count, Gap(s)) for n, s in record_gaps]
     gap_seconds = sum(mark.seconds for _, mark in marks if isinstance(mark, Gap))
     others = [s for s in header.signals if s not in signals and s.count and not s.is_annotations]
@@ -204,7 +204,9 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
 
     def stored_blocks() -> Iterator[list[Floats]]:
         for records in _records(path, header):
-            yield [_physical(records, s, header.width, own) * k for s, k in zip(signals, scales, strict=True)]
+            yield [
+                _physical(records, s, header.width, is_ours) * k for s, k in zip(signals, scales, strict=True)
+            ]
 
     def items() -> Iterator[Item]:
         blocks = interleave(map(_at_one_rate, stored_blocks()), marks)
@@ -221,8 +223,8 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         ignored=[s.label for s in header.signals if s not in signals and not s.is_annotations],
         notes=notes,
         stored_rates=tuple(round(s.count / header.record_seconds, 6) for s in signals),
-        own_markers=_own_markers(annotations) if own else None,
-        stored_blocks=None if own else stored_blocks,
+        own_markers=_own_markers(annotations) if is_ours else None,
+        stored_blocks=None if is_ours else stored_blocks,
     )
 
 

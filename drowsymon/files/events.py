@@ -50,8 +50,8 @@ def _coded_names(rows: list[Row]) -> set[str]:
     values = defaultdict(set)
     for row in rows:
         values[_name(row)].add(_value(row))
-    fixed = {name for name, own in values.items() if name and len(own) == 1 and min(own).isdecimal()}
-    distinct = len({min(own) for own in values.values()}) == len(values) == len(fixed)
+    fixed = {name for name, codes in values.items() if name and len(codes) == 1 and min(codes).isdecimal()}
+    distinct = len({min(codes) for codes in values.values()}) == len(values) == len(fixed)
     all_codes = distinct and len(rows) > 1 and all("sample" in row for row in rows)
     return {name for name in fixed if re.search(r"\d$", name) or (all_codes and name.lower() != "kss")}
 

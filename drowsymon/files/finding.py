@@ -27,8 +27,10 @@ def is_recording(path: Path) -> bool:
 
 def recordings_in(folder: Path) -> list[Path]:
     if (folder / DESCRIPTION).is_file() or folder.resolve().name.startswith("sub-"):
-        own = folder.glob("sub-*/**/*_eeg.*") if any(folder.glob("sub-*/")) else folder.rglob("*_eeg.*")
-        if found := sorted(filter(is_recording, own)):
+        candidates = (
+            folder.glob("sub-*/**/*_eeg.*") if any(folder.glob("sub-*/")) else folder.rglob("*_eeg.*")
+        )
+        if found := sorted(filter(is_recording, candidates)):
             return found
     found = []
     for path in sorted(folder.iterdir()):
@@ -44,7 +46,7 @@ def recordings_in(folder: Path) -> list[Path]:
 def find_recordings(paths: Sequence[Path]) -> list[Path]:
     found = []
     for path in paths:
-        if not (own := recordings_in(path) if path.is_dir() else [path]):
+        if not (candidates := recordings_in(path) if path.is_dir() else [path]):
             raise DrowsymonError(f"{path} holds no recording. These are looked for: {' '.join(_SUFFIXES)}.")
-        found += own
+        found += candidates
     return list({path.resolve(): path for path in found}.values())

@@ -77,9 +77,11 @@ def _openbci(table: Table) -> Layout:
     if not 0 < count < table.width:
         raise DrowsymonError(f"{table.path} claims {count} channels but has {table.width} columns.")
     columns = list(range(1, count + 1))
-    own = tuple(table.header[i] if i < len(table.header) else f"column {i}" for i in columns)
+    file_names = tuple(table.header[i] if i < len(table.header) else f"column {i}" for i in columns)
     board = eeg_boards().get({8: "cyton", 16: "cyton_daisy"}.get(count, ""))
-    layout = Layout("OpenBCI GUI", columns, board.info.channels if board else own, _stated_rate(table), own)
+    layout = Layout(
+        "OpenBCI GUI", columns, board.info.channels if board else file_names, _stated_rate(table), file_names
+    )
     layout.units, layout.counter = ["uV"] * count, 0
     if board:
         layout.device, layout.counter_step = board.name, board.counter_step * (layout.rate == board.info.rate)
@@ -155,16 +157,18 @@ def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
 
 
 def _signals(
-    table: Table, own: list[str], time: int | None, prefixed: list[int], options: ReadOptions
+    table: Table, file_names: list[str], time: int | None, prefixed: list[int], options: ReadOptions
 ) -> dict[int, str]:
     """The columns of EEG, with their names."""
-    renamed = len(options.channels) == len(own)
-    among = [i for i, name in enumerate(own) if renamed or (i != time and not _NO_SIGNAL.search(name))]
-    selected = options.select([own[i] for i in among], (), table.first_values(_PROBED_ROWS)[:, among])
+    renamed = len(options.channels) == len(file_names)
+    among = [i for i, name in enumerate(file_names) if renamed or (i != time and not _NO_SIGNAL.search(name))]
+    selected = options.select([file_names[i] for i in among], (), table.first_values(_PROBED_ROWS)[:, among])
     found = {among[i]: name for i, name in selected.items()}
-    if prefixed and all(name == own[i] for i, name in found.items()):
-        found = {i: own[i] for i in prefixed}
-    asked = {i: name for i, name in enumerate(own) if plain_name(name) in map(plain_name, options.wanted)}
+    if prefixed and all(name == file_names[i] for i, name in found.items()):
+        found = {i: file_names[i] for i in prefixed}
+    asked = {
+        i: name for i, name in enumerate(file_names) if plain_name(name) in map(plain_name, options.wanted)
+    }
     words = [i for i, cell in enumerate(table.first_row) if _WORD.fullmatch(cell.strip().lower())]
     return {i: name for i, name in sorted((asked | found).items()) if region(name) or i not in words}
 
@@ -177,11 +181,13 @@ def _named(table: Table, options: ReadOptions) -> Layout:
             "Unicorn Recorder", list(range(8)), sites, UNICORN_RATE, numbered, ["uV"] * 8, "unicorn"
         )
     time = next((i for i, name in enumerate(header) if _TIME.search(name) and not region(name)), None)
-    own = [_UNIT.sub("", name) for name in header]
+    file_names = [_UNIT.sub("", name) for name in header]
     # Mind Monitor and Emotiv mark their raw columns with a prefix.
-    prefixed = [i for i, name in enumerate(own) if re.match(r"raw[_ ]|eeg\.", name, re.I) and region(name)]
-    signals = _signals(table, own, time, prefixed, options)
-    bands = sum(bool(re.search("delta|theta|alpha", name, re.I)) for name in own)
+    prefixed = [
+        i for i, name in enumerate(file_names) if re.match(r"raw[_ ]|eeg\.", name, re.I) and region(name)
+    ]
+    signals = _signals(table, file_names, time, prefixed, options)
+    bands = sum(bool(re.search("delta|theta|alpha", name, re.I)) for name in file_names)
     if not signals or (not prefixed and bands > len(signals)):
         raise DrowsymonError(
             f"{table.path} holds no raw EEG: its columns are {', '.join(header[:6])}. "
@@ -191,7 +197,7 @@ def _named(table: Table, options: ReadOptions) -> Layout:
     stated = table.units + [""] * len(header)
     units = [found[1] if (found := _UNIT.search(header[i])) else stated[i] for i in columns]
     layout = Layout("table", columns, names, _stated_rate(table), units=units, time=time)
-    layout.aliases = () if names == (called := tuple(own[i] for i in columns)) else called
+    layout.aliases = () if names == (called := tuple(file_names[i] for i in columns)) else called
     lower = [name.lower() for name in header]
     coded = trigger_columns(header) + [i for i, name in enumerate(lower) if name == "elements"]
     layout.markers = [i for i in coded if i not in columns and i != time]

@@ -74,10 +74,13 @@ class Profile:
         devices = {name.replace("_", " ").lower() for name in (stored.device, info.device) if name}
         # An earlier release stored a label such as `Ch1 [Fp1]` as it was, where its site or type is now read.
         pairs = zip(info.channels, info.aliases, strict=False)
-        names = info.channels, [label if own in label or own.endswith(label) else own for own, label in pairs]
+        names = (
+            info.channels,
+            [label if site in label or site.endswith(label) else site for site, label in pairs],
+        )
         if len(devices) > 1:
             difference = f"the device {stored.device}, and this is {info.device}"
-        elif all([*map(plain_name, stored.channels)] != [*map(plain_name, own)] for own in names):
+        elif all([*map(plain_name, stored.channels)] != [*map(plain_name, spelling)] for spelling in names):
             difference = (
                 f"the channels {', '.join(stored.channels)}, and these are {', '.join(info.channels)}"
             )

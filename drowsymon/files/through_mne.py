@@ -62,8 +62,8 @@ def from_raw(raw: Any, options: ReadOptions, path: Path = Path("raw"), kind: str
     """Channels that are marked bad are left out."""
     labels, rate = list(raw.ch_names), float(raw.info["sfreq"])
     types = [
-        own if own in ("eeg", "eog") and label not in raw.info["bads"] else "other"
-        for label, own in zip(labels, raw.get_channel_types(), strict=True)
+        kind if kind in ("eeg", "eog") and label not in raw.info["bads"] else "other"
+        for label, kind in zip(labels, raw.get_channel_types(), strict=True)
     ]
     if not (columns := options.select(labels, types)) or not raw.n_times:
         raise DrowsymonError(f"{path} holds no usable EEG. Its channels are: {', '.join(labels[:20])}.")

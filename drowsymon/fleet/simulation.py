@@ -16,7 +16,7 @@ from paho.mqtt.client import MQTTMessage
 from drowsymon.errors import DrowsymonError
 from drowsymon.wire.messages import WARNINGS, Message, StandingPrompt
 from drowsymon.wire.mqtt import Broker, BrokerLink
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 from drowsymon.wire.warning_list import WarningList
 
 _CYCLE = 240  # seconds
@@ -34,7 +34,7 @@ class _Cab:
     def __init__(self, number: int) -> None:
         self.name, self._driver = f"sim-{number + 1:02}", f"Simulated driver {number + 1}"
         self._story, self._ahead = _STORIES[number % len(_STORIES)], 97 * (number // len(_STORIES))
-        self._outbox, self._warnings = Outbox(), WarningList(20)
+        self._outbox, self._warnings = StateOutbox(), WarningList(20)
         self._prompted = 0.0
 
     def prompt(self, prompt: StandingPrompt) -> None:

@@ -111,7 +111,9 @@ class QualityTracker:
 
     def note_not_eeg(self, doubted: NDArray[np.bool_], sure: NDArray[np.bool_]) -> None:
         """For each watched channel. It holds until the next call."""
-        self._doubted, self._not_eeg = (set(compress(self._watched, own.tolist())) for own in (doubted, sure))
+        self._doubted, self._not_eeg = (
+            set(compress(self._watched, flags.tolist())) for flags in (doubted, sure)
+        )
 
     def update(self, tick: int, codes: list[int], history: Floats) -> Quality:
         """`history` is the raw signal up to the end of this tick, one row a channel."""

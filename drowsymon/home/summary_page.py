@@ -60,9 +60,9 @@ def _warnings(summary: ShiftSummary) -> Html:
         (
             clock(warning.at),
             key(STATE_COLOURS[warning.state], warning.state),
-            lasting(warning.seconds),
+            lasting(warning.seconds).replace(" ", "\N{NO-BREAK SPACE}"),
             _answer(warning),
-            in_words(warning.reasons),
+            in_words([reason for reason in warning.reasons if reason != "recovering"]),
             {True: "true", False: "false", None: ""}[warning.real],
         )
         for warning in summary.warnings
@@ -106,7 +106,7 @@ def _title(summary: ShiftSummary) -> str:
 
 def _notes(summary: ShiftSummary) -> list[Html]:
     return [
-        section(title, table(("Time", ""), [(clock(note.at), note.text) for note in notes]))
+        section(title, table(("Time", "What"), [(clock(note.at), note.text) for note in notes]))
         for title, notes in (("Markers", summary.markers), ("The driver was also told", summary.notices))
         if notes
     ]

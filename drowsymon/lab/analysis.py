@@ -19,9 +19,9 @@ from drowsymon.lab.summary import Summary
 from drowsymon.lab.tables import Row, Tables
 from drowsymon.learn.labels import person_of
 from drowsymon.learn.starting_point import starting_point
+from drowsymon.offline.replay import replay
 from drowsymon.parallel import KILLED, in_parallel
 from drowsymon.stream.options import ReadOptions
-from drowsymon.trace import replay
 from drowsymon.wire.messages import Message
 
 

@@ -46,14 +46,14 @@ def _stretches(recording: Recording, span: str | None, other: str | None) -> lis
         return [(0, recording.span)]
     if seconds := re.fullmatch(r"(\d+(?:\.\d+)?)-(\d+(?:\.\d+)?)", span):
         return [(float(seconds[1]), float(seconds[2]))]
-    own, both = span.strip().lower(), {name.strip().lower() for name in (span, other or span)}
+    wanted, both = span.strip().lower(), {name.strip().lower() for name in (span, other or span)}
     annotations = side_annotations(recording.path) or [*recording.annotations, *(recording.own_markers or ())]
     found = sorted((a for a in annotations if a.text.strip().lower() in both), key=lambda a: a.onset)
     ends = [*(a.onset for a in found[1:]), recording.span]
     return [
         (a.onset, a.onset + a.duration if a.duration > 0.1 else end)
         for a, end in zip(found, ends, strict=False)
-        if a.text.strip().lower() == own
+        if a.text.strip().lower() == wanted
     ]
 
 
@@ -93,8 +93,8 @@ def load_condition(
         for name, rows in zip(
             recording.info.channels if len(found) else (), found.transpose(1, 0, 2), strict=False
         ):
-            own = condition.setdefault(person_of(file), {})
-            own[name] = np.concatenate([own[name], rows]) if name in own else rows
+            by_channel = condition.setdefault(person_of(file), {})
+            by_channel[name] = np.concatenate([by_channel[name], rows]) if name in by_channel else rows
     if not condition:
         where = f"labelled {span!r}" if span else f"in {', '.join(map(str, paths))}"
         raise DrowsymonError(
@@ -106,7 +106,7 @@ def load_condition(
 
 def _alpha_of(recordings: Sequence[dict[str, Floats]]) -> float | None:
     """From both conditions together, so that one person has the same bands in each."""
-    channels = [(name, rows) for own in recordings for name, rows in own.items()]
+    channels = [(name, rows) for by_channel in recordings for name, rows in by_channel.items()]
     posterior = [(name, rows) for name, rows in channels if region(name) in ("o", "po", "p")]
     return alpha_frequency(HZ, np.mean([rows.mean(axis=0) for _, rows in posterior or channels], axis=0))
 
@@ -122,13 +122,17 @@ def relative_powers(density: Floats, alpha_hz: float) -> Floats:
 
 def _shared_channels(conditions: Sequence[Condition]) -> list[str]:
     """Also renames, in place, each channel to one spelling."""
-    everyone = [own for condition in conditions for own in condition.values()]
+    everyone = [by_channel for condition in conditions for by_channel in condition.values()]
     spelling = {plain_name(name): name for name in everyone[0]}
-    for own in everyone:
-        own |= {
-            spelling[plain_name(name)]: rows for name, rows in own.items() if plain_name(name) in spelling
+    for by_channel in everyone:
+        by_channel |= {
+            spelling[plain_name(name)]: rows
+            for name, rows in by_channel.items()
+            if plain_name(name) in spelling
         }
-    if not (shared := [name for name in spelling.values() if all(name in own for own in everyone)]):
+    if not (
+        shared := [name for name in spelling.values() if all(name in by_channel for by_channel in everyone)]
+    ):
         raise DrowsymonError("The recordings have no channel name in common. Rename them with --channels.")
     return shared
 
@@ -149,8 +153,8 @@ def compare(first: Condition, second: Condition, names: tuple[str, str]) -> Comp
 
     def units(condition: Condition, channel: str) -> Floats:
         powers = []
-        for person, own in condition.items():
-            rows = own[channel] if by_segment else own[channel].mean(axis=0, keepdims=True)
+        for person, by_channel in condition.items():
+            rows = by_channel[channel] if by_segment else by_channel[channel].mean(axis=0, keepdims=True)
             powers.append(relative_powers(rows, alpha[person] or USUAL_ALPHA_HZ))
         return np.concatenate(powers)
 
@@ -170,7 +174,8 @@ def compare(first: Condition, second: Condition, names: tuple[str, str]) -> Comp
                 }
             )
         means = [
-            [own[channel].mean(axis=0) + 1e-12 for own in condition.values()] for condition in conditions
+            [by_channel[channel].mean(axis=0) + 1e-12 for by_channel in condition.values()]
+            for condition in conditions
         ]
         spectra[channel] = np.exp([np.log(rows).mean(axis=0) for rows in means])
         frequencies += _f_tests(channel, first, second, paired)
@@ -202,7 +207,8 @@ def _f_tests(channel: str, first: Condition, second: Condition, paired: bool) ->
         }
     else:
         pooled = (
-            np.concatenate([own[channel] for own in condition.values()]) for condition in (first, second)
+            np.concatenate([by_channel[channel] for by_channel in condition.values()])
+            for condition in (first, second)
         )
         columns = dict(zip(("ratio", "p"), spectral_f_test(*pooled), strict=True))
     return [

@@ -57,8 +57,8 @@ def provenance(config: Config) -> Row:
 def staged_results(folder: Path, recordings: Sequence[str]) -> Iterator[Path]:
     """Gives a folder to write into, whose files move into `folder` once all are there. So a run that is
     interrupted leaves the earlier results as they were. `recordings` are the subfolders, or "" for none."""
-    own = [folder / name / file for name in recordings for file in _RECORDING_FILES]
-    check_replaceable(*own, *(folder / name for name in _OVERVIEW_FILES), remedy="Give --out a new folder.")
+    files = [folder / name / file for name in recordings for file in _RECORDING_FILES]
+    check_replaceable(*files, *(folder / name for name in _OVERVIEW_FILES), remedy="Give --out a new folder.")
     staging = folder / ".drowsymon-partial"
     shutil.rmtree(staging, ignore_errors=True)
     staging.mkdir(parents=True)

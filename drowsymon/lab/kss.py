@@ -51,7 +51,7 @@ def _warned_before(recordings: Sequence[JudgedRecording], name: str) -> Row:
         for kind, (hits, of) in zip(_KINDS, np.sum(tallies, axis=0), strict=True)
     }
     return figures | {
-        "people": {p: dict(zip(_KINDS, own.tolist(), strict=True)) for p, own in people.items()}
+        "people": {p: dict(zip(_KINDS, tally.tolist(), strict=True)) for p, tally in people.items()}
     }
 
 
@@ -68,7 +68,7 @@ def _type_approval(recordings: Sequence[JudgedRecording], name: str) -> Row:
     """Each person's share of such drives with a warning in time. The lower bound is that of a 90% interval
     of their mean, by the normal distribution."""
     drives = {
-        p: [hit for own in theirs for hit in _in_time(own, name)]
+        p: [hit for recording in theirs for hit in _in_time(recording, name)]
         for p, theirs in by_person(recordings).items()
     }
     people = {person: [sum(hits), len(hits)] for person, hits in drives.items() if hits}
@@ -84,17 +84,19 @@ def _tiredness_at(recording: JudgedRecording, times: Floats) -> Floats:
 
 
 def _tiredness(recordings: Sequence[JudgedRecording], name: str) -> Row:
-    rated = [(own, *_ratings(own, name)) for own in recordings]
-    levels, ratings = np.hstack([[_tiredness_at(own, times), values] for own, times, values in rated])
+    rated = [(recording, *_ratings(recording, name)) for recording in recordings]
+    levels, ratings = np.hstack(
+        [[_tiredness_at(recording, times), values] for recording, times, values in rated]
+    )
     by_level = [
         {
             "tiredness": level,
-            "ratings": len(own),
-            "mean": float(own.mean()),
-            "sleepy": int((own >= SLEEPY_KSS).sum()),
+            "ratings": len(at_level),
+            "mean": float(at_level.mean()),
+            "sleepy": int((at_level >= SLEEPY_KSS).sum()),
         }
         for level in range(4)
-        if len(own := ratings[levels == level])
+        if len(at_level := ratings[levels == level])
     ]
     return correlation(recordings, name, _tiredness_at) | {"levels": by_level}
 

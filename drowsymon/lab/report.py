@@ -32,9 +32,10 @@ from drowsymon.lab.plots import plot
 from drowsymon.lab.summary import Summary
 from drowsymon.learn.labels import Labelled, side_annotations
 from drowsymon.learn.meanings import interpret
+from drowsymon.offline.replay import replay
+from drowsymon.offline.trace import STATES, Trace, trace_of
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
-from drowsymon.trace import STATES, Trace, replay, trace_of
 from drowsymon.wire.messages import WAVEFORM, Message
 from drowsymon.wire.wording import clock, in_words
 
@@ -50,7 +51,7 @@ _TIME_STEPS = (1, 5, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 43
 
 
 @dataclass
-class _Drive:
+class _Replayed:
     recording: Recording
     summary: Summary
     trace: Trace
@@ -83,7 +84,7 @@ class _Drive:
         return (edges[1:] + edges[:-1]) / 2, sums / np.where(counts, counts, np.nan)
 
 
-def _follow(recording: Recording, engine: Engine) -> _Drive:
+def _follow(recording: Recording, engine: Engine) -> _Replayed:
     columns = int(np.clip(recording.span, 1, _COLUMNS))
     summary, sums, counts = Summary(), np.zeros((columns, TOP_HZ + 1)), np.zeros((columns, 1))
 
@@ -99,10 +100,10 @@ def _follow(recording: Recording, engine: Engine) -> _Drive:
 
     engine.waveforms = True
     trace = trace_of(batches(), lambda name: name.endswith(("_relative", "total_60", "total_60_ratio")))
-    return _Drive(recording, summary, trace, sums / np.where(counts, counts, np.nan))
+    return _Replayed(recording, summary, trace, sums / np.where(counts, counts, np.nan))
 
 
-def _time_line(drive: _Drive) -> Html:
+def _time_line(drive: _Replayed) -> Html:
     trace, recording = drive.trace, drive.recording
     labelled = Labelled(
         recording.path,
@@ -145,7 +146,7 @@ def _time_line(drive: _Drive) -> Html:
     return section("State and score", *keys, plot(draw, 2.7, "State and score over time"))
 
 
-def _eeg(drive: _Drive) -> list[Html]:
+def _eeg(drive: _Replayed) -> list[Html]:
     if not np.isfinite(drive.spectra).any():
         return [section("EEG", paragraph("No EEG channel could be judged."))]
 
@@ -185,7 +186,7 @@ def _eeg(drive: _Drive) -> list[Html]:
     ]
 
 
-def _individual_bands(drive: _Drive) -> Html:
+def _individual_bands(drive: _Replayed) -> Html:
     known = drive.spectra[np.isfinite(drive.spectra[:, 0])]
     centres = (
         (np.flatnonzero(np.isfinite(drive.spectra[:, 0])) + 0.5) * drive.recording.span / len(drive.spectra)
@@ -207,7 +208,7 @@ def _individual_bands(drive: _Drive) -> Html:
     return section("Individual bands", about, table(("Band", "Hz", "Share of 1-40 Hz"), rows))
 
 
-def _blinks(drive: _Drive) -> Html:
+def _blinks(drive: _Replayed) -> Html:
     events = {kind: [e for e in drive.trace.events if e["event"] == kind] for kind in ("blink", "closure")}
     if not any(events.values()):
         return section("Blinks", paragraph("None were found. They need a forehead or EOG channel."))
@@ -240,7 +241,7 @@ def _blinks(drive: _Drive) -> Html:
     return section("Blink durations", keys, plot(draw, 2.0, "Blink durations"))
 
 
-def _markers(drive: _Drive) -> list[Html]:
+def _markers(drive: _Replayed) -> list[Html]:
     found, trace = drive.markers, drive.trace
     ticks = np.maximum(np.searchsorted(trace.t, [marker["onset"] for marker in found], "right") - 1, 0)
     rows = [

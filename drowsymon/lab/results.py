@@ -99,7 +99,8 @@ def load_results(folder: Path) -> tuple[list[JudgedRecording], Row]:
             (row["person"], folder / row["recording"].removeprefix("'")) for row in rows if "error" not in row
         ]
         return [
-            _recording(person, own if own.is_dir() or len(rows) > 1 else folder) for person, own in done
+            _recording(person, subfolder if subfolder.is_dir() or len(rows) > 1 else folder)
+            for person, subfolder in done
         ], about
     except (LookupError, TypeError, ValueError, msgspec.DecodeError) as error:
         raise DrowsymonError(

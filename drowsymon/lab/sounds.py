@@ -95,10 +95,10 @@ def epochs(sessions: Sequence[Session], times: Sequence[Floats]) -> tuple[Floats
     """For each clean sound: the potential at 100 Hz, and each band's log power after over before."""
     grid = np.arange(round(100 * _EVOKED[0]), round(100 * _EVOKED[1])) / 100
     potentials, changes = [], []
-    for session, own in zip(sessions, times, strict=True):
+    for session, onsets in zip(sessions, times, strict=True):
         second = round(session.rate)
         smooth = zero_phase(session.signal[:, None], session.rate, 1.0, 30.0)[:, 0]
-        at = np.rint(own * session.rate).astype(int)
+        at = np.rint(onsets * session.rate).astype(int)
         at = at[(at >= second) & (at + second < len(smooth))]
         around = session.signal[at[:, None] + np.arange(-second, second)]
         waves = np.interp(at[:, None] + grid * session.rate, np.arange(len(smooth)), smooth)
@@ -143,7 +143,7 @@ def contrast(sounds: tuple[Floats, Floats], others: tuple[Floats, Floats], seed:
         counts,
         times,
         evoked,
-        np.array([1.96 * own.std(axis=0, ddof=1) / len(own) ** 0.5 for own, _ in (sounds, others)]),
+        np.array([1.96 * epochs.std(axis=0, ddof=1) / len(epochs) ** 0.5 for epochs, _ in (sounds, others)]),
         float(times[peak]),
         float(evoked[0, peak] - evoked[1, peak]),
         evoked_p,
@@ -159,9 +159,9 @@ def respond(sessions: Sequence[Session], marker: Sequence[str], against: Sequenc
         s.times(against)
         if against
         else rng.uniform(
-            0, len(s.signal) / s.rate, max(len(own), min(len(s.signal) // round(2 * s.rate), 500))
+            0, len(s.signal) / s.rate, max(len(onsets), min(len(s.signal) // round(2 * s.rate), 500))
         )
-        for s, own in zip(sessions, sounds, strict=True)
+        for s, onsets in zip(sessions, sounds, strict=True)
     ]
     return contrast(epochs(sessions, sounds), epochs(sessions, others))
 
@@ -187,9 +187,9 @@ def score_changes(
 
     def scores(shift: float) -> Floats:
         counts = np.zeros((2, 2))
-        for session, own in zip(sessions, found, strict=True):
+        for session, onsets in zip(sessions, found, strict=True):
             length = len(session.signal) / session.rate
-            delays = (own[:, None] + shift * length) % length - session.times(marker)
+            delays = (onsets[:, None] + shift * length) % length - session.times(marker)
             hits = (delays >= 0) & (delays <= _HIT_SECONDS)
             counts += [[hits.any(axis=0).sum(), hits.any(axis=1).sum()], hits.shape[::-1]]
         shares: Floats = counts[0] / np.maximum(counts[1], 1)

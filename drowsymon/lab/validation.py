@@ -38,12 +38,14 @@ def correlation(
     person, and averaged as Fisher's z, with a t test over people."""
     people = {}
     for person, theirs in by_person(recordings).items():
-        pairs = np.hstack([[measure(own, own.at(name)[0]), own.at(name)[1]] for own in theirs])
+        pairs = np.hstack(
+            [[measure(recording, recording.at(name)[0]), recording.at(name)[1]] for recording in theirs]
+        )
         scores, values = pairs[:, np.isfinite(pairs).all(axis=0)]
         if len(scores) >= _LEAST_MARKERS and np.ptp(scores) > 0 and np.ptp(values) > 0:
             rho = float(stats.spearmanr(scores, values).statistic)
             people[person] = {"rho": rho, "scores": scores.round(3).tolist(), "values": values.tolist()}
-    z = np.arctanh(np.clip([own["rho"] for own in people.values()], -0.99, 0.99))
+    z = np.arctanh(np.clip([entry["rho"] for entry in people.values()], -0.99, 0.99))
     (mean, bounds), p = _mean_with_interval(z.tolist()), None
     if mean is not None and bounds:
         p = float(2 * stats.t.sf(abs(mean) * len(z) ** 0.5 / max(z.std(ddof=1), 1e-9), len(z) - 1))
@@ -51,7 +53,7 @@ def correlation(
         "rho": mean and float(np.tanh(mean)),
         "ci95": bounds and np.tanh(bounds).tolist(),
         "p": p,
-        "markers": sum(len(own["values"]) for own in people.values()),
+        "markers": sum(len(entry["values"]) for entry in people.values()),
         "people": people,
     }
 
@@ -85,8 +87,10 @@ def around_event(recordings: Sequence[JudgedRecording], name: str, seed: int = 0
     by the same time, round its end, so that they keep their spacing."""
     rng, people, shuffled, curves = np.random.default_rng(seed), {}, [], []
     for person, theirs in by_person(recordings).items():
-        events = [np.r_[own.at(name)[0], own.at(CODED + name)[0]] for own in theirs]
-        totals = [_event_totals(own, times, rng) for own, times in zip(theirs, events, strict=True)]
+        events = [np.r_[recording.at(name)[0], recording.at(CODED + name)[0]] for recording in theirs]
+        totals = [
+            _event_totals(recording, times, rng) for recording, times in zip(theirs, events, strict=True)
+        ]
         before, around = (np.sum(part, axis=0) for part in zip(*totals, strict=True))
         found, curve = (sums / np.where(counts, counts, np.nan) for sums, counts in (before, around))
         if np.isfinite(found[0]) and np.isfinite(chance := _known_mean(found[1:, None])[0]):
@@ -97,7 +101,7 @@ def around_event(recordings: Sequence[JudgedRecording], name: str, seed: int = 0
             }
             shuffled.append(np.nan_to_num(found - chance))
             curves.append(curve)
-    mean, bounds = _mean_with_interval([own[0] for own in shuffled])
+    mean, bounds = _mean_with_interval([row[0] for row in shuffled])
     p = None
     if shuffled:
         null = np.mean(shuffled, axis=0)
@@ -111,7 +115,7 @@ def around_event(recordings: Sequence[JudgedRecording], name: str, seed: int = 0
         "difference": mean,
         "ci95": bounds,
         "p": p,
-        "markers": sum(own["events"] for own in people.values()),
+        "markers": sum(entry["events"] for entry in people.values()),
         "people": people,
         "course": [
             {"seconds": int(t), "score": m, "ci95": b} for t, (m, b) in zip(LAGS, course, strict=True)

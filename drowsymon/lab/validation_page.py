@@ -33,12 +33,12 @@ def result_rows(result: Row) -> list[tuple[object, ...]]:
         ("numeric", "rho", "correlation with the score"),
         ("events", "difference", "score before, over shuffled times"),
     ):
-        for own in result[kind]:
-            cells = _cells(own[figure], own["ci95"], "+.2f", own["p"])
-            rows.append((own["marker"], title, *cells, len(own["people"]), own["markers"]))
+        for entry in result[kind]:
+            cells = _cells(entry[figure], entry["ci95"], "+.2f", entry["p"])
+            rows.append((entry["marker"], title, *cells, len(entry["people"]), entry["markers"]))
     for name, title in _KSS.items() if (kss := result["kss"]) else ():
         cells = _cells(kss[name]["value"], kss[name]["ci95"], ".0%", None)
-        people = sum(bool(own[name][1]) for own in kss["people"].values())
+        people = sum(bool(entry[name][1]) for entry in kss["people"].values())
         rows.append((kss["marker"], title, *cells, people, kss[name]["of"]))
     if kss:
         approval, tiredness = kss["warned_by_kss_8"], kss["tiredness"]
@@ -60,10 +60,12 @@ def result_rows(result: Row) -> list[tuple[object, ...]]:
 
 
 def _draw_pairs(found: Row, axes: Axes) -> None:
-    for own in found["people"].values():
-        (dots,) = axes.plot(own["values"], own["scores"], ".", alpha=0.5)
-        ends = [min(own["values"]), max(own["values"])]
-        axes.plot(ends, np.polyval(np.polyfit(own["values"], own["scores"], 1), ends), color=dots.get_color())
+    for entry in found["people"].values():
+        (dots,) = axes.plot(entry["values"], entry["scores"], ".", alpha=0.5)
+        ends = [min(entry["values"]), max(entry["values"])]
+        axes.plot(
+            ends, np.polyval(np.polyfit(entry["values"], entry["scores"], 1), ends), color=dots.get_color()
+        )
     axes.set(ylim=(-0.03, 1.03), ylabel="score")
 
 
@@ -74,7 +76,9 @@ def _draw_course(found: Row, axes: Axes) -> None:
     bounds = np.array([point["ci95"] or [np.nan] * 2 for point in found["course"]]).clip(0, 1)
     axes.fill_between(seconds, bounds[:, 0], bounds[:, 1], color=BLUE, alpha=0.2, linewidth=0)
     axes.plot(seconds, scores, color=BLUE)
-    axes.axhline(np.mean([own["shuffled"] for own in found["people"].values()]), color=ORANGE, linestyle="--")
+    axes.axhline(
+        np.mean([entry["shuffled"] for entry in found["people"].values()]), color=ORANGE, linestyle="--"
+    )
     axes.axvline(0, color="0.7", linewidth=0.8)
     axes.set(ylim=(0, 1.03), ylabel="score", xlim=seconds[[0, -1]])
     axes.set_xticks([-60, -30, 0, 30], ["-60 s", "-30 s", "event", "+30 s"])
@@ -89,13 +93,18 @@ def _kss_sections(kss: Row) -> list[Html]:
     )
     in_time = kss["warned_by_kss_8"]["people"]
     rows = [
-        (person, *(f"{hits} of {of}" for hits, of in (*own.values(), in_time.get(person, (0, 0)))))
-        for person, own in kss["people"].items()
+        (person, *(f"{hits} of {of}" for hits, of in (*entry.values(), in_time.get(person, (0, 0)))))
+        for person, entry in kss["people"].items()
     ]
     columns = "Person", *_KSS.values(), f"warned by the first {SLEEPY_KSS}"
     levels = [
-        (own["tiredness"], own["ratings"], f"{own['mean']:.1f}", f"{own['sleepy'] / own['ratings']:.0%}")
-        for own in kss["tiredness"]["levels"]
+        (
+            entry["tiredness"],
+            entry["ratings"],
+            f"{entry['mean']:.1f}",
+            f"{entry['sleepy'] / entry['ratings']:.0%}",
+        )
+        for entry in kss["tiredness"]["levels"]
     ]
     by_level = table(("Tiredness", "Ratings", "Mean rating", f"Rated {SLEEPY_KSS} or more"), levels)
     return [
@@ -109,14 +118,14 @@ def _kss_sections(kss: Row) -> list[Html]:
 
 def validation_page(result: Row) -> str:
     parts = []
-    for found in (own for own in result["numeric"] if own["people"]):
+    for found in (entry for entry in result["numeric"] if entry["people"]):
         about = (
             f"Across is the marker's number, and up the mean score of the {found['seconds_before']:g} s "
             "before it. Each colour is a person, with their own trend."
         )
         picture = plot(partial(_draw_pairs, found), 2.6, "Score against the marker")
         parts.append(section(f"The score against {found['marker']}", paragraph(about), picture))
-    for found in (own for own in result["events"] if own["people"]):
+    for found in (entry for entry in result["events"] if entry["people"]):
         keys = paragraph(
             key(BLUE, "mean over people, with its 95% interval"), key(ORANGE, "at shuffled times")
         )

@@ -21,8 +21,9 @@ from drowsymon.learn.scoring import Tally, figures, score, total
 from drowsymon.learn.starting_point import starting_point
 from drowsymon.model import load_model
 from drowsymon.model.card import Card
+from drowsymon.offline.replay import replay
+from drowsymon.offline.trace import trace_of
 from drowsymon.parallel import KILLED, Track, in_parallel
-from drowsymon.trace import replay, trace_of
 
 RESULT_VERSION = 1
 
@@ -129,7 +130,10 @@ def summary(results: Sequence[Result], config: Config) -> dict[str, Any]:
         "detectors": list(config.detectors),
         "labels": use_totals(use for result in results for use in result.labelled.uses),
         "seen_in_training": sorted({result.labelled.person for result in results if result.seen}),
-        "groups": {group: {"pooled": pooled(own), "people": _people(own)} for group, own in groups.items()},
+        "groups": {
+            group: {"pooled": pooled(members), "people": _people(members)}
+            for group, members in groups.items()
+        },
     }
 
 
@@ -142,7 +146,7 @@ def pooled(results: Sequence[Result], with_intervals: bool = True) -> dict[str, 
     people = defaultdict(list)
     for result in results:
         people[result.labelled.identity].append(result.tally)
-    tallies = [total(own) for own in people.values()]
+    tallies = [total(members) for members in people.values()]
     bounds, counts = intervals(tallies, figures) if with_intervals else {}, total(tallies)
     return {
         name: {

@@ -69,7 +69,8 @@ def pooled_table(pooled: dict[str, Any]) -> Table:
 def people_table(group: dict[str, Any]) -> Table:
     names = [name for name in _BY_PERSON if name in group["pooled"]]
     rows = [
-        (person, *(shown(name, own.get(name)) for name in names)) for person, own in group["people"].items()
+        (person, *(shown(name, values.get(name)) for name in names))
+        for person, values in group["people"].items()
     ]
     return ("Person", *(_BY_PERSON[name] for name in names)), rows
 

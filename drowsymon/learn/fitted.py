@@ -9,8 +9,8 @@ from drowsymon.config import Config
 from drowsymon.engine import Engine
 from drowsymon.learn.labels import Labelled
 from drowsymon.learn.scoring import Tally, score, total
+from drowsymon.offline.trace import trace_of
 from drowsymon.stream import Floats
-from drowsymon.trace import trace_of
 from drowsymon.wire.messages import WARNINGS, Message
 
 _OPEN_SECONDS, _SHUT_SECONDS, _DEADLINE = 25.0, 15.0, 15.0

@@ -101,7 +101,9 @@ def interpret(
             uses.append(Use(annotation.text + why, "", annotation.duration))
     if label := _known(ours := mapping.get(UNLABELLED, "")):
         taken = sorted(
-            (a.onset, a.onset + a.duration) for a, own in named if own == "ignore" or own.startswith("bad")
+            (a.onset, a.onset + a.duration)
+            for a, meaning in named
+            if meaning == "ignore" or meaning.startswith("bad")
         )
         taken = sorted([*taken, *((s.start, s.end) for s in spans if s.label in (*_STATES, "closure"))])
         spans += (rest := _without([Span(label, 0.0, end)], taken))
@@ -136,6 +138,6 @@ def use_totals(uses: Iterable[Use]) -> list[dict[str, object]]:
         seconds.setdefault((use.theirs, use.ours), []).append(use.seconds)
     ordered = sorted(seconds.items(), key=lambda item: (-sum(item[1]), -len(item[1])))
     return [
-        {"label": theirs, "as": ours or None, "count": len(own), "seconds": round(sum(own), 1)}
-        for (theirs, ours), own in ordered
+        {"label": theirs, "as": ours or None, "count": len(durations), "seconds": round(sum(durations), 1)}
+        for (theirs, ours), durations in ordered
     ]

@@ -19,9 +19,9 @@ from drowsymon.learn.meanings import ALERT, ASLEEP
 from drowsymon.learn.scoring import SAME_WARNING
 from drowsymon.learn.starting_point import starting_point
 from drowsymon.model.card import SIGNS, OperatingPoint, Sensitivity, SignName, Trigger
+from drowsymon.offline.replay import replay
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
-from drowsymon.trace import replay
 
 
 class _Goal(NamedTuple):
@@ -47,7 +47,7 @@ _UNSAID = -99.0
 
 
 @dataclass(frozen=True)
-class Answers:
+class LogitTrace:
     """The networks' logits for one recording, by tick and sign."""
 
     labelled: Labelled
@@ -74,7 +74,7 @@ def alert_recordings(recordings: Sequence[Labelled]) -> list[Labelled]:
     return [item for item in alert if not any("stage" in use.theirs.lower() for use in item.uses)] or alert
 
 
-def answers_for(labelled: Labelled, config: Config) -> Answers:
+def logit_trace(labelled: Labelled, config: Config) -> LogitTrace:
     """Through the live engine."""
     recording = labelled.open(config.eeg, config.eog)
     baseline, config, _ = starting_point(recording, config)
@@ -83,14 +83,14 @@ def answers_for(labelled: Labelled, config: Config) -> Answers:
     for messages in replay(recording, Engine(recording.info, config, baseline, _logits=rows)):
         has_eyes = has_eyes or any(message.get("eog") for message in messages)
     found = np.reshape(rows, (-1, 1 + len(SIGNS)))
-    return Answers(labelled, found[:, 0] * TICK, np.maximum(found[:, 1:], _UNSAID), has_eyes)
+    return LogitTrace(labelled, found[:, 0] * TICK, np.maximum(found[:, 1:], _UNSAID), has_eyes)
 
 
-def false_warnings(answers: Answers, column: int, seconds: float) -> Floats:
+def false_warnings(trace: LogitTrace, column: int, seconds: float) -> Floats:
     """How many begin in alert time, at each of the thresholds."""
     ticks = round(SAME_WARNING * TICKS_PER_SECOND)
-    held = ndimage.maximum_filter1d(answers.lasted(column, seconds), ticks, origin=(ticks - 1) // 2)
-    rising = (np.diff(held) > 0) & answers.labelled.within(answers.t[1:], *ALERT)
+    held = ndimage.maximum_filter1d(trace.lasted(column, seconds), ticks, origin=(ticks - 1) // 2)
+    rising = (np.diff(held) > 0) & trace.labelled.within(trace.t[1:], *ALERT)
     starts, ends = np.sort(held[:-1][rising]), np.sort(held[1:][rising])
     return np.asarray(np.searchsorted(starts, _THRESHOLDS) - np.searchsorted(ends, _THRESHOLDS), float)
 
@@ -107,45 +107,45 @@ def lowest_threshold(counts: Floats, allowed: float) -> float:
     return round(float(threshold), 2)
 
 
-def alert_hours(pool: Iterable[Answers]) -> float:
-    return float(sum(own.labelled.within(own.t, *ALERT).sum() for own in pool) * TICK / 3600)
+def alert_hours(pool: Iterable[LogitTrace]) -> float:
+    return float(sum(trace.labelled.within(trace.t, *ALERT).sum() for trace in pool) * TICK / 3600)
 
 
-def _peaks(answers: Answers, column: int, seconds: float, goal: _Goal) -> Iterator[float]:
+def _peaks(trace: LogitTrace, column: int, seconds: float, goal: _Goal) -> Iterator[float]:
     """The highest threshold that would catch each stretch in time."""
-    lasted = answers.lasted(column, seconds)
-    for span in answers.labelled.stretches(*goal.labels):
-        first, last = np.searchsorted(answers.t, [span.start, span.start + goal.within])
+    lasted = trace.lasted(column, seconds)
+    for span in trace.labelled.stretches(*goal.labels):
+        first, last = np.searchsorted(trace.t, [span.start, span.start + goal.within])
         if span.end - span.start >= goal.within and last > first:
             yield float(lasted[first:last].max())
 
 
-def _alert_pools(answers: Sequence[Answers], goal: _Goal) -> list[list[Answers]]:
+def _alert_pools(traces: Sequence[LogitTrace], goal: _Goal) -> list[list[LogitTrace]]:
     """Drives with an eye channel and those without are each held to the goal, if there are enough of both."""
-    recordings = [own.labelled for own in answers]
+    recordings = [trace.labelled for trace in traces]
     paths = {item.path for item in alert_recordings(recordings)}
     if set(goal.labels) & set(ASLEEP):  # whoever rests with shut eyes is still not asleep
         paths |= {item.path for item in recordings if not (item.has(*ASLEEP) or item.around_warnings)}
-    alert = [own for own in answers if own.labelled.path in paths and len(own.t) > 1]
-    pools = [[own for own in alert if own.has_eyes == eyes] for eyes in (False, True)]
+    alert = [trace for trace in traces if trace.labelled.path in paths and len(trace.t) > 1]
+    pools = [[trace for trace in alert if trace.has_eyes == eyes] for eyes in (False, True)]
     return pools if min(map(alert_hours, pools)) >= LEAST_HOURS else [alert]
 
 
-def fit_operating_point(answers: Sequence[Answers]) -> OperatingPoint:
+def fit_operating_point(traces: Sequence[LogitTrace]) -> OperatingPoint:
     """Empty with too little alert time."""
     point: OperatingPoint = {level: {} for level in _ALLOWANCES}
     for column, (sign, goal) in enumerate(GOALS.items()):
-        pools = _alert_pools(answers, goal)
+        pools = _alert_pools(traces, goal)
         if sum(hours := [alert_hours(pool) for pool in pools]) < LEAST_HOURS:
             return {}
-        if all(own.logits[:, column].max() == _UNSAID for pool in pools for own in pool):
+        if all(trace.logits[:, column].max() == _UNSAID for pool in pools for trace in pool):
             continue  # no recording has its channel
         found: dict[Sensitivity, list[tuple[int, Trigger]]] = {level: [] for level in _ALLOWANCES}
         for seconds in goal.lasting:
             counts = [
-                np.sum([false_warnings(own, column, seconds) for own in pool], axis=0) for pool in pools
+                np.sum([false_warnings(trace, column, seconds) for trace in pool], axis=0) for pool in pools
             ]
-            peaks = [peak for own in answers for peak in _peaks(own, column, seconds, goal)]
+            peaks = [peak for trace in traces for peak in _peaks(trace, column, seconds, goal)]
             for level, factor in _ALLOWANCES.items():
                 allowed = np.multiply(hours, goal.false_per_hour * factor)
                 threshold = max(map(lowest_threshold, counts, allowed))

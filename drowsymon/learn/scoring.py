@@ -11,9 +11,9 @@ from drowsymon.dsp.runs import stretches
 from drowsymon.learn.labels import Labelled
 from drowsymon.learn.meanings import ALERT, ASLEEP, NOT_ALERT, Span
 from drowsymon.learn.metrics import auc_of_counts, kappa
+from drowsymon.offline.trace import Trace
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
-from drowsymon.trace import Trace
 from drowsymon.wire.messages import WARNINGS, Message
 
 SAME_WARNING = 30.0  # warnings closer than this are one

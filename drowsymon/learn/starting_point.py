@@ -15,7 +15,7 @@ def starting_point(recording: Recording, config: Config) -> tuple[Baselines, Con
     path, is_clip = config.profile, bool(CLIP_NAME.fullmatch(recording.path.name))
     if is_clip:
         config = config.updated(calibration=_LONGER_THAN_A_CLIP)
-        path = path or (str(own) if (own := profile_path(recording.path)).exists() else None)
+        path = path or (str(kept) if (kept := profile_path(recording.path)).exists() else None)
     if not path:
         return (
             {},

@@ -20,11 +20,11 @@ from drowsymon.learn.labels import Labelled
 from drowsymon.learn.meanings import ALERT
 from drowsymon.learn.operating_point import (
     GOALS,
-    Answers,
+    LogitTrace,
     alert_hours,
     alert_seconds,
-    answers_for,
     false_warnings,
+    logit_trace,
     lowest_threshold,
 )
 from drowsymon.learn.scoring import SAME_WARNING
@@ -60,22 +60,23 @@ def _check_enough(recordings: Sequence[Labelled], wanted: float) -> None:
         )
 
 
-def _false_count(answers: Answers, triggers: dict[SignName, Trigger]) -> int:
+def _false_count(trace: LogitTrace, triggers: dict[SignName, Trigger]) -> int:
     """Of all signs together."""
     raised = [
-        answers.lasted(SIGNS.index(sign), own.seconds) >= own.threshold for sign, own in triggers.items()
+        trace.lasted(SIGNS.index(sign), trigger.seconds) >= trigger.threshold
+        for sign, trigger in triggers.items()
     ]
-    runs, alert = stretches(np.any(raised, axis=0)), answers.labelled.within(answers.t, *ALERT)
+    runs, alert = stretches(np.any(raised, axis=0)), trace.labelled.within(trace.t, *ALERT)
     return sum(
-        bool(alert[first]) and (n == 0 or answers.t[first] - answers.t[runs[n - 1][1]] >= SAME_WARNING)
+        bool(alert[first]) and (n == 0 or trace.t[first] - trace.t[runs[n - 1][1]] >= SAME_WARNING)
         for n, (first, _) in enumerate(runs)
     )
 
 
-def fit_shifts(answers: Sequence[Answers], triggers: dict[SignName, Trigger], wanted: float) -> Shifts:
-    allowed, usual = wanted * alert_hours(answers), sum(goal.false_per_hour for goal in GOALS.values())
+def fit_shifts(traces: Sequence[LogitTrace], triggers: dict[SignName, Trigger], wanted: float) -> Shifts:
+    allowed, usual = wanted * alert_hours(traces), sum(goal.false_per_hour for goal in GOALS.values())
     counts = {
-        sign: np.sum([false_warnings(own, SIGNS.index(sign), trigger.seconds) for own in answers], axis=0)
+        sign: np.sum([false_warnings(trace, SIGNS.index(sign), trigger.seconds) for trace in traces], axis=0)
         for sign, trigger in triggers.items()
     }
     for share in _SHARES:
@@ -86,14 +87,15 @@ def fit_shifts(answers: Sequence[Answers], triggers: dict[SignName, Trigger], wa
                 lowest_threshold(counts[sign], own_part) - trigger.threshold if counts[sign].any() else 0.0
             )
             shifts[sign] = round(max(shift, _LOWEST_SHIFT), 2)
-        if sum(_false_count(own, _shifted(triggers, shifts)) for own in answers) <= allowed:
+        if sum(_false_count(trace, _shifted(triggers, shifts)) for trace in traces) <= allowed:
             break
     return shifts
 
 
 def _shifted(triggers: dict[SignName, Trigger], shifts: Shifts) -> dict[SignName, Trigger]:
     return {
-        sign: Trigger(round(own.threshold + shifts[sign], 2), own.seconds) for sign, own in triggers.items()
+        sign: Trigger(round(trigger.threshold + shifts[sign], 2), trigger.seconds)
+        for sign, trigger in triggers.items()
     }
 
 
@@ -103,8 +105,8 @@ def _tuned(onnx: bytes, model: Model, shifts: Shifts, recordings: Sequence[Label
     return packed(onnx, msgspec.structs.replace(model.card, operating_point=point, people=people))
 
 
-def _answers(job: tuple[Labelled, Config]) -> Answers:
-    return answers_for(*job)
+def _trace(job: tuple[Labelled, Config]) -> LogitTrace:
+    return logit_trace(*job)
 
 
 def tune(recordings: Sequence[Labelled], config: Config, wanted: float, track: Track) -> Tuning:
@@ -116,23 +118,23 @@ def tune(recordings: Sequence[Labelled], config: Config, wanted: float, track: T
             f"{config.model} is of an older format, with no thresholds to tune. Leave out --model."
         )
     alert = [item for item in recordings if item.has(*ALERT) and not item.around_warnings]
-    found = track(in_parallel(_answers, [(item, config) for item in alert]), len(alert), "Judging")
-    answers, triggers = [own for own in found if len(own.t) > 1], model.triggers(config.sensitivity)
-    if not alert_hours(answers):
+    found = track(in_parallel(_trace, [(item, config) for item in alert]), len(alert), "Judging")
+    traces, triggers = [trace for trace in found if len(trace.t) > 1], model.triggers(config.sensitivity)
+    if not alert_hours(traces):
         raise DrowsymonError("None of the alert time could be judged. `drowsymon analyze` says why.")
     # People with alert time are dealt out first, so that every fold has some.
     people = dict.fromkeys(item.identity for item in (*alert, *recordings))
     fold_of, after = {person: index % _FOLDS for index, person in enumerate(people)}, dict[Path, Result]()
     with tempfile.TemporaryDirectory() as folder:
         for fold in range(_FOLDS):
-            others = [own for own in answers if fold_of[own.labelled.identity] != fold]
+            others = [trace for trace in traces if fold_of[trace.labelled.identity] != fold]
             path = Path(folder) / f"{fold}.onnx"
             path.write_bytes(_tuned(onnx, model, fit_shifts(others, triggers, wanted), []))
             left_out = [item for item in recordings if fold_of[item.identity] == fold]
             after |= {
                 r.labelled.path: r for r in run(left_out, config.updated(model=str(path)), Trial(), track)
             }
-    shifts, before = fit_shifts(answers, triggers, wanted), run(recordings, config, Trial(), track)
+    shifts, before = fit_shifts(traces, triggers, wanted), run(recordings, config, Trial(), track)
     return Tuning(
         _tuned(onnx, model, shifts, alert), shifts, before, [after[item.path] for item in recordings]
     )

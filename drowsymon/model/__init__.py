@@ -53,8 +53,12 @@ class Model:
         """With an empty memory."""
         if not self.own_fusion:
             return _shipped().new_fusion()
-        own = self.own_fusion()
-        return own if set(QUESTIONS) <= set(own.questions) else BorrowingFusion(own, _shipped().new_fusion())
+        fusion = self.own_fusion()
+        return (
+            fusion
+            if set(QUESTIONS) <= set(fusion.questions)
+            else BorrowingFusion(fusion, _shipped().new_fusion())
+        )
 
     def triggers(self, sensitivity: Sensitivity) -> dict[SignName, Trigger]:
         return _shipped().card.operating_point[sensitivity] | self.card.operating_point.get(sensitivity, {})

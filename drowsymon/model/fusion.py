@@ -47,9 +47,9 @@ class FusionNetwork(Fusion):
     def logits(self, readings: Mapping[str, Reading], count: int) -> Floats:
         inputs, parts = np.zeros((count, self._width), np.float32), []
         for name, place in self._places.items():
-            if name in readings and (own := readings[name].inputs) is not None:
+            if name in readings and (given := readings[name].inputs) is not None:
                 inputs[:, place.start] = 1.0
-                inputs[:, place.start + 1 : place.stop] = own[:, : place.stop - place.start - 1]
+                inputs[:, place.start + 1 : place.stop] = given[:, : place.stop - place.start - 1]
         for start in range(0, count, _BATCH):
             feed = {"inputs": inputs[start : start + _BATCH], "memory": self._memory}
             rows, self._memory = self._session.run(_OUTPUTS, feed)
@@ -60,12 +60,15 @@ class FusionNetwork(Fusion):
 class BorrowingFusion(Fusion):
     """The shipped fusion answers what a model's own had no data to learn."""
 
-    def __init__(self, own: Fusion, shipped: Fusion) -> None:
-        self.widths, self.alone, self.questions = own.widths, own.alone, QUESTIONS
-        self._own, self._shipped = own, shipped
-        self._learned = np.array([question in own.questions for question in QUESTIONS])
-        self._rows = [0, *(1 + shipped.alone.index(n) if n in shipped.alone else 0 for n in own.alone)]
+    def __init__(self, partial_fusion: Fusion, shipped: Fusion) -> None:
+        self.widths, self.alone, self.questions = partial_fusion.widths, partial_fusion.alone, QUESTIONS
+        self._partial_fusion, self._shipped = partial_fusion, shipped
+        self._learned = np.array([question in partial_fusion.questions for question in QUESTIONS])
+        self._rows = [
+            0,
+            *(1 + shipped.alone.index(n) if n in shipped.alone else 0 for n in partial_fusion.alone),
+        ]
 
     def logits(self, readings: Mapping[str, Reading], count: int) -> Floats:
         borrowed = self._shipped.logits(readings, count)[:, self._rows]
-        return np.where(self._learned, self._own.logits(readings, count), borrowed)
+        return np.where(self._learned, self._partial_fusion.logits(readings, count), borrowed)

@@ -39,7 +39,7 @@ _FRESH, _FRESH_SECONDS = np.array([0.0, -4.0, -4.0]), 15
 def _has_baseline(readings: Mapping[str, Reading]) -> bool:
     """`bands` and `cnn` both say so in their third input."""
     flags = (readings[name].inputs for name in ("bands", "cnn") if name in readings)
-    return "mahalanobis" in readings or any(own is not None and own[0, 2] for own in flags)
+    return "mahalanobis" in readings or any(given is not None and given[0, 2] for given in flags)
 
 
 class _Format1(Fusion):
@@ -76,7 +76,7 @@ class _Format2(FusionNetwork):
     def __init__(self, session: Any, card: Card) -> None:
         super().__init__(session, card)
         self.widths = {**card.inputs, "bands": card.inputs.get("bands", 0) + 1}  # it is not given the swells
-        self._shifts, self._age = {name: np.array(own[:3]) for name, own in card.alone.items()}, 0
+        self._shifts, self._age = {name: np.array(shifts[:3]) for name, shifts in card.alone.items()}, 0
 
     def logits(self, readings: Mapping[str, Reading], count: int) -> Floats:
         logits = super().logits(readings, count)
@@ -95,9 +95,9 @@ class _Format2(FusionNetwork):
 
 
 def _operating_point(triggers: tuple[Trigger, ...], answered: Collection[str]) -> OperatingPoint:
-    own = [(s, t) for s, q, t in zip(FUSION_SIGNS, QUESTIONS, triggers, strict=True) if q in answered]
+    pairs = [(s, t) for s, q, t in zip(FUSION_SIGNS, QUESTIONS, triggers, strict=True) if q in answered]
     point = {
-        level: {sign: {"threshold": t.threshold + shift, "seconds": t.seconds} for sign, t in own}
+        level: {sign: {"threshold": t.threshold + shift, "seconds": t.seconds} for sign, t in pairs}
         for level, shift in _SHIFTS.items()
     }
     return msgspec.convert(point, OperatingPoint)

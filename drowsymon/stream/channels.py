@@ -144,7 +144,7 @@ class Roles:
     def across(self) -> Derivation | None:
         """Left less right, at the back of the head. That cancels what the reference picks up, and much of
         the movement, while alpha differs enough between the sides to remain."""
-        columns = {plain_name(own.name): own.channels[0] for own in self._posterior}
+        columns = {plain_name(site.name): site.channels[0] for site in self._posterior}
         for name, left in columns.items():
             site = _LEFT_SITE.fullmatch(name)
             if site and (right := columns.get(f"{site[1]}{int(site[2]) + 1}")) is not None:

@@ -61,7 +61,7 @@ def usable_names(labels: Sequence[str], types: Sequence[str] = ()) -> list[str]:
             names[i] = site[1]
         if (kind := types[i].strip().upper() if types else "") in ("EOG", "VEOG", "HEOG"):
             names[i] = names[i] if kind in name.upper() else f"{kind} {names[i]}"
-    return [own if own != label.strip() else label for own, label in zip(names, labels, strict=True)]
+    return [name if name != label.strip() else label for name, label in zip(names, labels, strict=True)]
 
 
 @lru_cache(8)
@@ -70,8 +70,8 @@ def as_sites(labels: tuple[str, ...]) -> Sequence[str]:
     names = [plain_name(label) for label in labels]
     banked = any(name[-2:] in ("a3", "b1") and _BANK.fullmatch(name) for name in names)
     return [
-        f"#{name}" if banked and _BANK.fullmatch(name) else own
-        for own, name in zip(labels, names, strict=True)
+        f"#{name}" if banked and _BANK.fullmatch(name) else label
+        for label, name in zip(labels, names, strict=True)
     ]
 
 

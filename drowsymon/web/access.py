@@ -52,12 +52,12 @@ class Access:
         return request.path.startswith("/api/") and _origin(request) in self._origins
 
     def _is_own_page(self, request: web.Request) -> bool:
-        headers, own = request.headers, f"{request.scheme}://{request.host}"
+        headers, here = request.headers, f"{request.scheme}://{request.host}"
         followed_link = request.method == "GET" and headers.get("Sec-Fetch-Dest") == "document"
         from_here = headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin") or followed_link
         # Programs send no origin, but a page's commands always have one.
-        assumed = own if request.method == "GET" or request.path.startswith("/api/") else ""
-        return from_here and headers.get("Origin", assumed) == own
+        assumed = here if request.method == "GET" or request.path.startswith("/api/") else ""
+        return from_here and headers.get("Origin", assumed) == here
 
     def _is_paired(self, request: web.Request) -> bool:
         bearer = request.headers.get("Authorization", "").removeprefix("Bearer ")

@@ -112,7 +112,7 @@ def test_units_apply_to_a_board_and_ant_neuro_gives_volts(tmp_path):
         read_some(BrainFlowSource("synthetic", {}, ReadOptions(units=unit))) for unit in (None, "mV")
     )
     assert scaled.std() / plain.std() == pytest.approx(1000, rel=0.5)  # the board adds noise of its own
-    board = eeg_boards()["ant_neuro_ee_410"]
+    board = eeg_boards()["ant_neuro_ee_411"]
     rows = np.zeros((1000, board.width))
     rows[:, board.eeg], rows[:, board.stamp] = (
         driver(4)[:, :1] / 1e6,

@@ -16,7 +16,7 @@ from drowsymon.home.folder import Home
 from drowsymon.home.names import checked_name, folder_name, name_of
 from drowsymon.home.summary import summarize
 from drowsymon.home.upkeep import hold_to_limit
-from drowsymon.wire.outbox import Outbox
+from drowsymon.wire.state_outbox import StateOutbox
 from drowsymon.wire.wording import lasting
 
 
@@ -32,7 +32,7 @@ def test_a_name_is_refused_or_comes_back_from_a_harmless_folder(text):
 
 def script(*steps, clock=1000.0):
     """A live log. Each step is seconds and a state, an event's name, or seconds of a stall."""
-    outbox, log = Outbox(), []
+    outbox, log = StateOutbox(), []
 
     def send():
         log.extend(message | {"time": clock} for message in outbox.take())

@@ -114,7 +114,9 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         tiring.set()
         tired = {f"car{number}" for number in range(0, 50, 5)}
         eventually(lambda: {car for car, m in after.states().items() if m["state"] == "critical"} == tired)
-        assert {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
+        eventually(
+            lambda: {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
+        )
     late = Office(broker.port)
     eventually(lambda: len(late.states()) == 50)
     assert len(late.retained) == 50 and {tuple(m["reasons"]) for m in late.states().values()} == {

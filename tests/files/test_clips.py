@@ -81,7 +81,7 @@ def test_marks_become_labels_that_evaluate_reads(tmp_path, cli):
     cli("evaluate", "clips", "--calibration", 30, "-o", "result.json")
     figures = json.loads((tmp_path / "result.json").read_text())["groups"]["clips"]["pooled"]
     assert "false_warnings_per_hour" not in figures  # a clip is cut around a warning
-    assert (figures["warnings_marked_true"]["hits"], figures["warnings_marked_true"]["total"]) == (1, 2)
+    assert (figures["warnings_marked_true"]["hits"], figures["warnings_marked_true"]["of"]) == (1, 2)
 
 
 def test_a_clip_that_is_only_just_begun_does_not_hide_the_marked_ones(tmp_path):
@@ -93,9 +93,12 @@ def test_a_clip_that_is_only_just_begun_does_not_hide_the_marked_ones(tmp_path):
         begun.write_bytes(content)
         assert [item.path for item in find_labelled([tmp_path])] == [marked]
     marked.write_bytes(b"")
-    for path in (begun, tmp_path):
-        with pytest.raises(DrowsymonError, match="is empty"):
-            find_labelled([path])
+    with pytest.raises(DrowsymonError, match="is empty"):
+        find_labelled([begun])
+    told = []
+    with pytest.raises(DrowsymonError, match="No labelled recording"):
+        find_labelled([tmp_path], tell=told.append)
+    assert f"{marked} is empty" in told[0]
 
 
 def test_training_takes_the_marked_seconds_of_clips(tmp_path):

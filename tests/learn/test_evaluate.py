@@ -15,8 +15,8 @@ from drowsymon.learn.meanings import Span
 from drowsymon.learn.metrics import auc, intervals, kappa
 from drowsymon.learn.scoring import figures, score
 from drowsymon.learn.splits import deal, sealed
+from drowsymon.offline.trace import STATES, Trace
 from drowsymon.stream import Gap
-from drowsymon.trace import STATES, Trace
 
 
 def test_auc_and_kappa_agree_with_scikit_learn():

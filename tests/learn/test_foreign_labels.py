@@ -21,7 +21,7 @@ from drowsymon.learn.tuning import fit_shifts
 from drowsymon.model import load_model, shipped_path
 from drowsymon.model.card import SIGNS, Trigger
 from drowsymon.model.packing import packed
-from drowsymon.trace import STATES, Trace
+from drowsymon.offline.trace import STATES, Trace
 
 
 def test_labels_are_mapped_and_each_is_accounted_for(tmp_path):

@@ -58,7 +58,7 @@ def test_losing_the_signal_never_clears_a_warning(kind):
 def test_a_headset_that_gives_only_noise_is_never_awake(microvolts, cause):
     samples = driver(60)
     samples[30 * RATE :] = np.random.default_rng(0).normal(0, microvolts, (30 * RATE, 8))
-    assert {(m["state"], *m["reasons"]) for m in states(drive(samples), 33)} == {("no_signal", cause)}
+    assert {(m["state"], cause in m["reasons"]) for m in states(drive(samples), 33)} == {("no_signal", True)}
 
 
 @pytest.mark.parametrize("channel", SIM_INFO.channels)

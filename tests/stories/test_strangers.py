@@ -9,7 +9,7 @@ from support import RATE, driver, events, first, judge, one_channel, seen, state
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.learn.amplifiers import SIMULATED
-from drowsymon.trace import replay
+from drowsymon.offline.replay import replay
 
 WARNINGS = {"drowsy", "critical"}
 

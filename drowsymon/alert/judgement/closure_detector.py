@@ -35,15 +35,15 @@ class ClosureDetector:
             self._inputs, self._channels = ClosureInputs(), channels
         context, sizes = np.zeros((count, CONTEXT)), np.full(count, TYPICAL_BLINK_UV)
         if eog and present[0]:
-            sizes[:] = [own.polarity * (own.blink_size or TYPICAL_BLINK_UV) for own in eyes]
-            context[:, :3] = [(own.blink_size > 0, own.polarity_known, eog.leak > 0) for own in eyes]
+            sizes[:] = [lids.polarity * (lids.blink_size or TYPICAL_BLINK_UV) for lids in eyes]
+            context[:, :3] = [(lids.blink_size > 0, lids.polarity_known, eog.leak > 0) for lids in eyes]
         if eeg:
             context[:, 3:] = eeg.frontal, eeg.posterior and not eeg.frontal
         windows = tick_windows(piece.wide)
         inputs = self._inputs.of(windows, present[None].repeat(count, axis=0), sizes, context)
         rows, asked = self._network.logits(inputs).tolist(), len(SHUT_SECONDS)
-        for index, own in enumerate(eyes if present[0] else ()):
-            self._follower.add(piece.ticks[index], rows[index][asked:], windows[index, 0], own)
+        for index, lids in enumerate(eyes if present[0] else ()):
+            self._follower.add(piece.ticks[index], rows[index][asked:], windows[index, 0], lids)
         if not present[0]:
             self._follower = ClosureFollower()
         return [row[:asked] for row in rows]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from drowsymon.alert.judgement.closure_detector import ClosureDetector
 from drowsymon.alert.judgement.detector_set import DetectorSet
-from drowsymon.alert.judgement.weighing import Moments, Weighing
+from drowsymon.alert.judgement.weighing import TickSpan, Weighing
 from drowsymon.alert.verdict import Verdict
 from drowsymon.baselines import EYES, Baseline, Baselines
 from drowsymon.config import Config
@@ -37,7 +37,11 @@ class Judged(NamedTuple):
 
     def sees_blinks(self, index: int, before: bool | None) -> bool | None:
         """Whether these electrodes show blinks; None while it is too early to say."""
-        findings = (own.findings[index] for own in self.readings.values() if own.by_tick and own.findings)
+        findings = (
+            reading.findings[index]
+            for reading in self.readings.values()
+            if reading.by_tick and reading.findings
+        )
         return next((one.blinking.visible for one in findings if one and one.blinking), before)
 
 
@@ -96,29 +100,29 @@ class Judgement:
             self._tracker.interrupt()
         eyes = self._tracker.follow(piece.eog, piece.ticks) if piece.eog else []
         closures = self._closures.logits(piece, eyes)
-        counted = [replace(own, events=[]) for own in eyes] if cued else eyes
-        moments = Moments(piece.ticks, piece.steps, piece.has_eeg)
-        return Judged(piece, eyes, *self._weigh(moments, piece.eeg, counted, closures))
+        counted = [replace(lids, events=[]) for lids in eyes] if cued else eyes
+        span = TickSpan(piece.ticks, piece.steps, piece.has_eeg)
+        return Judged(piece, eyes, *self._weigh(span, piece.eeg, counted, closures))
 
     def _weigh(
-        self, moments: Moments, eeg: Spectra | None, eyes: list[Eyes], closures: list[list[float]]
+        self, span: TickSpan, eeg: Spectra | None, eyes: list[Eyes], closures: list[list[float]]
     ) -> tuple[dict[str, Readings], list[Verdict | None]]:
-        by_tick = self.detectors.read(Run(moments.ticks, None, eyes), self._of_eyes) if eyes else {}
-        stepped = self._by_step(moments, eyes) if eyes and moments.has_eeg else []
-        by_step = self.detectors.read(Run(moments.steps, eeg, stepped), self._of_eeg) if eeg else {}
+        by_tick = self.detectors.read(Run(span.ticks, None, eyes), self._of_eyes) if eyes else {}
+        stepped = self._by_step(span, eyes) if eyes and span.has_eeg else []
+        by_step = self.detectors.read(Run(span.steps, eeg, stepped), self._of_eeg) if eeg else {}
         if self._response and eeg and "bands" in by_step:
             by_step[RESPONSE] = Readings(self._response.inputs(eeg.fine, eeg.views[0]))
-        verdicts = self.weighing.verdicts(by_step, by_tick, closures, moments, self.detectors.has_baseline)
+        verdicts = self.weighing.verdicts(by_step, by_tick, closures, span, self.detectors.has_baseline)
         return by_step | by_tick, verdicts
 
-    def _by_step(self, moments: Moments, eyes: list[Eyes]) -> list[Eyes]:
+    def _by_step(self, span: TickSpan, eyes: list[Eyes]) -> list[Eyes]:
         """The eyes at each step, with the events since the one before."""
-        stepped, steps = [], set(moments.steps)
-        for tick, own in zip(moments.ticks, eyes, strict=True):
-            self._unread += own.events
+        stepped, steps = [], set(span.steps)
+        for tick, lids in zip(span.ticks, eyes, strict=True):
+            self._unread += lids.events
             if tick in steps:
                 stepped.append(
-                    Eyes(self._unread, own.polarity, own.polarity_known, own.blink_size, own.shut_for)
+                    Eyes(self._unread, lids.polarity, lids.polarity_known, lids.blink_size, lids.shut_for)
                 )
                 self._unread = []
         return stepped
@@ -131,7 +135,7 @@ class Judgement:
         trial.adopt(usual, response, {}, source)
         for tick, step, eyes, has_eeg in take:
             eeg, steps = (stacked([step]), [tick]) if step else (None, [])
-            moments = Moments(range(tick, tick + 1), steps, has_eeg)
-            _, (verdict,) = trial._weigh(moments, eeg, [eyes] if eyes else [], [])
+            span = TickSpan(range(tick, tick + 1), steps, has_eeg)
+            _, (verdict,) = trial._weigh(span, eeg, [eyes] if eyes else [], [])
             verdicts.append(verdict or Verdict())
         return verdicts

@@ -15,7 +15,7 @@ from drowsymon.model.card import CLOSURE_SIGNS, FUSION_SIGNS, SIGNS, Sensitivity
 _NO = -math.inf
 
 
-class Moments(NamedTuple):
+class TickSpan(NamedTuple):
     ticks: range
     steps: Sequence[int]  # those of the ticks at which the EEG was read
     has_eeg: bool
@@ -30,7 +30,11 @@ class _Step(NamedTuple):
 
 
 def _findings(readings: Mapping[str, Readings], index: int) -> dict[str, Finding]:
-    return {name: one for name, own in readings.items() if own.findings and (one := own.findings[index])}
+    return {
+        name: one
+        for name, reading in readings.items()
+        if reading.findings and (one := reading.findings[index])
+    }
 
 
 class Weighing:
@@ -59,13 +63,13 @@ class Weighing:
         eeg: Mapping[str, Readings],
         eyes: Mapping[str, Readings],
         closures: Sequence[Sequence[float]],
-        moments: Moments,
+        span: TickSpan,
         calibrated: bool,
     ) -> list[Verdict | None]:
         """For each tick; None where nothing can be said. `eeg` is by step; `eyes` and `closures` by tick."""
-        steps, verdicts = self._steps(eeg, eyes, moments) if moments.steps else {}, list[Verdict | None]()
-        step = self._step if moments.has_eeg else _Step()
-        for index, tick in enumerate(moments.ticks):
+        steps, verdicts = self._steps(eeg, eyes, span) if span.steps else {}, list[Verdict | None]()
+        step = self._step if span.has_eeg else _Step()
+        for index, tick in enumerate(span.ticks):
             step = steps.get(tick, step)
             findings = {**step.findings, **_findings(eyes, index)}
             logits = [*(closures[index] if closures else [_NO] * 2), *(step.logits or [_NO] * 3)]
@@ -78,13 +82,15 @@ class Weighing:
         return verdicts
 
     def _steps(
-        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], moments: Moments
+        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], span: TickSpan
     ) -> dict[int, _Step]:
-        steps = moments.steps
+        steps = span.steps
         if not (alone := [(row, name) for row, name in enumerate(self._fusion.alone, 1) if name in eeg]):
             return {step: _Step(findings=_findings(eeg, index)) for index, step in enumerate(steps)}
-        at = [step - moments.ticks[0] for step in steps]
-        logits = self._fusion.logits({**eeg, **{name: own.at(at) for name, own in eyes.items()}}, len(steps))
+        at = [step - span.ticks[0] for step in steps]
+        logits = self._fusion.logits(
+            {**eeg, **{name: reading.at(at) for name, reading in eyes.items()}}, len(steps)
+        )
         margins = (logits - [self._signs[name].threshold for name in FUSION_SIGNS]).max(axis=2).tolist()
         return {
             step: _Step(
@@ -110,10 +116,10 @@ class Weighing:
         for name, (evidence, reason, blinking) in findings.items():
             if name not in self._own_signs:
                 self._own_signs[name] = Sign(self._method, self._shift)
-            signs.append(own := self._own_signs[name])
-            own.add(logit_of(evidence))
+            signs.append(method_sign := self._own_signs[name])
+            method_sign.add(logit_of(evidence))
             verdict.evidence[name] = evidence
-            if own.raised and reason not in verdict.reasons:
+            if method_sign.raised and reason not in verdict.reasons:
                 verdict.reasons.append(reason)
             if blinking:
                 verdict.blinked, verdict.long_blinks = blinking.blinked, blinking.long

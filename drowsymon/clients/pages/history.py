@@ -142,7 +142,7 @@ class History:
         now |= {("Alarm", "no_sound")} if state.get("alarm_mute") else set()
         before, self._faults = self._faults, now
         for cause in sorted({cause for _, cause in now - before}):
-            names = sorted(channel or "Source" for channel, own in now if own == cause)
+            names = sorted(channel or "Source" for channel, its_cause in now if its_cause == cause)
             entries.append(
                 self._enter(self._clock.now, f"{', '.join(names)}: {cause.replace('_', ' ')}", "fault")
             )

@@ -61,7 +61,8 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
     if (last.state === "calibrating") {
       return [last.state, `Learning your normal EEG: ${Math.round(last.calibration * 100)}%. Stay alert, eyes open. ${trouble}`];
     }
-    return last.signal === "good" ? ["awake", "No sign of drowsiness"] : ["weak", `It may miss drowsiness. ${trouble}`];
+    const calm = last.tiredness >= 2 ? "For now" : "No sign of drowsiness";
+    return last.signal === "good" ? ["awake", calm] : ["weak", `It may miss drowsiness. ${trouble}`];
   })();
   return { state: last.state, look, sound: warning ?? (lost ? "fault" : null), detail, warning };
 }

@@ -13,7 +13,7 @@ function what({ kind, what, reasons }) {
 function row(entry) {
   const answer = entry.answer.split(" ").map((word) => ANSWER_WORDS[word]).join(" ");
   const after = entry.answered_after === null ? "" : ` after ${lasting(entry.answered_after)}`;
-  const cells = [new Date(1000 * entry.time).toLocaleString(), entry.vehicle, entry.driver ?? "", what(entry), entry.seconds ? lasting(entry.seconds) : "", answer + after];
+  const cells = [new Date(1000 * entry.time).toLocaleString([], { dateStyle: "short", timeStyle: "medium", hour12: false }), entry.vehicle, entry.driver ?? "", what(entry), entry.seconds ? lasting(entry.seconds) : "", answer + after];
   return element("tr", "", ...cells.map((cell) => element("td", "", cell)));
 }
 

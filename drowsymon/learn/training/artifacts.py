@@ -25,8 +25,8 @@ class Copy(NamedTuple):
     wide: Floats
 
 
-def plain_copy(own: Signals) -> Copy:
-    return Copy(own.rows.astype(float), own.steps.cumsum(axis=1, dtype=float))
+def plain_copy(recording: Signals) -> Copy:
+    return Copy(recording.rows.astype(float), recording.steps.cumsum(axis=1, dtype=float))
 
 
 def _size(rows: Floats) -> Floats:
@@ -48,9 +48,9 @@ def _bouts(length: int, share: float, rng: np.random.Generator) -> NDArray[np.bo
     return (rng.random(len(ends)) < share)[np.searchsorted(ends, np.arange(length))]
 
 
-def disturbed(own: Signals, rng: np.random.Generator) -> Copy:
+def disturbed(recording: Signals, rng: np.random.Generator) -> Copy:
     """With an amplifier's noise, interference, the heart and swells; while awake, with chewing and jolts."""
-    rows, wide = plain_copy(own)
+    rows, wide = plain_copy(recording)
     length, t = rows.shape[1], np.arange(rows.shape[1]) / RATE
     size, between = _size(rows), partial(eye_artifacts.between, rng)
     if rng.random() < 0.4:
@@ -70,7 +70,7 @@ def disturbed(own: Signals, rng: np.random.Generator) -> Copy:
         width = between(0.008, 0.018)
         spike = np.exp(-0.5 * (since / width) ** 2) * (1 + rng.normal(0, 0.5) * since / width)
         rows += size * rng.choice([-1, 1]) * between(1.5, 6) * (spike - spike.mean())
-    awake = own.within(*ALERT)
+    awake = recording.within(*ALERT)
     if rng.random() < 0.3:
         rhythm = np.sin(2 * np.pi * rng.uniform(0.9, 1.7) * t)
         muscle = Amplifier(high_pass=rng.uniform(8, 25), high_order=1).sections(RATE)
@@ -82,7 +82,7 @@ def disturbed(own: Signals, rng: np.random.Generator) -> Copy:
             Amplifier(high_pass=1.0).sections(RATE), signal.lfilter([1], [1, -0.97], kicks)
         )
         rows += size * between(2, 15) * jolts * awake * _bouts(length, 0.25, rng)
-    wide += rows - own.rows
+    wide += rows - recording.rows
     if rng.random() < 0.35:
         swells = size * between(2, 30) * _swells(rows.shape, rng)
         rows += signal.sosfilt(Amplifier(high_pass=HIGH_PASS_HZ).sections(RATE), swells)
@@ -98,9 +98,9 @@ def _wandering(length: int, seconds: float, rng: np.random.Generator) -> Floats:
     return np.asarray(np.interp(knots, np.arange(count), rng.standard_normal(count)))
 
 
-def with_rhythm(own: Signals, rng: np.random.Generator) -> Copy:
+def with_rhythm(recording: Signals, rng: np.random.Generator) -> Copy:
     """One that lasts: a line whose pitch drifts, or alpha that waxes and wanes. Some come with a hiss."""
-    rows, wide = plain_copy(own)
+    rows, wide = plain_copy(recording)
     size = _size(rows)
     for part in np.split(rows, range(_RHYTHM_SAMPLES, rows.shape[1], _RHYTHM_SAMPLES), axis=1):
         wandering = partial(_wandering, part.shape[1], rng=rng)

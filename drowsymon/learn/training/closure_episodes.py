@@ -107,16 +107,18 @@ class ClosureEpisodes:
         return np.asarray(samples[(first + np.arange(count)) % len(samples)])
 
     def _montage(self, source: Source, needs_eyes: bool) -> _Montage:
-        own, last = source.origin, len(source.steps) - 1
-        site = 0 if self._chance(0.55) else int(self._rng.integers(own.cnn_rows))
-        second, _, across = own.further
+        recording, last = source.origin, len(source.steps) - 1
+        site = 0 if self._chance(0.55) else int(self._rng.integers(recording.cnn_rows))
+        second, _, across = recording.further
         eyes = source.has_eyes and (needs_eyes or self._chance(0.9))
-        eeg, frontal = not eyes or self._chance(0.9), own.sites[site].frontal
+        eeg, frontal = not eyes or self._chance(0.9), recording.sites[site].frontal
         eyes |= frontal and source.has_eyes
         pair = eeg and site == 0 and self._chance(0.75)
-        sides = bool(eyes and own.forehead and own.forehead.side is not None and self._chance(0.7))
+        sides = bool(
+            eyes and recording.forehead and recording.forehead.side is not None and self._chance(0.7)
+        )
         present = np.array([eyes, sides, eeg, pair and second is not None, pair and across is not None])
-        posterior = own.sites[site].posterior and not frontal
+        posterior = recording.sites[site].posterior and not frontal
         return _Montage([last - 1, last, site, second or 0, across or 0], present, frontal, posterior)
 
     def _real(self, source: Source, count: int) -> NDArray[np.intp]:

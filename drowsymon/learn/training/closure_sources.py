@@ -45,18 +45,24 @@ def _long_runs(samples: NDArray[np.intp]) -> NDArray[np.intp]:
     return np.concatenate(runs) if sum(map(len, runs)) >= _LEAST_SAMPLES else samples
 
 
-def _closed(own: Signals) -> NDArray[np.intp]:
+def _closed(recording: Signals) -> NDArray[np.intp]:
     """Without the first seconds, which may hold a splice."""
-    found = np.flatnonzero(own.within("closed") & np.repeat(own.usable[0], TICK_SAMPLES))[2 * RATE :]
+    found = np.flatnonzero(recording.within("closed") & np.repeat(recording.usable[0], TICK_SAMPLES))[
+        2 * RATE :
+    ]
     return found if len(found) >= _LEAST_SAMPLES else found[:0]
 
 
 def _with_eyes(take: Take) -> Source | None:
-    own = take.origin
-    if not (own and own.forehead):
+    recording = take.origin
+    if not (recording and recording.forehead):
         return None
-    side = np.zeros_like(own.forehead.steps) if own.forehead.side is None else own.forehead.side
-    steps = take.polarity * np.vstack([own.steps, own.forehead.steps, side])
+    side = (
+        np.zeros_like(recording.forehead.steps)
+        if recording.forehead.side is None
+        else recording.forehead.side
+    )
+    steps = take.polarity * np.vstack([recording.steps, recording.forehead.steps, side])
     labels = np.full(steps.shape[1], IS_OPEN, np.uint8)
     labels[take.samples] = take.labels
     calm = np.intersect1d(take.calm_samples, take.samples)
@@ -68,22 +74,35 @@ def _with_eyes(take: Take) -> Source | None:
         spread = blinks @ blinks[-2] / (blinks[-2] @ blinks[-2])
     cuts, calm = np.searchsorted(take.samples, calm), _long_runs(calm)
     return Source(
-        own, steps, labels, take.samples, cuts, calm, _closed(own), spread, take.size, take.leak > 0
+        recording,
+        steps,
+        labels,
+        take.samples,
+        cuts,
+        calm,
+        _closed(recording),
+        spread,
+        take.size,
+        take.leak > 0,
     )
 
 
-def _without_eyes(own: Signals) -> Source | None:
-    awake = np.flatnonzero(own.within(*ALERT) & np.repeat(own.usable[0], TICK_SAMPLES))
+def _without_eyes(recording: Signals) -> Source | None:
+    awake = np.flatnonzero(recording.within(*ALERT) & np.repeat(recording.usable[0], TICK_SAMPLES))
     if len(awake) < _LEAST_SAMPLES:
         return None
-    steps = np.vstack([own.steps, np.zeros((2, own.steps.shape[1]), np.float32)])
+    steps = np.vstack([recording.steps, np.zeros((2, recording.steps.shape[1]), np.float32)])
     labels, cuts = np.full(steps.shape[1], IS_OPEN, np.uint8), np.arange(len(awake))
-    return Source(own, steps, labels, awake, cuts, awake, _closed(own), np.zeros(len(steps)))
+    return Source(recording, steps, labels, awake, cuts, awake, _closed(recording), np.zeros(len(steps)))
 
 
 def sources(signals: Sequence[Signals]) -> list[Source]:
     """Wake in bed may be with shut eyes, so the sets with sleep count only if they have an eye channel."""
-    in_bed = {own.group for own in signals if own.sleeps}
+    in_bed = {recording.group for recording in signals if recording.sleeps}
     found = [_with_eyes(take) for take in takes(signals)]
-    found += [_without_eyes(own) for own in signals if not (own.forehead or own.group in in_bed)]
+    found += [
+        _without_eyes(recording)
+        for recording in signals
+        if not (recording.forehead or recording.group in in_bed)
+    ]
     return [source for source in found if source]

@@ -30,22 +30,22 @@ class Corpus:
 
     @property
     def people(self) -> set[str]:
-        return {own.labelled.identity for own in self.signals}
+        return {recording.labelled.identity for recording in self.signals}
 
     @property
     def amplifiers(self) -> dict[str, str]:
         """Each with the name of its first data set."""
-        return {own.labelled.amplifier: own.group for own in reversed(self.signals)}
+        return {recording.labelled.amplifier: recording.group for recording in reversed(self.signals)}
 
     @property
     def key(self) -> list[str]:
-        return [self.keys[own.labelled.path] for own in self.signals]
+        return [self.keys[recording.labelled.path] for recording in self.signals]
 
     def only(self, wanted: Callable[[Signals], object]) -> "Corpus":
-        return replace(self, signals=[own for own in self.signals if wanted(own)])
+        return replace(self, signals=[recording for recording in self.signals if wanted(recording)])
 
     def without(self, left_out: Callable[[Labelled], bool]) -> "Corpus":
-        kept = self.only(lambda own: not left_out(own.labelled))
+        kept = self.only(lambda recording: not left_out(recording.labelled))
         gone = self.people - kept.people
         return replace(kept, nights=[night for night in self.nights if night.person not in gone])
 
@@ -64,7 +64,7 @@ def load_corpus(
     labelled = [item for item in found if item.has(*wanted)]
     keys = {item.path: f"{file_digest(item.path)} {item!r} {eeg}" for item in labelled}
     loaded = (cache.get(load_signals, (item, eeg), keys[item.path]) for item in labelled)
-    signals = [own for own in track(loaded, len(labelled), "Reading") if own]
+    signals = [recording for recording in track(loaded, len(labelled), "Reading") if recording]
     corpus = Corpus(signals, keys, find_nights(paths), {}, eeg)
     if not corpus.outputs:
         raise DrowsymonError(
@@ -72,4 +72,4 @@ def load_corpus(
         )
     if not 2 <= folds <= (count := len(corpus.people)):
         raise DrowsymonError(f"Cannot split {count} people into {folds} folds. Give --folds 2 to {count}.")
-    return replace(corpus, fold_of=deal([own.labelled for own in signals], folds))
+    return replace(corpus, fold_of=deal([recording.labelled for recording in signals], folds))

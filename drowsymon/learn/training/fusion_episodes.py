@@ -53,18 +53,20 @@ class Episodes:
 
     def __init__(self, tracks: Sequence[Sequence[Track]], model: Model, seed: int, of_sleep: bool) -> None:
         self._rng, self.inputs, self._of_sleep = np.random.default_rng(seed), Inputs(model), of_sleep
-        self._in_bed = {own[0].origin.group for own in tracks if own[0].origin.sleeps}
-        tracks = [own for own in tracks if any(len(self._usable(own[0], 0, label)) for label in ALERT)]
+        self._in_bed = {copies[0].origin.group for copies in tracks if copies[0].origin.sleeps}
+        tracks = [
+            copies for copies in tracks if any(len(self._usable(copies[0], 0, label)) for label in ALERT)
+        ]
         if not tracks:
             raise DrowsymonError(
                 f"The fusion needs recordings with {_LEAST_SECONDS} s or more of usable wake."
             )
-        awake = [own for own in tracks if own[0].origin.group not in self._in_bed]
+        awake = [copies for copies in tracks if copies[0].origin.group not in self._in_bed]
         self._pools = {
-            "eyes": [own for own in awake if "closed" in own[0].seconds],
+            "eyes": [copies for copies in awake if "closed" in copies[0].seconds],
             "alert": awake,
-            "sleep": [own for own in tracks if own[0].origin.group in self._in_bed],
-            "blinks": [own for own in awake if own[0].blinked is not None],
+            "sleep": [copies for copies in tracks if copies[0].origin.group in self._in_bed],
+            "blinks": [copies for copies in awake if copies[0].blinked is not None],
         }
         self._pools["graft"] = awake if self._pools["sleep"] else []
         self._shares = {kind: self._weights(pool) for kind, pool in self._pools.items() if pool}
@@ -72,9 +74,10 @@ class Episodes:
     @staticmethod
     def _weights(pool: Sequence[Sequence[Track]]) -> Floats:
         """A set weighs by the root of its people, and the few with stage 1 count three times."""
-        sizes = Counter(own[0].origin.group for own in pool)
+        sizes = Counter(copies[0].origin.group for copies in pool)
         weights = [
-            sizes[own[0].origin.group] ** -0.5 * (1 + 2 * ("stage1" in own[0].seconds)) for own in pool
+            sizes[copies[0].origin.group] ** -0.5 * (1 + 2 * ("stage1" in copies[0].seconds))
+            for copies in pool
         ]
         return np.cumsum(np.array(weights) / sum(weights))
 
@@ -164,10 +167,12 @@ class Episodes:
 
     def _graft(self, usual: Stretch, guest: Stretch) -> tuple[Floats, Floats]:
         """Gains that make the guest's wake like the host's, and what stays of the host's noise and muscle."""
-        host, own = usual.typical, guest.typical
-        slope, level = np.polyfit(_LOG_HZ[_FITTED], np.log(host / own)[:, _FITTED].T, 1)[..., None]
+        host, visitor = usual.typical, guest.typical
+        slope, level = np.polyfit(_LOG_HZ[_FITTED], np.log(host / visitor)[:, _FITTED].T, 1)[..., None]
         gains = np.exp(level + self._rng.uniform(-1, 0.3) + slope * self._rng.uniform(0.2, 1) * _LOG_HZ)
-        weaker = np.minimum(host[:, [1]] / host[:, [3]] / (own[:, [1]] / own[:, [3]]), 1.0)  # by a high-pass
+        weaker = np.minimum(
+            host[:, [1]] / host[:, [3]] / (visitor[:, [1]] / visitor[:, [3]]), 1.0
+        )  # by a high-pass
         floor = np.minimum(host, host[:, 20:30].mean(axis=1, keepdims=True)) * self._rng.uniform(0.03, 0.4)
         return gains * weaker ** np.maximum(1.5 - _HZ / 2, 0), floor
 

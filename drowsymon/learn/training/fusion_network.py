@@ -232,7 +232,9 @@ def fit_fusion(
     network = _joined(towers, torch.stack(asked))
     for inputs, targets in samples:
         _fit_biases(network, inputs.float(), targets)
-    return network, tuple(name for column, name in enumerate(QUESTIONS) if any(own[column] for own in asked))
+    return network, tuple(
+        name for column, name in enumerate(QUESTIONS) if any(flags[column] for flags in asked)
+    )
 
 
 def export(network: Fusion, questions: tuple[str, ...]) -> dict[str, object]:

@@ -60,12 +60,12 @@ def _lopsidedness(steps: NDArray[np.float32]) -> float:
     return float((high + low) / (high - low + 1e-9))
 
 
-def _take(own: Signals, polarity: int) -> Take | None:
-    assert own.forehead
-    steps, leak = polarity * own.forehead.steps, own.forehead.source.leak
+def _take(recording: Signals, polarity: int) -> Take | None:
+    assert recording.forehead
+    steps, leak = polarity * recording.forehead.steps, recording.forehead.source.leak
     level, band, view = steps.cumsum(dtype=float), _band(steps), blink_view(steps)
-    keep = np.repeat(own.forehead.usable, TICK_SAMPLES) & ~own.within(*ASLEEP)
-    closed = own.within("closed")
+    keep = np.repeat(recording.forehead.usable, TICK_SAMPLES) & ~recording.within(*ASLEEP)
+    closed = recording.within("closed")
     if (keep & ~closed).sum() < _LEAST_SAMPLES:
         return None
     sigma = float(np.median(np.abs(band[keep & ~closed]))) / 0.6745
@@ -90,7 +90,7 @@ def _take(own: Signals, polarity: int) -> Take | None:
             labels[first:last] = IS_BLINK
             sizes.append(view[first - 5 : last + 5].max())
             heights.append(height)
-    for span in own.labelled.stretches("closure"):
+    for span in recording.labelled.stretches("closure"):
         first, last = (round((t + DELAY) * RATE) for t in (span.start, span.end))
         labels[max(first - round(_ONSET_ERROR * RATE), 0) : last + RATE // 2] = ANY
         labels[first + round(_ONSET_ERROR * RATE) : max(last - round(_END_ERROR * RATE), 0)] = IS_SHUT
@@ -98,7 +98,7 @@ def _take(own: Signals, polarity: int) -> Take | None:
     kept, calm = np.flatnonzero(keep & ~closed), np.flatnonzero(keep & ~restless & (labels & IS_SHUT == 0))
     size, height = (float(np.percentile(found, 75)) if len(found) >= 3 else 0.0 for found in (sizes, heights))
     return Take(
-        own.group,
+        recording.group,
         steps[kept],
         labels[kept],
         steps[calm],
@@ -106,32 +106,36 @@ def _take(own: Signals, polarity: int) -> Take | None:
         height,
         leak,
         False,
-        own,
+        recording,
         polarity,
         kept,
         calm,
     )
 
 
-def _sleep_take(own: Signals) -> Take:
+def _sleep_take(recording: Signals) -> Take:
     """Slow waves reach the forehead too, and are no blinks."""
-    asleep = own.rows[0, own.within(*ASLEEP)]
+    asleep = recording.rows[0, recording.within(*ASLEEP)]
     first = max((len(asleep) - _SLEEP_SAMPLES) // 2, 0)
     steps = np.diff(asleep[first : first + _SLEEP_SAMPLES])
-    return Take(own.group, steps, np.full(len(steps), IS_OPEN, np.uint8), steps, 0.0, 0.0, 0.0, sleep=True)
+    return Take(
+        recording.group, steps, np.full(len(steps), IS_OPEN, np.uint8), steps, 0.0, 0.0, 0.0, sleep=True
+    )
 
 
 def polarities(signals: Sequence[Signals]) -> dict[str, int]:
     """By amplifier, since one person may not blink enough to tell."""
     votes: dict[str, float] = defaultdict(float)
-    for own in signals:
-        if own.forehead:
-            votes[own.labelled.amplifier] += _lopsidedness(own.forehead.steps)
+    for recording in signals:
+        if recording.forehead:
+            votes[recording.labelled.amplifier] += _lopsidedness(recording.forehead.steps)
     return {amplifier: 1 if vote >= 0 else -1 for amplifier, vote in votes.items()}
 
 
 def takes(signals: Sequence[Signals]) -> list[Take]:
     signs = polarities(signals)
-    found = [_take(own, signs[own.labelled.amplifier]) for own in signals if own.forehead]
-    found += [_sleep_take(own) for own in signals if own.sleeps]
+    found = [
+        _take(recording, signs[recording.labelled.amplifier]) for recording in signals if recording.forehead
+    ]
+    found += [_sleep_take(recording) for recording in signals if recording.sleeps]
     return [take for take in found if take and len(take.steps) >= _LEAST_SAMPLES and len(take.calm) > RATE]

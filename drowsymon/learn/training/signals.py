@@ -82,8 +82,10 @@ def load_signals(labelled: Labelled, eeg: str | None = None) -> Signals | None:
         return None
 
     def usable(derivation: Derivation, tolerated: tuple[str, ...] = ()) -> NDArray[np.bool_]:
-        own = derivation.channels
-        return np.array([all(cause in tolerated for i, cause in s.items() if i in own) for s in suspects])
+        channels = derivation.channels
+        return np.array(
+            [all(cause in tolerated for i, cause in s.items() if i in channels) for s in suspects]
+        )
 
     good, ticks = np.array([usable(site) for site in sites]), np.arange(1, len(suspects) + 1)
     ends = {

@@ -46,7 +46,7 @@ def optimise(
 ) -> None:
     """AdamW; but Muon for the `inner` matrices, which learn faster by it. The rate warms up and then
     falls to nothing, which makes trainings agree better."""
-    others = [weights for weights in network.parameters() if not any(weights is own for own in inner)]
+    others = [weights for weights in network.parameters() if not any(weights is matrix for matrix in inner)]
     optimisers: list[torch.optim.Optimizer] = [torch.optim.AdamW(others, weight_decay=decay, fused=True)]
     if inner:
         optimisers.append(_Muon(inner, weight_decay=decay))

@@ -40,21 +40,24 @@ class Track:
     twin: "Track | None" = None  # of the plain copy: the same seconds, with a rhythm added throughout
 
 
-def _blink_ticks(own: Signals, lids: Any) -> Floats | None:
+def _blink_ticks(recording: Signals, lids: Any) -> Floats | None:
     """By tick, the firmness of a blink that the live tracker found in the last second."""
-    if own.forehead is None:
+    if recording.forehead is None:
         return None
-    tracker, level = BlinkTracker(lids), np.r_[np.zeros(HISTORY), own.forehead.steps.cumsum(dtype=float)]
-    found = np.zeros(own.usable.shape[1])
-    channel = EyeChannel(own.forehead.source, level)
+    tracker, level = (
+        BlinkTracker(lids),
+        np.r_[np.zeros(HISTORY), recording.forehead.steps.cumsum(dtype=float)],
+    )
+    found = np.zeros(recording.usable.shape[1])
+    channel = EyeChannel(recording.forehead.source, level)
     for index, eyes in enumerate(tracker.follow(channel, range(1, len(found) + 1))):
         for event in eyes.events:
             found[index : index + TICKS_PER_SECOND] = event.firmness
     return found
 
 
-def _track(own: Signals, copy: Copy, blinked: Floats | None, model: Model, first: int) -> Track:
-    ticks, welch = np.arange(first, own.usable.shape[1] + 1, TICKS_PER_SECOND), Welch(RATE, LENGTH)
+def _track(recording: Signals, copy: Copy, blinked: Floats | None, model: Model, first: int) -> Track:
+    ticks, welch = np.arange(first, recording.usable.shape[1] + 1, TICKS_PER_SECOND), Welch(RATE, LENGTH)
     parts = []
     for both in zip(*copy, strict=True):
         windows, wide = (tick_windows(np.r_[np.zeros(HISTORY), row])[ticks - 1] for row in both)
@@ -64,15 +67,16 @@ def _track(own: Signals, copy: Copy, blinked: Floats | None, model: Model, first
     density, logits, forms, swell = (np.array(part, dtype=np.float32) for part in zip(*parts, strict=True))
     t = np.asarray(ticks * TICK, float)
     seconds = {
-        name: np.flatnonzero(own.labelled.within(t, name, settle=_SETTLE)) for name in (*ALERT, *NOT_ALERT)
+        name: np.flatnonzero(recording.labelled.within(t, name, settle=_SETTLE))
+        for name in (*ALERT, *NOT_ALERT)
     }
     return Track(
-        own,
+        recording,
         density,
         logits,
         forms,
         swell,
-        own.usable[:, ticks - 1],
+        recording.usable[:, ticks - 1],
         None if blinked is None else blinked[ticks - 1],
         {name: found for name, found in seconds.items() if len(found)},
     )
@@ -81,13 +85,15 @@ def _track(own: Signals, copy: Copy, blinked: Floats | None, model: Model, first
 def tracks(signals: Sequence[Signals], model: Model, seed: int) -> list[list[Track]]:
     """For each recording its copies, the plain one first. `model` has the CNN and the lid network."""
     rng, found = np.random.default_rng(seed), []
-    for own in (own for own in signals if own.ends and own.usable.shape[1] > 2 * WARM_UP_TICKS):
-        blinked = _blink_ticks(own, model.lids)
-        copies = _LONG_COPIES if own.rows.shape[1] > _LONG_SECONDS * RATE else _COPIES
-        versions = (disturbed(own, rng) if n else plain_copy(own) for n in range(copies))
+    for recording in (
+        recording for recording in signals if recording.ends and recording.usable.shape[1] > 2 * WARM_UP_TICKS
+    ):
+        blinked = _blink_ticks(recording, model.lids)
+        copies = _LONG_COPIES if recording.rows.shape[1] > _LONG_SECONDS * RATE else _COPIES
+        versions = (disturbed(recording, rng) if n else plain_copy(recording) for n in range(copies))
         plain, *others = (
-            _track(own, copy, blinked, model, WARM_UP_TICKS + n % 4) for n, copy in enumerate(versions)
+            _track(recording, copy, blinked, model, WARM_UP_TICKS + n % 4) for n, copy in enumerate(versions)
         )
-        twin = _track(own, with_rhythm(own, rng), blinked, model, WARM_UP_TICKS)
+        twin = _track(recording, with_rhythm(recording, rng), blinked, model, WARM_UP_TICKS)
         found.append([replace(plain, twin=twin), *others])
     return found

@@ -20,11 +20,11 @@ from drowsymon.learn.cache import Cache
 from drowsymon.learn.labels import Labelled
 from drowsymon.learn.operating_point import (
     LEAST_HOURS,
-    Answers,
+    LogitTrace,
     alert_recordings,
     alert_seconds,
-    answers_for,
     fit_operating_point,
+    logit_trace,
 )
 from drowsymon.learn.training.corpus import Corpus
 from drowsymon.learn.training.direction import check_direction, fit_direction
@@ -65,16 +65,22 @@ def _cnn(corpus: Corpus, recipe: Recipe) -> bytes:
 def _lids(corpus: Corpus, recipe: Recipe) -> bytes:
     from drowsymon.learn.training.lid_network import train_lids
 
-    if not recipe.lid_steps or len(corpus.only(lambda own: own.forehead).people) < LEAST_PEOPLE:
+    if not recipe.lid_steps or len(corpus.only(lambda recording: recording.forehead).people) < LEAST_PEOPLE:
         return b""
-    corpus, settings = corpus.only(lambda own: own.forehead or own.sleeps), (recipe.lid_steps, recipe.seed)
+    corpus, settings = (
+        corpus.only(lambda recording: recording.forehead or recording.sleeps),
+        (recipe.lid_steps, recipe.seed),
+    )
     return recipe.cache.get(train_lids, (corpus.signals, *settings), (corpus.key, settings)) or b""
 
 
 def _closures(corpus: Corpus, recipe: Recipe) -> bytes:
     from drowsymon.learn.training.closure_network import train_closures
 
-    if not recipe.closure_steps or len(corpus.only(lambda own: own.forehead).people) < LEAST_PEOPLE:
+    if (
+        not recipe.closure_steps
+        or len(corpus.only(lambda recording: recording.forehead).people) < LEAST_PEOPLE
+    ):
         return b""
     settings = recipe.closure_steps, recipe.seed
     return recipe.cache.get(train_closures, (corpus.signals, *settings), (corpus.key, settings)) or b""
@@ -94,7 +100,7 @@ def _model(job: tuple[Corpus, Recipe]) -> bytes:
     }
     cnn, card = _cnn(corpus, recipe), msgspec.convert(fields, Card)
     card.lid_network = _lids(corpus, recipe)
-    if recipe.fusion_steps and len(corpus.only(lambda own: own.ends).people) >= LEAST_PEOPLE:
+    if recipe.fusion_steps and len(corpus.only(lambda recording: recording.ends).people) >= LEAST_PEOPLE:
         so_far, settings = packed(cnn, card), (recipe.fusion_steps, recipe.seed)
         key = corpus.key, hashlib.sha256(so_far).hexdigest(), settings
         fusion = recipe.cache.get(train_fusion, (corpus.signals, so_far, *settings), key)
@@ -147,31 +153,34 @@ def score_networks(corpus: Corpus, folds: Sequence[bytes]) -> dict[str, float]:
     return scores
 
 
-def _answers(job: tuple[Labelled, Config]) -> Answers:
+def _trace(job: tuple[Labelled, Config]) -> LogitTrace:
     """A short recording gets a short calibration."""
     labelled, config = job
-    return answers_for(
+    return logit_trace(
         labelled, config.updated(calibration=min(max(alert_seconds(labelled) / 8, 30), config.calibration))
     )
 
 
-def held_out_answers(corpus: Corpus, folds: Sequence[bytes], track: Track) -> list[Answers]:
+def held_out_traces(corpus: Corpus, folds: Sequence[bytes], track: Track) -> list[LogitTrace]:
     """Each recording through the model of the fold that has not seen its person."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder) / f"{fold}.onnx" for fold in range(len(folds))]
         for path, model in zip(paths, folds, strict=True):
             path.write_bytes(model)
         jobs = [
-            (own.labelled, Config(eeg=corpus.eeg, model=str(paths[corpus.fold_of[own.labelled.identity]])))
-            for own in corpus.signals
+            (
+                recording.labelled,
+                Config(eeg=corpus.eeg, model=str(paths[corpus.fold_of[recording.labelled.identity]])),
+            )
+            for recording in corpus.signals
         ]
-        return list(track(in_parallel(_answers, jobs), len(jobs), "Fitting the thresholds"))
+        return list(track(in_parallel(_trace, jobs), len(jobs), "Fitting the thresholds"))
 
 
-def with_operating_point(model: bytes, part: Corpus, answers: Sequence[Answers]) -> bytes:
+def with_operating_point(model: bytes, part: Corpus, traces: Sequence[LogitTrace]) -> bytes:
     """Fitted on the people of its own `part` alone, to be as new to the others as its networks are."""
-    paths, card = {own.labelled.path for own in part.signals}, model_from(model).card
-    card.operating_point = fit_operating_point([own for own in answers if own.labelled.path in paths])
+    paths, card = {recording.labelled.path for recording in part.signals}, model_from(model).card
+    card.operating_point = fit_operating_point([trace for trace in traces if trace.labelled.path in paths])
     return packed(model, card)
 
 
@@ -191,16 +200,16 @@ def train(
         parts |= {amplifiers_to / name: part for name, part in _by_amplifier(corpus).items()}
     check_replaceable(*list(parts)[1:], remedy="Name a new folder.")
     models = _models(list(parts.values()), recipe, track)
-    alert = alert_recordings([own.labelled for own in corpus.signals])
+    alert = alert_recordings([recording.labelled for recording in corpus.signals])
     can_fit = sum(map(alert_seconds, alert)) >= LEAST_HOURS * 3600
     if folds_to:
         held_out = models[1 : 1 + len(folds)]
     else:
         held_out = _models(folds, recipe if can_fit else _cnn_only(recipe), track)
-    answers = held_out_answers(corpus, held_out, track) if can_fit else []
+    traces = held_out_traces(corpus, held_out, track) if can_fit else []
     for (path, part), model in zip(parts.items(), models, strict=True):
         with replacing(path, private=False) as file:
-            file.write(with_operating_point(model, part, answers))
+            file.write(with_operating_point(model, part, traces))
     return score_networks(corpus, held_out) | (check_direction(corpus.nights) if corpus.nights else {})
 
 

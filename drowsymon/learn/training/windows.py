@@ -42,14 +42,18 @@ def _cut(
     holders: Sequence[tuple[Signals, str]], count: float, rng: np.random.Generator, other_sites: bool
 ) -> Floats:
     """A group weighs by the root of its number of recordings, and each of those the same."""
-    sizes = Counter(own.group for own, _ in holders)
-    weights = np.array([sizes[own.group] ** -0.5 for own, _ in holders])
+    sizes = Counter(recording.group for recording, _ in holders)
+    weights = np.array([sizes[recording.group] ** -0.5 for recording, _ in holders])
     windows = []
-    for (own, label), share in zip(holders, weights / weights.sum(), strict=True):
+    for (recording, label), share in zip(holders, weights / weights.sum(), strict=True):
         each = max(round(count * share), 1)
-        ends = rng.choice(own.ends[label], each)
-        rows = rng.integers(own.cnn_rows, size=each) * (rng.random(each) > _LIVE_CHOICE_SHARE) * other_sites
-        windows.append(own.windows(ends, rows * own.usable[rows, ends // TICK_SAMPLES - 1]))
+        ends = rng.choice(recording.ends[label], each)
+        rows = (
+            rng.integers(recording.cnn_rows, size=each)
+            * (rng.random(each) > _LIVE_CHOICE_SHARE)
+            * other_sites
+        )
+        windows.append(recording.windows(ends, rows * recording.usable[rows, ends // TICK_SAMPLES - 1]))
     return np.concatenate(windows)
 
 
@@ -58,14 +62,18 @@ def draw(
 ) -> tuple[Floats, Floats]:
     """About `count` windows with their targets, the classes balanced. `plain` ones are from the engine's
     choice of channel, in the groups with both classes."""
-    own, strangers = with_contrast(signals, output), [] if plain else _strangers(signals, output)
-    present = [c for c in CONTRASTS[output] if any(c[0] in s.ends for s in own)]
+    contrasted, strangers = with_contrast(signals, output), [] if plain else _strangers(signals, output)
+    present = [c for c in CONTRASTS[output] if any(c[0] in s.ends for s in contrasted)]
     foreign = _STRANGERS[output] if strangers else 0.0
     parts = [(strangers, 0, foreign / 2)] if strangers else []
     for label, target, share in present:
         share /= 2 * sum(other for _, value, other in present if value == target)
         parts.append(
-            ([(s, label) for s in own if label in s.ends], target, share * (1 - foreign * (not target)))
+            (
+                [(s, label) for s in contrasted if label in s.ends],
+                target,
+                share * (1 - foreign * (not target)),
+            )
         )
     windows = [_cut(holders, count * share, rng, not plain) for holders, _, share in parts]
     targets = [np.full(len(cut), float(part[1])) for cut, part in zip(windows, parts, strict=True)]

@@ -1,29 +1,16 @@
-"""Runs a recording through the live engine, and keeps what it said as arrays."""
+"""The messages of a run as arrays, for scoring and plotting."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from typing import get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
-from drowsymon.engine import Engine
-from drowsymon.files.recording import Recording
 from drowsymon.stream import Floats
 from drowsymon.wire.messages import Message, State
 
 STATES: tuple[State, ...] = get_args(State)
-_FEED_SECONDS = 64  # bounds the messages that exist at one time
-
-
-def replay(recording: Recording, engine: Engine, markers: bool = False) -> Iterator[list[Message]]:
-    step = round(_FEED_SECONDS * recording.info.rate)
-    for item in recording.marked_items() if markers else recording.items():
-        if isinstance(item, np.ndarray):
-            for start in range(0, len(item), step):
-                yield engine.feed(item[start : start + step])
-        else:
-            yield engine.handle(item)
 
 
 @dataclass

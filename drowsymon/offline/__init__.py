@@ -1,0 +1,1 @@
+"""The live engine, run over a whole recording."""
