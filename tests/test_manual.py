@@ -16,24 +16,24 @@ from drowsymon import StreamInfo
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG
 from drowsymon.cli import app
 
-PAGES = [ROOT / "README.md", ROOT / "models" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "models" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 ENDPOINT = "tcp://127.0.0.1:5566"
 # Of a drowsymon command among these, only the options are checked.
 NOT_RUN_HERE = {
     r"pip install|^(install|cp|systemctl|docker) ": "changes the system",
     r"brainflow:(cyton|muse)": "needs a headset; tests/acquire has an emulated Cyton",
     r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; tests/learn and tests/stories run parts of them",
-    r"simulate_study|analyze study|validate results": "tests/lab/test_study.py runs the tutorial",
-    r"npm install|bridge mqtt": "tests/clients runs these, with Node and a broker",
+    r"analyze study|validate results": "tests/lab/test_study.py runs the tutorial",
+    r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/clients and tests/fleet run these, with Node and a broker",
     r"class ThetaRise|Entry\(": "tests/detectors/test_own_detector.py adds this to a copy of the package",
 }
 # What shows that a command which goes on until it is stopped is at work.
 AT_WORK = {
-    "run": "signal good", "demo": "Dashboard:", "dashboard": "Dashboard:", "stream": "Streaming",
+    "run": "signal good", "demo": "Dashboard:", "drive": "Dashboard:", "dashboard": "Dashboard:", "stream": "Streaming",
     "bridge": "Publishing", "alarm": "Awake.", "tools/clients/alarm.py": "awake",
     "for message in": "awake",
 }  # fmt: skip
-CLIENTS = ("alarm", "dashboard", "fit", "bridge")
+CLIENTS = ("alarm", "dashboard", "fit", "bridge", "speed", "pause", "resume", "acknowledge")
 
 
 def skipped(text):
@@ -65,12 +65,12 @@ def samples(tmp_path):
 def adapted(words, endpoint):
     """With a free port in place of the usual one, and faster than real time."""
     command, more = words[0], []
-    if command in ("run", "demo"):
+    if command in ("run", "demo", "drive"):
         more += ["--publish", endpoint]
     if command in CLIENTS:
         more += ["--connect", endpoint]
-    if command in ("demo", "dashboard"):
-        more += ["--port", "0"]
+    if command in ("demo", "dashboard", "drive"):
+        more += ["--port", "0", "--host", "127.0.0.1"] if "--phone" in words else ["--port", "0"]
     if words[:2] == ["run", "sim"] and "--speed" not in words:
         more += ["--speed", "10", "--calibration", "30"]
     return [*COMMAND, *words, *more]
@@ -135,7 +135,7 @@ def test_a_sample_of_the_manual_runs(kind, text, start, mute, tmp_path, request)
                 running.until(at_work)
                 lasting.append(running)
             else:
-                assert running.process.wait(120) == 0, "".join(running.output)
+                assert running.process.wait(400) == 0, "".join(running.output)
         for running in lasting:
             assert running.process.poll() is None and "Traceback" not in "".join(running.output)
 

@@ -1,4 +1,4 @@
-"""Writes a simulated driving study in BIDS, with KSS ratings, reaction times and lane departures.
+"""Writes a simulated driving study in BIDS, with KSS ratings, reaction times, lane departures and labelled spans.
 
 The markers are made from the simulated driver's story, so the study shows the tools and proves nothing.
 """
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from drowsymon import StreamInfo
-from drowsymon.acquire.sim import ASLEEP, CYCLE, MICROSLEEP, SIM_INFO, WAKES, simulate
+from drowsymon.acquire.sim import ASLEEP, CYCLE, MICROSLEEP, MICROSLEEP_SECONDS, SIM_INFO, WAKES, simulate
 from drowsymon.files.edf_writer import EdfWriter, Grid
 
 CHANNELS = ("Fp1", "O1")
@@ -28,7 +28,9 @@ def events(alert, rng):
         rows.append((t, "reaction_time", round(rng.lognormal(-0.8 + 0.6 * drowsy, 0.25), 3)))
     departures = [alert + n * CYCLE + ASLEEP + rng.uniform(1, 6) for n in range(SPELLS)]
     rows += [(t, "lane_departure", "n/a") for t in (*departures, rng.uniform(60, end))]
-    return [(f"{t:.2f}", 0, kind, value) for t, kind, value in sorted(rows)]
+    spans = [(0, alert, "vigilant", "n/a")]
+    spans += [(alert + n * CYCLE + MICROSLEEP, MICROSLEEP_SECONDS, "MSE", "n/a") for n in range(SPELLS)]
+    return [(f"{t:.2f}", *rest) for t, *rest in sorted([*spans, *((t, 0, *rest) for t, *rest in rows)])]
 
 
 def write_table(path, *rows):

@@ -11,7 +11,7 @@ from drowsymon.wire.messages import CUE_SECONDS
 SIM_INFO = StreamInfo(("Fp1", "Fp2", "C3", "C4", "Pz", "Oz", "O1", "O2"), 250.0, "sim")
 # The story, in seconds after the first alert stretch. It repeats.
 TIRED, MICROSLEEP, ASLEEP, WAKES, CYCLE = 0.0, 14.0, 26.0, 58.0, 180.0
-_MICROSLEEP_SECONDS = 1.6
+MICROSLEEP_SECONDS = 1.6
 
 _ALPHA_GAINS = np.array([0.2, 0.2, 0.4, 0.4, 0.35, 1.0, 0.9, 0.9])
 _EYE_GAINS = np.array([1.0, 1.0, 0.1, 0.1, 0.03, 0.02, 0.02, 0.02])
@@ -34,7 +34,7 @@ def _noise(rng: np.random.Generator, length: int, width: int, shape: Floats) -> 
 
 def _lids(rng: np.random.Generator, t: Floats, story: bool, cue: str) -> Floats:
     """0 is open and 1 is shut."""
-    closures = [(MICROSLEEP, _MICROSLEEP_SECONDS), (ASLEEP, WAKES - ASLEEP)] if story else []
+    closures = [(MICROSLEEP, MICROSLEEP_SECONDS), (ASLEEP, WAKES - ASLEEP)] if story else []
     movements = [(start, 0.09, seconds, 0.16, 1.25) for start, seconds in closures]
     start = rng.uniform(0.8, 1.6)
     while start < t[-1] - 1:

@@ -15,7 +15,7 @@ from drowsymon.files.recording import Annotation
 from drowsymon.learn.evaluate import Result, paired
 from drowsymon.learn.labels import Labelled, find_labelled
 from drowsymon.learn.meanings import Span, interpret, label_map
-from drowsymon.learn.operating_point import Answers
+from drowsymon.learn.operating_point import LogitTrace
 from drowsymon.learn.scoring import Tally, figures, score
 from drowsymon.learn.tuning import fit_shifts
 from drowsymon.model import load_model, shipped_path
@@ -95,7 +95,7 @@ def test_the_interval_of_a_paired_difference_is_not_widened_by_how_people_differ
 def test_tuning_raises_the_sign_that_errs_to_the_wanted_rate_and_leaves_the_others():
     t, logits = np.arange(1, 4 * 36_000) / 4, np.full((4 * 36_000 - 1, len(SIGNS)), -99.0)
     logits[400::2400, SIGNS.index("alpha_rise")] = peaks = np.linspace(0, 6, 60)  # one in ten minutes
-    answers = Answers(Labelled(Path("a.edf"), (Span("wake", 0, 36_000),)), t, logits, True)
+    answers = LogitTrace(Labelled(Path("a.edf"), (Span("wake", 0, 36_000),)), t, logits, True)
     shifts = fit_shifts([answers], dict.fromkeys(SIGNS, Trigger(0.0, 0.0)), wanted=2)
     assert 16 <= (peaks >= shifts.pop("alpha_rise")).sum() <= 20  # the shares tried lie 16% apart
     assert set(shifts.values()) == {0}
@@ -103,9 +103,10 @@ def test_tuning_raises_the_sign_that_errs_to_the_wanted_rate_and_leaves_the_othe
 
 def test_tune_refuses_too_few_people_and_needs_no_torch(tmp_path):
     write_edf(tmp_path / "P1.edf", driver(30), annotations=[(0, 30, "alert")])
-    code = "import sys; sys.modules.update(torch=None, onnx=None); from drowsymon.cli import main; main()"
+    for absent in ("torch", "onnx"):  # `python -m` looks in the working folder first
+        (tmp_path / f"{absent}.py").write_text("raise ImportError")
     done = subprocess.run(
-        [sys.executable, "-c", code, "tune", "."], cwd=tmp_path, capture_output=True, text=True
+        [sys.executable, "-m", "drowsymon", "tune", "."], cwd=tmp_path, capture_output=True, text=True
     )
     assert (
         done.returncode == 2
