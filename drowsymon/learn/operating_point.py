@@ -125,7 +125,8 @@ def _alert_pools(traces: Sequence[LogitTrace], goal: _Goal) -> list[list[LogitTr
     recordings = [trace.labelled for trace in traces]
     paths = {item.path for item in alert_recordings(recordings)}
     if set(goal.labels) & set(ASLEEP):  # whoever rests with shut eyes is still not asleep
-        paths |= {item.path for item in recordings if not (item.has(*ASLEEP) or item.around_warnings)}
+        in_bed = {item.group for item in recordings if item.has(*ASLEEP)}
+        paths |= {item.path for item in recordings if not (item.group in in_bed or item.around_warnings)}
     alert = [trace for trace in traces if trace.labelled.path in paths and len(trace.t) > 1]
     pools = [[trace for trace in alert if trace.has_eyes == eyes] for eyes in (False, True)]
     return pools if min(map(alert_hours, pools)) >= LEAST_HOURS else [alert]

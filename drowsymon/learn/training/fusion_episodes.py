@@ -326,6 +326,7 @@ class Episodes:
             found[:ready] = self.inputs.of(seen, None, source, views)[:ready]
         if not eyes:
             self.inputs.put(found, "blinks", None)
+            labels = tuple(_WITHOUT_BLINKS.get(label, label) for label in labels)
         if cue:  # a later closure is never quite like the cued one
             level = np.exp(rng.normal(0, 0.15, (len(views), 1)) + rng.normal(0, 0.1) * _LOG_HZ)
             cue = replace(cue, densities=cue.densities @ colour * level)

@@ -160,9 +160,10 @@ def _fit_biases(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
     with torch.no_grad():
         logits = torch.cat([network.episodes(p * mask, torch.ones(len(p))) for mask in masks for p in parts])
     sets = torch.cat([_detector_sets(inputs * mask) for mask in masks])
+    # Real alert time only. A sleeper's EEG that is labelled awake for its blinks would set the rare level.
+    alert = (targets[..., : QUESTIONS.index("sleep")] <= -1).any(-1).repeat(len(masks), 1)
     for column in range(len(QUESTIONS)):
-        alert = (targets[..., column] <= -1).repeat(len(masks), 1)
-        if not alert.any():
+        if not (alert.any() and targets[..., column].any()):
             continue
         found, of = logits[..., column][alert], sets[alert]
         network.biases[:, column] = -found[:: len(masks)].quantile(_RARE)
