@@ -24,12 +24,13 @@ NOT_RUN_HERE = {
     r"brainflow:(cyton|muse)": "needs a headset; tests/acquire has an emulated Cyton",
     r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; tests/learn and tests/stories run parts of them",
     r"analyze study|validate results": "tests/lab/test_study.py runs the tutorial",
-    r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/clients and tests/fleet run these, with Node and a broker",
+    r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/clients and tests/fleet run these",
     r"class ThetaRise|Entry\(": "tests/detectors/test_own_detector.py adds this to a copy of the package",
 }
 # What shows that a command which goes on until it is stopped is at work.
 AT_WORK = {
-    "run": "signal good", "demo": "Dashboard:", "drive": "Dashboard:", "dashboard": "Dashboard:", "stream": "Streaming",
+    "run": "signal good", "demo": "Dashboard:", "drive": "Dashboard:",
+    "dashboard": "Dashboard:", "stream": "Streaming",
     "bridge": "Publishing", "alarm": "Awake.", "tools/clients/alarm.py": "awake",
     "for message in": "awake",
 }  # fmt: skip

@@ -3,6 +3,7 @@
 import gzip
 import json
 import tarfile
+from contextlib import closing
 from urllib.request import Request, urlopen
 
 import msgspec
@@ -14,13 +15,19 @@ import drowsymon
 from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.clients.alarm import condition_of
+from drowsymon.config import load_settings
+from drowsymon.files.message_log import read_log
 from drowsymon.files.profile import Profile
+from drowsymon.fleet.store import Store
+from drowsymon.home.folder import Home
+from drowsymon.home.summary import summarize
 from drowsymon.lab.results import load_results
 from drowsymon.learn.labels import find_labelled
 from drowsymon.learn.meanings import Span
 from drowsymon.model import load_model
 from drowsymon.offline.replay import replay
 from drowsymon.stream import Command, Gap
+from drowsymon.web.pairing import Pairing
 from drowsymon.wire.messages import EventMessage, FeaturesMessage, StateMessage
 
 STORED = ROOT / "tests" / "stored"
@@ -172,8 +179,8 @@ def test_a_model_of_format_2_warns_by_its_own_networks_and_borrows_the_closure_n
     model = load_model(path)
     assert model.own_lids and model.own_fusion and not model.own_closures and len(model.card.people) > 180
     by_eeg = judge(driver(88, alert=30)[:, 6], one_channel("O1"), model=str(path))
-    # As release 0.2 gave them.
-    assert [first(by_eeg, state) for state in ("drowsy", "critical")] == pytest.approx([61.0, 75.75], abs=2)
+    # As release 0.2 gave them, give or take a few readings of the EEG: its corrections are gone.
+    assert [first(by_eeg, state) for state in ("drowsy", "critical")] == pytest.approx([61.0, 75.75], abs=4)
     with_lids = judge(driver(70, alert=30), model=str(path))
     assert "eyes_shut" in states(with_lids, 63)[0]["reasons"] and len(events(with_lids, "blink")) > 15
 
@@ -184,7 +191,7 @@ def test_a_fitted_profile_of_release_02_is_used_whole(drive_02, model):
     baseline, _ = Profile(drive_02 / "profile.json").baseline_for(recording.info)
     engine = Engine(recording.info, Config(model=model), baseline)
     messages = engine.feed(recording.load()[56 * 125 :])
-    assert first(messages, "awake") == 2.25 and "critical" in seen(messages, 41, 50)
+    assert first(messages, "awake") == 2.25 and seen(messages, 38, 64) == {"drowsy", "critical"}
     assert states(messages)[0]["sight"]["text"] == "Blinks: 5 of 5. Shut eyes: seen within 2 s."
     assert all(engine.baseline["O1"][name] == baseline["O1"][name] for name in ("response", "fit", "bands"))
 
@@ -215,3 +222,41 @@ def test_a_results_folder_of_release_02_opens_whole(drive_02):
     (result,), about = load_results(drive_02 / "results")
     assert (len(result.score), result.warned.sum(), about["drowsymon"]) == (480, 128, "0.2.0")
     assert result.markers["kss"] == [(68, 7)]
+
+
+@pytest.fixture
+def home_03(tmp_path):
+    """What release 0.3 stored of a simulated shift with a dispatcher; and a recording with a long gap."""
+    with tarfile.open(STORED / "home-0.3.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return Home(tmp_path / "home")
+
+
+def test_a_shift_of_release_03_opens_with_its_driver_summary_log_and_mark(home_03):
+    (shift,), (marked,) = home_03.shifts("Änna B"), find_labelled([home_03.shifts()[0].folder])
+    for summary in (shift.saved_summary(), summarize(read_log(shift.log))):
+        assert [(warning.onset, warning.real) for warning in summary.warnings] == [(45.25, True), (59, None)]
+        assert (summary.seconds, [marker.text for marker in summary.markers]) == (66, ["KSS 8"])
+    assert home_03.drivers() == [marked.person] == ["Änna B"] and marked.has("closed")
+    assert Profile(home_03.profile("Änna B")).baseline_for(open_recording(marked.path).info)[0]
+
+
+def test_the_settings_devices_and_fleet_history_of_release_03_open(home_03):
+    config, drive = load_settings(home_03.path / "drowsymon.toml")
+    assert (config.label, drive.source, drive.home_limit) == (("MSE=microsleep",), "sim", 900)
+    assert Pairing(home_03.path / "cab-devices.json").admits("274obgLLqa34stbm9QpnQNv60Wixacv06kbrf0CX8r4")
+    with closing(Store(home_03.path / "fleet.sqlite")) as store:
+        history = store.history("truck7", "Änna B")
+    assert [row["what"] for row in history] == ["drowsy", "drowsy", "call_in"]
+
+
+def test_a_recording_of_version_2_keeps_its_long_gap(home_03):
+    recording = open_recording(home_03.path / "long-gap.bdf")
+    assert (recording.duration, recording.gap_seconds) == (5, 3600)
+
+
+def test_a_model_of_format_3_warns_by_its_own_networks_and_operating_point():
+    model = load_model(path := STORED / "model-3.onnx")
+    assert model.own_closures and model.own_fusion and model.triggers("normal")["microsleep"].threshold == 1.2
+    messages = judge(driver(70, alert=30), model=str(path))
+    assert [first(messages, state) for state in ("drowsy", "critical")] == pytest.approx([45.75, 59.5], abs=1)

@@ -34,7 +34,8 @@ def serving(*arguments):
             threading.Thread(target=deque, args=(process.stdout, 0), daemon=True).start()
             yield process, line.split()[1]
         finally:
-            process.terminate()
+            if process.is_running():
+                process.terminate()
             process.wait()
 
 

@@ -1,4 +1,4 @@
-"""Writes a simulated driving study in BIDS, with KSS ratings, reaction times, lane departures and labelled spans.
+"""Writes a simulated driving study in BIDS, with ratings, reaction times, lane departures and labels.
 
 The markers are made from the simulated driver's story, so the study shows the tools and proves nothing.
 """

@@ -65,6 +65,8 @@ class Policy:
         signs = bool(verdict.reasons)
         self._signs, self._calm = (self._signs + TICK, 0.0) if signs else (0.0, self._calm + TICK)
         watching = not verdict.not_watching if self._knows_sleep else not signs
+        # Shut eyes can be as still as open ones. So where blinks can be seen, recovery begins with one.
+        watching &= self._watching > 0 or verdict.blinked is not False
         self._watching = self._watching + TICK * (not doubted) if watching else 0.0
         self._seen_awake = bool(self._seen_awake or verdict.blinked) and (self._snooze > 0 or not signs)
 
@@ -91,7 +93,7 @@ class Policy:
 
     def _has_recovered(self, verdict: Verdict) -> bool:
         if not self._seen_awake and verdict.blinked is not None:
-            return False  # shut eyes can be as still as open ones
+            return False
         return self._calm >= (
             CLEAR_AFTER_SLEEP if self._slept else CLEAR if self._seen_awake else CLEAR_UNSEEN
         )

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 class Verdict:
     score: float = 0.0  # 0.5 or more while any sign is raised
     reasons: list[str] = field(default_factory=list)  # the signs that are raised, the most urgent first
-    shares: dict[str, float] = field(default_factory=dict)  # each sign's present value; 0.5 at its threshold
     evidence: dict[str, float] = field(default_factory=dict)  # the score by each detector alone
     # What the networks say: the eyes have been shut for about 1 s, and for about 3 s; the EEG is that of
     # sleep; of sleep or its onset; any of these, or the alpha of shut eyes.

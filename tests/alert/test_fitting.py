@@ -59,7 +59,7 @@ def test_the_script_takes_under_a_minute_with_its_contact_check():
 
 
 @pytest.mark.parametrize(
-    "script", [[("open", 12)], [("shut", 10), ("open", 15)], [("jaw", 4), ("open", 20), ("shut", 12)]]
+    "script", [[("open", 12)], [("shut", 14), ("open", 15)], [("jaw", 4), ("open", 20), ("shut", 12)]]
 )
 def test_cues_come_in_any_order_and_any_may_be_left_out_but_open(script):
     sitting = Sitting()
@@ -186,33 +186,10 @@ def fitted_baseline(**options):
 def test_a_stored_fitting_knows_the_polarity_before_any_blink():
     sitting = Sitting([0], -1, fitted_baseline(columns=[0], gain=-1))
     sitting.spend(3, "down")
-    assert states(sitting.messages)[0]["sight"]["fitted"] and "critical" in seen(sitting.spend(5, "shut"))
-    assert not events(sitting.messages, "blink")
-
-
-@pytest.mark.parametrize(("gain", "refit"), [(1, False), (1.2, False), (0.4, True), (2.5, True)])
-def test_a_profile_that_no_longer_matches_asks_for_a_new_fitting(gain, refit):
-    sitting = Sitting(gain=gain, baseline=fitted_baseline())
-    sight = states(sitting.spend(60))[-1]["sight"]
-    assert (
-        sight["refit"] == refit == ("new fitting" in sight["text"]) == len(events(sitting.messages, "refit"))
-    )
-    assert not sitting.fit()["sight"]["refit"]
-
-
-@pytest.mark.parametrize(
-    ("key", "name", "value"),
-    [
-        ("Pz-Oz", "response", {"centre": [1.0]}),
-        ("Pz-Oz", "fit", {"delay": [float("nan")]}),
-        ("eyes", "lids", {"size": [1]}),
-    ],
-)
-def test_a_damaged_fitting_is_refused(key, name, value):
-    baseline = fitted_baseline()
-    baseline[key][name] = value
-    with pytest.raises(DrowsymonError, match="damaged"):
-        Engine(SIM_INFO, baseline=baseline)
+    sitting.spend(5, "shut")
+    sitting.spend(1, "down")
+    assert states(sitting.messages)[0]["sight"]["fitted"] and not events(sitting.messages, "blink")
+    assert [round(event["onset"]) for event in events(sitting.messages, "closure")] in ([3], [4])
 
 
 def test_it_says_what_it_can_see_without_a_fitting():

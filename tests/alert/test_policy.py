@@ -46,21 +46,21 @@ def test_a_warning_ends_sooner_where_a_blink_shows_the_driver_awake(driver, blin
 @pytest.mark.parametrize("proof", ["blink", "answer"])
 def test_where_blinks_can_be_seen_stillness_ends_no_warning(driver, proof):
     driver.spend(5, "eyes_shut", blinks=False)
-    assert None not in driver.spend(3600, blinks=False)
+    assert set(driver.spend(3600, blinks=False)) == {"critical"}
     if proof == "answer":
         driver.answer()
-    assert driver.spend(1, blinks=proof == "blink") == [None]
+    assert driver.spend(12, blinks=proof == "blink")[-1] is None
 
 
 def test_critical_stands_while_any_sign_of_shut_eyes_does_and_sleep_then_recovers_slowly(driver):
     assert driver.spend(1, "sleep_pattern") == ["critical"]
     assert set(driver.spend(60, "sleep_onset")) == {"critical"}
-    assert driver.spend(61, blinks=True) == ["critical"] * 9 + ["drowsy"] * 50 + [None] * 2
+    assert driver.spend(61, blinks=True) == ["critical"] * 10 + ["drowsy"] * 49 + [None] * 2
 
 
 def test_slow_blinks_do_not_keep_a_driver_critical(driver):
     driver.spend(2, "eyes_shut")
-    assert driver.spend(10, "slow_blinks", blinks=True)[-2:] == ["critical", "drowsy"]
+    assert driver.spend(11, "slow_blinks", blinks=True)[-2:] == ["critical", "drowsy"]
     assert driver.policy.reasons == ["slow_blinks"]
 
 

@@ -60,7 +60,7 @@ def test_the_report_is_one_self_contained_page_with_names_as_text(cli, tmp_path)
     assert "<script" not in page and "<td>&lt;script&gt;</td><td>flat</td>" in page
     assert all(
         text in page
-        for text in ("eyes closed", "Eyes are shut", "Spectrogram", "Blink durations", "lies at 10.")
+        for text in ("eyes closed", "EEG of sleep", "Spectrogram", "Blink durations", "lies at 10.")
     )
 
 

@@ -71,10 +71,12 @@ def test_clips_give_the_share_marked_true_by_their_own_profile_and_no_rate(cli, 
         monitor,
         heard,
     ):
-        warning = heard.until(event="state_change", state="drowsy")
+        warning = heard.until(event="state_change", previous="awake")
         heard.until(event="clip_saved")
         with Subscriber(monitor.endpoint, control=monitor.control_endpoint) as operator:
-            assert operator.request("review", run=warning["run"], onset=warning["t"], real=True)["ok"]
+            assert operator.request("review", run=warning["run"], onset=warning["t"], real=True) == {
+                "ok": True
+            }
     (group,) = json.loads(cli("evaluate", "clips", "--eog", "none", "--json").stdout)["groups"].values()
     found = {name: figure["value"] for name, figure in group["pooled"].items()}
     assert found == {"time_no_signal": 0, "warnings_marked_true": 1, "true_warnings_given_again": 1}

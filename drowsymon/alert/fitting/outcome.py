@@ -18,8 +18,8 @@ from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
 
 # A rehearsal is on the data that it learned from, and so flatters. To count as seen, alpha must therefore
-# reach this share late in the cue, and move this many spreads in a half of it that was not learned from.
-_CLEAR_SHARE, _REPEATED = 0.75, 1.5
+# still be raised as the cue ends, and move this many spreads in a half of it that was not learned from.
+_REPEATED = 1.5
 _DEADLINE = 15.0  # seconds, within which shut eyes count as seen
 
 # Judges a take afresh, by the baseline of the first argument and with this response.
@@ -80,9 +80,9 @@ def conclude(cues: Cues, needs_eeg: bool, answered: bool, rehearse: Rehearsal) -
         return outcome
 
     take = max(cues.takes("shut"), key=lambda take: len(take.frames))
-    rehearsed = rehearse(usual, outcome.response, take.frames)
-    late = fmean(verdict.shares.get("alpha_rise", 0.0) for verdict in rehearsed[len(rehearsed) // 2 :])
-    clear = late >= _CLEAR_SHARE and _repeats(usual, shut)
+    # After open eyes, as in a drive: the fusion answers by the last minute.
+    rehearsed = rehearse(usual, outcome.response, [*usual, *take.frames])[len(usual) :]
+    clear = any("alpha_rise" in verdict.reasons for verdict in rehearsed[-1:]) and _repeats(usual, shut)
     # Shut lids may flutter. But alpha also rises by chance, so only a clear rise excuses blinks.
     if blinked_on(cues, usual, shut) and not clear:
         return Outcome("You went on blinking when your eyes should have been shut.")

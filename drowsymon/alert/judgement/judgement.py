@@ -133,7 +133,7 @@ class Judgement:
         """What the fusion would have made of a take, with the baseline of `usual` and this response."""
         trial, verdicts = Judgement(*self._settings, lambda *_: None), []
         trial.adopt(usual, response, {}, source)
-        for tick, step, eyes, has_eeg in take:
+        for tick, (_, step, eyes, has_eeg) in enumerate(take, 1):  # anew, as they may be out of order
             eeg, steps = (stacked([step]), [tick]) if step else (None, [])
             span = TickSpan(range(tick, tick + 1), steps, has_eeg)
             _, (verdict,) = trial._weigh(span, eeg, [eyes] if eyes else [], [])

@@ -103,7 +103,6 @@ class Weighing:
         shut, long_shut, alpha, onset, sleep = signs = list(self._signs.values())
         verdict = Verdict(
             evidence={**step.evidence},
-            shares={name: sign.share for name, sign in self._signs.items()},
             shut=shut.raised or long_shut.raised,
             long_shut=long_shut.raised,
             asleep=sleep.raised,
