@@ -81,6 +81,8 @@ class Engine:
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
         conditioner.skip(count - ticked)
+        if cause == "source_lost":
+            conditioner.note_restart()
         return messages
 
     def acknowledge(self) -> list[Message]:

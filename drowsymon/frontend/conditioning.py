@@ -59,6 +59,7 @@ class Conditioner:
         self._unseen = list(range(channels))
         self._wide = self._filtered = np.zeros((channels, HISTORY))
         self.samples = 0
+        self._restarted_at = -self._keep  # in samples
         self.ticks = 0
 
     def feed(self, samples: Floats) -> Iterator[Batch]:
@@ -74,6 +75,10 @@ class Conditioner:
         self.samples += samples
         self._missing_until += samples
         self.ticks = self._resampler.ticks_in(self.samples)
+
+    def note_restart(self) -> None:
+        """A source that starts again may play the same samples again, and is not frozen for that."""
+        self._restarted_at = self.samples
 
     def _store(self, block: Floats) -> None:
         count = block.shape[1]
@@ -129,7 +134,8 @@ class Conditioner:
         for tick, row, end in zip(ticks, codes, ends, strict=True):
             if tick % TICKS_PER_SECOND == 0 and tick >= _FULL_TICKS:
                 self._quality.note_not_eeg(*next(not_eeg))
-            quality.append(self._quality.update(tick, row, self._raw[:, end - look_back : end]))
+            first = min(max(end - look_back, self._end - self.samples + self._restarted_at), end - 1)
+            quality.append(self._quality.update(tick, row, self._raw[:, first:end]))
         return Batch(ticks, self._wide, self._filtered, quality)
 
 

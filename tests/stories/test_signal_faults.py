@@ -134,3 +134,11 @@ def test_shuffled_packets_come_late_but_whole_and_in_order(block):
         counts.append(sum(map(len, read)))
     assert min(counts) < block < max(counts)
     assert np.array_equal(np.concatenate(items), signal)
+
+
+@pytest.mark.parametrize(("cause", "signal"), [("source_lost", "good"), ("lost_samples", "lost")])
+def test_the_same_samples_again_are_frozen_unless_the_source_has_started_again(cause, signal):
+    engine = Engine(SIM_INFO)
+    engine.feed(driver(7))
+    engine.gap(1.0, cause)
+    assert states(engine.feed(driver(7)))[-1]["signal"] == signal
