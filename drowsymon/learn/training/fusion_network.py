@@ -34,7 +34,7 @@ _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new on
 # Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
 # lacks. Sleep is told by such details, and was found worse with it.
 _MOVED, _DROPPED = 0.28, 0.12
-_SAMPLE_EPISODES, _RARE = 1500, 0.995
+_SAMPLE_EPISODES, _EMBOLDEN_EPISODES, _RARE = 1500, 400, 0.995
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
 
@@ -171,6 +171,21 @@ def _fit_biases(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
             network.biases[number, column] = -found[of == number].quantile(_RARE)
 
 
+def _embolden(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
+    """Without the bands it is never sure of shut eyes, and would not warn at all. So those sets go halfway
+    from erring as rarely as all detectors do, to catching as much."""
+    column, warm = QUESTIONS.index("eyes"), torch.ones(len(inputs))
+    if not (shut := targets[..., column] >= 1).any():
+        return
+    masks = [mask for mask in _masks()[0] if not mask[0, _PLACES["bands"].start]]
+    with torch.no_grad():
+        usual = network.episodes(inputs, warm)[..., column][shut].median()
+        found = torch.cat([network.episodes(inputs * mask, warm)[..., column][shut] for mask in masks])
+    sets = torch.cat([_detector_sets(inputs * mask)[shut] for mask in masks])
+    for number in torch.unique(sets):
+        network.biases[number, column] += (usual - found[sets == number].median()) / 2
+
+
 def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
     """Moves each input by the same amount through an episode, or takes it out. Flags stay, and so does the 0
     of what is absent."""
@@ -233,6 +248,7 @@ def fit_fusion(
     network = _joined(towers, torch.stack(asked))
     for inputs, targets in samples:
         _fit_biases(network, inputs.float(), targets)
+        _embolden(network, inputs[:_EMBOLDEN_EPISODES].float(), targets[:_EMBOLDEN_EPISODES])
     return network, tuple(
         name for column, name in enumerate(QUESTIONS) if any(flags[column] for flags in asked)
     )
