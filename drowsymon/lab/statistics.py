@@ -1,6 +1,7 @@
 """The tests that `compare` and `sounds` rest on."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,12 +40,20 @@ def anova(first: Floats, second: Floats, paired: bool) -> Anova:
     return Anova(t**2, float(test.pvalue), t**2 / (t**2 + freedom), cohen_d, lilliefors(residuals))
 
 
+@cache
+def _normal_distances(count: int) -> Floats:
+    """Kolmogorov distances of simulated normal samples. They depend on the size alone, so are made once."""
+    rounds = int(np.clip(400_000 // count, 199, 4999))
+    fit = stats.goodness_of_fit(stats.norm, np.arange(count), statistic="ks", n_mc_samples=rounds, rng=0)
+    return np.asarray(fit.null_distribution)
+
+
 def lilliefors(values: Floats) -> float:
     """The p value, from simulated normal samples of the same size."""
     if len(values) < 4:
         return 1.0
-    rounds = int(np.clip(400_000 // len(values), 199, 4999))
-    return float(stats.goodness_of_fit(stats.norm, values, statistic="ks", n_mc_samples=rounds, rng=0).pvalue)
+    distance = stats.ks_1samp(stats.zscore(values, ddof=1), stats.norm.cdf, method="asymp").statistic
+    return float(np.append(_normal_distances(len(values)) >= distance, True).mean())
 
 
 def corrected(p_values: Floats) -> Floats:
@@ -58,19 +67,23 @@ def permutation_test(
     """Student's t of first against second for each column, and the p value of `statistic`, which
     boils each row of t values down to one number. So there is one test, however many columns."""
     rows = np.concatenate([first, second])
+    rows = rows - rows.mean(axis=0)
+    size, squares = len(first) * len(second) / len(rows), (rows * rows).sum(axis=0)
 
-    def t_values(*chosen: NDArray[np.intp]) -> Floats:
-        summaries = [
-            (part.mean(-2), part.std(-2, ddof=1) + 1e-15, part.shape[-2])
-            for part in map(rows.__getitem__, chosen)
-        ]
-        return np.atleast_2d(stats.ttest_ind_from_stats(*summaries[0], *summaries[1]).statistic)
+    def t_values(chosen: NDArray[np.intp]) -> Floats:
+        """One matrix product serves all shuffles: scipy's t test of each takes over ten times as long."""
+        chosen = np.atleast_2d(chosen)
+        members = np.zeros((len(chosen), len(rows)))
+        np.put_along_axis(members, chosen, 1, axis=1)
+        differences = members @ rows / size
+        variances = (squares - size * differences**2) / (len(rows) - 2)
+        return np.asarray(differences * np.sqrt(size / np.maximum(variances, 1e-30)))
 
-    def boiled_down(one: NDArray[np.intp], other: NDArray[np.intp], axis: int) -> Floats:
-        return statistic(t_values(one, other)).reshape(one.shape[:axis])
+    def boiled_down(chosen: NDArray[np.intp], _others: NDArray[np.intp], axis: int) -> Floats:
+        return statistic(t_values(chosen)).reshape(chosen.shape[:axis])
 
     groups = np.split(np.arange(len(rows)), [len(first)])
     test = stats.permutation_test(
-        groups, boiled_down, vectorized=True, n_resamples=rounds, batch=50, alternative="greater", rng=seed
+        groups, boiled_down, vectorized=True, n_resamples=rounds, batch=250, alternative="greater", rng=seed
     )
-    return t_values(*groups)[0], float(test.pvalue)
+    return t_values(groups[0])[0], float(test.pvalue)

@@ -51,7 +51,7 @@ class Office(dict):
     """The newest message on each topic, as a fleet's office sees them."""
 
     def __init__(self, port, ca_file=None):
-        self.retained = set()
+        self.retained, self.changed = set(), set()
         self.client = Client(CallbackAPIVersion.VERSION2)
         if ca_file:
             self.client.tls_set(ca_file)
@@ -63,6 +63,8 @@ class Office(dict):
     def take(self, _client, _data, message):
         self[message.topic] = json.loads(message.payload)
         self.retained |= {message.topic} if message.retain else set()
+        if self[message.topic].get("event") == "state_change":
+            self.changed.add(message.topic.split("/")[1])
 
     def states(self):
         self.client.loop(0.01)
@@ -114,9 +116,7 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         tiring.set()
         tired = {f"car{number}" for number in range(0, 50, 5)}
         eventually(lambda: {car for car, m in after.states().items() if m["state"] == "critical"} == tired)
-        eventually(
-            lambda: {t.split("/")[1] for t, m in after.items() if m.get("event") == "state_change"} >= tired
-        )
+        eventually(lambda: after.states() and after.changed >= tired)
     late = Office(broker.port)
     eventually(lambda: len(late.states()) == 50)
     assert len(late.retained) == 50 and {tuple(m["reasons"]) for m in late.states().values()} == {
