@@ -12,7 +12,6 @@ import struct
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 import warnings
 from datetime import datetime
@@ -28,11 +27,9 @@ import numpy as np
 import psutil
 from benchmark_cab import long_shift, whole_drive
 from benchmark_fleet import fleets
-from programs import ANY_PORT, COMMAND, load_during, metered, row
+from programs import ANY_PORT, COMMAND, load_during, lsl_headset, metered, row
 
 from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber, open_recording
-from drowsymon.acquire.lsl import load_pylsl
-from drowsymon.acquire.outlet import open_outlet
 from drowsymon.acquire.sim import SIM_INFO, simulate
 from drowsymon.dsp.spectrum import Welch, band_matrix
 from drowsymon.files.edf_writer import EdfWriter, Grid
@@ -132,31 +129,19 @@ def latency():
 
 def live_load(info, samples, packet, seconds=20):
     """Percent of a core and resident megabytes of `run lsl`, once it has calibrated."""
-    name, stop = f"benchmark-{os.getpid()}-{packet}", threading.Event()
-    outlet = open_outlet(load_pylsl(), name, info)
-
-    def send():
-        start = time.monotonic()
-        for first in range(0, len(samples) - packet, packet):
-            if stop.wait(start + (first + packet) / info.rate - time.monotonic()):
-                return
-            outlet.push_chunk(samples[first : first + packet])
-
-    arguments = ["run", f"lsl:{name}", "--calibration", "5", "--publish", ANY_PORT]
-    sender = threading.Thread(target=send)
-    with psutil.Popen(
-        [*COMMAND, *arguments], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True
-    ) as run:
+    options = ["--calibration", "5", "--publish", ANY_PORT]
+    pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
+    with (
+        lsl_headset(info, samples, packet) as source,
+        psutil.Popen([*COMMAND, "run", source, *options], **pipes) as run,
+    ):
         with Subscriber(run.stderr.readline().split()[2].rstrip(",")) as subscriber:
-            sender.start()
             next(message for message in subscriber if message.get("event") == "calibrated")
             end = time.monotonic() + seconds
             *load, messages = load_during(
                 run, lambda: list(takewhile(lambda _: time.monotonic() < end, subscriber))
             )
         run.terminate()
-    stop.set()
-    sender.join()
     states = [message for message in messages if message["type"] == "state"]
     kept_up = states[-1]["t"] - states[0]["t"] > seconds - 1 and all(
         m.get("cause") != "fell_behind" for m in messages
@@ -169,8 +154,8 @@ def live():
     row("**`run lsl`, 8 channels at 250 Hz, share of one core**", cpu, "%", 2.5)
     row("The same, resident memory", memory, " MB", 130)
     names = (*SIM_INFO.channels, *(f"CP{n}" for n in range(1, 57)))
-    dense = np.tile(SIGNAL[np.arange(40 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
-        0, 2, (40 * 2048, 64)
+    dense = np.tile(SIGNAL[np.arange(60 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
+        0, 2, (60 * 2048, 64)
     )
     row(
         "`run lsl`, 64 channels at 2048 Hz, share of one core",

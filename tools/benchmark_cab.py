@@ -4,7 +4,7 @@ import time
 
 import msgspec
 import numpy as np
-from programs import ANY_PORT, chromium, load_during, metered, row, serving
+from programs import ANY_PORT, chromium, load_during, lsl_headset, metered, row, serving
 
 from drowsymon import Config, Engine
 from drowsymon.acquire.sim import SIM_INFO, simulate
@@ -26,7 +26,11 @@ window.WebSocket = class extends WebSocket {
 
 def whole_drive(folder):
     options = "--driver", "Anna", "--home", folder / "home", "--publish", ANY_PORT, "--calibration", 5
-    with serving("drive", "sim:1", *options) as (process, url), chromium() as browser:
+    with (
+        lsl_headset(SIM_INFO, next(simulate(1)), 10) as source,
+        serving("drive", source, *options) as (process, url),
+        chromium() as browser,
+    ):
         page = browser.new_page()
         page.add_init_script(NOTE_DELAYS)
         page.goto(url)

@@ -1,9 +1,11 @@
-"""What the tools share: drowsymon's servers on free ports, a browser, and the rows of a benchmark."""
+"""What the tools share: servers on free ports, a headset, a browser, and the rows of a benchmark."""
 
 import shutil
 import subprocess
 import sys
 import threading
+import time
+import uuid
 from collections import deque
 from contextlib import contextmanager
 
@@ -37,6 +39,30 @@ def serving(*arguments):
             if process.is_running():
                 process.terminate()
             process.wait()
+
+
+@contextmanager
+def lsl_headset(info, samples, packet):
+    """Streams the samples in real time. Gives the name of that source."""
+    from drowsymon.acquire.lsl import load_pylsl
+    from drowsymon.acquire.outlet import open_outlet
+
+    name, stop = uuid.uuid4().hex, threading.Event()
+    outlet = open_outlet(load_pylsl(), name, info)
+
+    def send():
+        start = time.monotonic()
+        for first in range(0, len(samples) - packet, packet):
+            if stop.wait(start + (first + packet) / info.rate - time.monotonic()):
+                return
+            outlet.push_chunk(samples[first : first + packet])
+
+    (sender := threading.Thread(target=send)).start()
+    try:
+        yield f"lsl:{name}"
+    finally:
+        stop.set()
+        sender.join()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from drowsymon.wire.messages import SILENCE_SECONDS, Message
 from drowsymon.wire.subscriber import SilenceEvents, Subscriber
 
 # Polling loses no message to a cancelled task, and works on Windows, whose loop cannot watch ZeroMQ sockets.
-_POLL_SECONDS = 0.02
+_POLL_SECONDS = 0.05
 
 
 class AsyncSubscriber:
