@@ -42,6 +42,7 @@ def test_the_tutorial_finds_the_planted_relations_and_few_in_shuffled_studies(tm
         len(commands) == 3 and result["people"] == 12 and (tmp_path / "results" / "validation.html").exists()
     )
     found = {own["marker"]: own for own in (*result["numeric"], *result["events"])}
+    assert found.keys() == {"kss", "reaction_time", "lane_departure", "vigilant", "mse"}
     planted = [found[name] for name in ("kss", "reaction_time", "lane_departure")]
     assert all(own["ci95"][0] > 0 and own["p"] < 0.01 for own in planted)
     assert (
