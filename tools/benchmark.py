@@ -127,12 +127,12 @@ def latency():
     row("The same, 99th percentile", np.percentile(delays, 99), " ms")
 
 
-def live_load(info, samples, packet, seconds=20):
+def live_load(info, samples, seconds=20):
     """Percent of a core and resident megabytes of `run lsl`, once it has calibrated."""
     options = ["--calibration", "5", "--publish", ANY_PORT]
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     with (
-        lsl_headset(info, samples, packet) as source,
+        lsl_headset(info, samples) as source,
         psutil.Popen([*COMMAND, "run", source, *options], **pipes) as run,
     ):
         with Subscriber(run.stderr.readline().split()[2].rstrip(",")) as subscriber:
@@ -150,16 +150,16 @@ def live_load(info, samples, packet, seconds=20):
 
 
 def live():
-    cpu, memory = live_load(SIM_INFO, SIGNAL, packet=10)
+    cpu, memory = live_load(SIM_INFO, SIGNAL)
     row("**`run lsl`, 8 channels at 250 Hz, share of one core**", cpu, "%", 2.5)
     row("The same, resident memory", memory, " MB", 130)
     names = (*SIM_INFO.channels, *(f"CP{n}" for n in range(1, 57)))
-    dense = np.tile(SIGNAL[np.arange(60 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
-        0, 2, (60 * 2048, 64)
+    dense = np.tile(SIGNAL[np.arange(40 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
+        0, 2, (40 * 2048, 64)
     )
     row(
         "`run lsl`, 64 channels at 2048 Hz, share of one core",
-        live_load(StreamInfo(names, 2048), dense, 64)[0],
+        live_load(StreamInfo(names, 2048), dense)[0],
         "%",
         25,
     )

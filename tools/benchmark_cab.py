@@ -27,7 +27,7 @@ window.WebSocket = class extends WebSocket {
 def whole_drive(folder):
     options = "--driver", "Anna", "--home", folder / "home", "--publish", ANY_PORT, "--calibration", 5
     with (
-        lsl_headset(SIM_INFO, next(simulate(1)), 10) as source,
+        lsl_headset(SIM_INFO, next(simulate(1))) as source,
         serving("drive", source, *options) as (process, url),
         chromium() as browser,
     ):

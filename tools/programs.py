@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import threading
-import time
 import uuid
 from collections import deque
 from contextlib import contextmanager
@@ -42,22 +41,15 @@ def serving(*arguments):
 
 
 @contextmanager
-def lsl_headset(info, samples, packet):
-    """Streams the samples in real time. Gives the name of that source."""
+def lsl_headset(info, samples):
+    """Streams the samples as `drowsymon stream` does. Gives the name of that source."""
     from drowsymon.acquire.lsl import load_pylsl
-    from drowsymon.acquire.outlet import open_outlet
+    from drowsymon.acquire.outlet import play
+    from drowsymon.acquire.replay import Replay
 
-    name, stop = uuid.uuid4().hex, threading.Event()
-    outlet = open_outlet(load_pylsl(), name, info)
-
-    def send():
-        start = time.monotonic()
-        for first in range(0, len(samples) - packet, packet):
-            if stop.wait(start + (first + packet) / info.rate - time.monotonic()):
-                return
-            outlet.push_chunk(samples[first : first + packet])
-
-    (sender := threading.Thread(target=send)).start()
+    name, stop, source = uuid.uuid4().hex, threading.Event(), Replay(info, iter([samples]))
+    sender = threading.Thread(target=play, args=(load_pylsl(), source, name, stop))
+    sender.start()
     try:
         yield f"lsl:{name}"
     finally:
