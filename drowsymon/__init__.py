@@ -6,21 +6,19 @@ The names in `__all__` are the public API. Every submodule is internal and may c
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from drowsymon.version import VERSION
-
 if TYPE_CHECKING:
     from drowsymon.acquire.source import Source, SourceError
     from drowsymon.config import Config
     from drowsymon.engine import Engine
     from drowsymon.errors import DrowsymonError
     from drowsymon.files.reader import open_recording
-    from drowsymon.lab.analysis import analyze
     from drowsymon.monitor import Monitor
+    from drowsymon.protocol.async_subscriber import AsyncSubscriber
+    from drowsymon.protocol.subscriber import Subscriber
+    from drowsymon.research.analysis.analysis import analyze
     from drowsymon.stream import StreamInfo
-    from drowsymon.wire.async_subscriber import AsyncSubscriber
-    from drowsymon.wire.subscriber import Subscriber
 
-__version__ = VERSION
+__version__ = "0.3.0"
 __all__ = [
     "AsyncSubscriber",
     "Config",
@@ -37,7 +35,7 @@ __all__ = [
 
 # Imported on first use, so that an alarm client loads neither numpy nor the model.
 _HOMES = {
-    "AsyncSubscriber": "wire.async_subscriber",
+    "AsyncSubscriber": "protocol.async_subscriber",
     "Config": "config",
     "DrowsymonError": "errors",
     "Engine": "engine",
@@ -45,8 +43,8 @@ _HOMES = {
     "Source": "acquire.source",
     "SourceError": "acquire.source",
     "StreamInfo": "stream",
-    "Subscriber": "wire.subscriber",
-    "analyze": "lab.analysis",
+    "Subscriber": "protocol.subscriber",
+    "analyze": "research.analysis.analysis",
     "open_recording": "files.reader",
 }
 

@@ -9,9 +9,9 @@ from typing import Annotated, Any, Literal, TypeVar
 import msgspec
 from msgspec import Meta
 
-from drowsymon.catalogue import DEFAULT_DETECTORS, DETECTORS
-from drowsymon.encoding import decode_text
+from drowsymon.detect.catalogue import DEFAULT_DETECTORS, DETECTORS
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import decode_text
 
 CONFIG_VERSION = 1
 DEFAULT_ENDPOINT = "tcp://127.0.0.1:5566"

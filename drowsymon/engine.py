@@ -6,13 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from drowsymon.alert.pipeline import Pipeline
-from drowsymon.baselines import Baselines
+from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
-from drowsymon.frontend.pieces import FrontEnd
+from drowsymon.features.pieces import FrontEnd
+from drowsymon.protocol.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
 from drowsymon.stream import Command, Floats, Gap, Item, Marker, Notice, StreamInfo
-from drowsymon.wire.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
-from drowsymon.wire.state_outbox import StateOutbox
+from drowsymon.stream.baselines import Baselines
 
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
 _LOST_GAP = 0.7  # a gap this long is announced from its first tick, as the stall behind it was

@@ -14,21 +14,21 @@ import zmq
 from drowsymon.acquire.lsl_markers import WithMarkers
 from drowsymon.acquire.pump import Pump
 from drowsymon.acquire.source import Cueable, Source
+from drowsymon.acquire.sources import make_source
+from drowsymon.alert.control import Control
+from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.config import Config
-from drowsymon.control import Control
+from drowsymon.detect.model import load_model
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.archive import Archive
 from drowsymon.files.profile import Profile
-from drowsymon.model import load_model
-from drowsymon.sources import make_source
+from drowsymon.protocol.messages import WAVEFORM, ControlRequest, Fault, Message, checked_label
+from drowsymon.protocol.publisher import Publisher
+from drowsymon.protocol.warning_list import WarningList
+from drowsymon.protocol.watchdog import Watchdog
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.stream.options import ReadOptions
-from drowsymon.wire.messages import WAVEFORM, ControlRequest, Fault, Message, checked_label
-from drowsymon.wire.publisher import Publisher
-from drowsymon.wire.state_outbox import StateOutbox
-from drowsymon.wire.warning_list import WarningList
-from drowsymon.wire.watchdog import Watchdog
 
 _HEARTBEAT_SECONDS = 0.4
 _STALL_SECONDS = 0.7  # with the source's own wait, a stall is announced within a second

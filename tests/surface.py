@@ -8,7 +8,7 @@ import typer
 
 import drowsymon
 from drowsymon.cli import app
-from drowsymon.wire.messages import schema
+from drowsymon.protocol.messages import schema
 
 
 def commands(command, path=""):
@@ -56,7 +56,7 @@ def python():
 
 
 def surface():
-    web = Path(drowsymon.__file__).parent / "clients" / "web"
+    web = Path(drowsymon.__file__).parent / "apps" / "pages" / "static"
     return {
         "commands": commands(typer.main.get_command(app)),
         "python": python(),

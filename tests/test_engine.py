@@ -11,9 +11,9 @@ from support import RATE, ROOT, content, driver, events, first, judge, one_chann
 
 from drowsymon import Config, DrowsymonError, Engine, StreamInfo
 from drowsymon.acquire.sim import ASLEEP, SIM_INFO, WAKES
-from drowsymon.catalogue import DEFAULT_DETECTORS, DETECTORS
-from drowsymon.detectors.cnn import Cnn
-from drowsymon.wire.messages import schema
+from drowsymon.detect.catalogue import DEFAULT_DETECTORS, DETECTORS
+from drowsymon.detect.detectors.cnn import Cnn
+from drowsymon.protocol.messages import schema
 
 EVERYTHING = Config(calibration=8, detectors=DETECTORS)
 

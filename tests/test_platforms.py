@@ -13,9 +13,9 @@ from support import COMMAND, RATE, driver, monitoring, write_edf
 
 from drowsymon import DrowsymonError, StreamInfo, Subscriber
 from drowsymon.acquire import isolated
-from drowsymon.clients import hook, keys
-from drowsymon.web.server import Server
-from drowsymon.wire.security import generate_keys
+from drowsymon.apps.alarm import hook, keys
+from drowsymon.apps.server.server import Server
+from drowsymon.protocol.security import generate_keys
 
 
 def fake(monkeypatch, module, platform, **modules):

@@ -14,21 +14,21 @@ from surface import surface
 import drowsymon
 from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.clients.alarm import condition_of
+from drowsymon.apps.alarm.alarm import condition_of
+from drowsymon.apps.fleet.store import Store
+from drowsymon.apps.home.folder import Home
+from drowsymon.apps.home.summary import summarize
+from drowsymon.apps.server.pairing import Pairing
 from drowsymon.config import load_settings
+from drowsymon.detect.model import load_model
 from drowsymon.files.message_log import read_log
 from drowsymon.files.profile import Profile
-from drowsymon.fleet.store import Store
-from drowsymon.home.folder import Home
-from drowsymon.home.summary import summarize
-from drowsymon.lab.results import load_results
-from drowsymon.learn.labels import find_labelled
-from drowsymon.learn.meanings import Span
-from drowsymon.model import load_model
-from drowsymon.offline.replay import replay
+from drowsymon.protocol.messages import EventMessage, FeaturesMessage, StateMessage
+from drowsymon.research.analysis.results import load_results
+from drowsymon.research.evaluation.labels import find_labelled
+from drowsymon.research.evaluation.meanings import Span
+from drowsymon.research.replay import replay
 from drowsymon.stream import Command, Gap
-from drowsymon.web.pairing import Pairing
-from drowsymon.wire.messages import EventMessage, FeaturesMessage, StateMessage
 
 STORED = ROOT / "tests" / "stored"
 

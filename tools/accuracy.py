@@ -24,9 +24,9 @@ from accuracy_study import (
 )
 from staged import FITTED, IGNORED, LATE, LINE, RESTED, SWEAT
 
-from drowsymon.catalogue import DETECTORS
-from drowsymon.learn.figure_tables import shown
-from drowsymon.model.card import SENSITIVITIES
+from drowsymon.detect.catalogue import DETECTORS
+from drowsymon.detect.model.card import SENSITIVITIES
+from drowsymon.research.evaluation.figure_tables import shown
 
 PAGE = ROOT / "docs" / "accuracy.md"
 COLUMNS = {"By person": "person", "Amplifier left out": "amplifier", "Shipped": "shipped"}

@@ -8,12 +8,12 @@ import staged_closures
 from staged import FITTED, prefix_of, staged_tally
 
 from drowsymon import Config, Engine, open_recording
-from drowsymon.learn.amplifiers import SIMULATED
-from drowsymon.learn.cache import Cache
-from drowsymon.learn.evaluate import Result, Trial, cued, models_for, pooled, run
-from drowsymon.learn.labels import find_labelled
-from drowsymon.learn.scoring import Tally
-from drowsymon.parallel import in_parallel
+from drowsymon.research.evaluation.amplifiers import SIMULATED
+from drowsymon.research.evaluation.cache import Cache
+from drowsymon.research.evaluation.evaluate import Result, Trial, cued, models_for, pooled, run
+from drowsymon.research.evaluation.labels import find_labelled
+from drowsymon.research.evaluation.scoring import Tally
+from drowsymon.research.parallel import in_parallel
 
 ROOT = Path(__file__).parent.parent
 TASKS = ("muse-task", "forehead-task", "occipital-task")

@@ -31,10 +31,10 @@ from programs import ANY_PORT, COMMAND, load_during, lsl_headset, metered, row
 
 from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber, open_recording
 from drowsymon.acquire.sim import SIM_INFO, simulate
-from drowsymon.dsp.spectrum import Welch, band_matrix
+from drowsymon.features.dsp.spectrum import Welch, band_matrix
 from drowsymon.files.edf_writer import EdfWriter, Grid
-from drowsymon.lab.analysis import judged
-from drowsymon.lab.summary import Summary
+from drowsymon.research.analysis.analysis import judged
+from drowsymon.research.analysis.summary import Summary
 from drowsymon.stream.boards import board_shim
 
 SIGNAL = np.concatenate(list(islice(simulate(), 4)))

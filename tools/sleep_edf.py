@@ -19,9 +19,9 @@ from pathlib import Path
 import numpy as np
 
 from drowsymon import DrowsymonError
-from drowsymon.dsp.wavelets import BRANCHES, WINDOW, network_input
-from drowsymon.learn.labels import find_labelled
-from drowsymon.learn.training.signals import load_signals
+from drowsymon.features.dsp.wavelets import BRANCHES, WINDOW, network_input
+from drowsymon.research.evaluation.labels import find_labelled
+from drowsymon.research.training.signals import load_signals
 
 URL = "https://physionet.org/files/sleep-edfx/1.0.0"
 ATTEMPTS = 5
@@ -104,7 +104,7 @@ def protocols(folder, channel="Pz-Oz", each=600, epochs=20, folds=5):
     """Accuracy with the same people in training and test, as published; and with people kept apart."""
     import torch
 
-    from drowsymon.learn.training.cnn_network import fit
+    from drowsymon.research.training.cnn_network import fit
 
     rng = np.random.default_rng(0)
     windows, targets, people = labelled_windows(folder, channel, each, rng)

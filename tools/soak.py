@@ -20,8 +20,8 @@ import psutil
 from drowsymon import Config, Monitor, Subscriber
 from drowsymon.acquire.faults import KINDS, FaultySource, Injection
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.sources import make_source
-from drowsymon.wire.messages import TOPICS
+from drowsymon.acquire.sources import make_source
+from drowsymon.protocol.messages import TOPICS
 
 ANNOUNCE_SECONDS = 3
 GROWTH_MB = 10

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import signal
 
 from drowsymon import Engine, open_recording
-from drowsymon.learn.fitted import fitted_tally, ignored_tally, judged
-from drowsymon.learn.scoring import Tally, total
+from drowsymon.research.evaluation.fitted import fitted_tally, ignored_tally, judged
+from drowsymon.research.evaluation.scoring import Tally, total
 
 FITTED, RESTED = "fitted ", "rested "  # for sets of open and shut eyes
 IGNORED, LATE, LINE, SWEAT = "ignored ", "late ", "line ", "sweat "  # for alert ones

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import signal
 
 from drowsymon import Engine, open_recording
-from drowsymon.learn.scoring import Tally
+from drowsymon.research.evaluation.scoring import Tally
 
 
 class Headset(NamedTuple):

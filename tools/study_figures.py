@@ -15,11 +15,11 @@ from scipy.signal import resample_poly, welch
 from scipy.signal.windows import tukey
 
 from drowsymon import open_recording
-from drowsymon.dsp.ssa import local_ssa
-from drowsymon.lab import compare, sounds
-from drowsymon.lab.clean import HIGH_PASS_HZ
-from drowsymon.lab.ica import ica
-from drowsymon.lab.zero_phase import zero_phase
+from drowsymon.features.dsp.ssa import local_ssa
+from drowsymon.research.study_tools import compare, sounds
+from drowsymon.research.study_tools.clean import HIGH_PASS_HZ
+from drowsymon.research.study_tools.ica import ica
+from drowsymon.research.study_tools.zero_phase import zero_phase
 
 RATE = 160
 AROUND = round(0.5 * RATE)

@@ -3,7 +3,7 @@
 import json
 from pathlib import Path
 
-from drowsymon.wire.messages import schema
+from drowsymon.protocol.messages import schema
 
 (Path(__file__).parent.parent / "docs" / "messages.schema.json").write_text(
     json.dumps(schema(), indent=1) + "\n"

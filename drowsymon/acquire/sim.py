@@ -5,8 +5,8 @@ from itertools import chain, count
 
 import numpy as np
 
+from drowsymon.protocol.messages import CUE_SECONDS
 from drowsymon.stream import Floats, StreamInfo
-from drowsymon.wire.messages import CUE_SECONDS
 
 SIM_INFO = StreamInfo(("Fp1", "Fp2", "C3", "C4", "Pz", "Oz", "O1", "O2"), 250.0, "sim")
 # The story, in seconds after the first alert stretch. It repeats.

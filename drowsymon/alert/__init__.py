@@ -1,1 +1,1 @@
-"""Internal: from evidence to a score, and from the score to a state."""
+"""Internal: from verdicts to a state: the policy, escalation, tiredness, fittings and commands."""

@@ -1,19 +1,19 @@
 """Words what was found at a tick as messages."""
 
-from drowsymon.alert.judgement.health import Condition
-from drowsymon.alert.judgement.judgement import Judged, Judgement
-from drowsymon.alert.judgement.signs import RAISED
 from drowsymon.alert.policy import Policy
-from drowsymon.alert.verdict import Verdict
-from drowsymon.detectors.base import Values
-from drowsymon.dsp.resample import DELAY
-from drowsymon.eyes.closures import SHUT_SECONDS
-from drowsymon.eyes.events import FIRM_CLOSURE, EyeEvent
-from drowsymon.frontend.pieces import Choice, newest_samples
+from drowsymon.alert.state_outbox import StateOutbox
+from drowsymon.detect.detectors.base import Values
+from drowsymon.detect.health import Condition
+from drowsymon.detect.judgement import Judged, Judgement
+from drowsymon.detect.signs import RAISED
+from drowsymon.detect.verdict import Verdict
+from drowsymon.features.dsp.resample import DELAY
+from drowsymon.features.eyes.closures import SHUT_SECONDS
+from drowsymon.features.eyes.events import FIRM_CLOSURE, EyeEvent
+from drowsymon.features.pieces import Choice, newest_samples
+from drowsymon.protocol.messages import WAVEFORM, Sight, rounded
 from drowsymon.stream import StreamInfo
 from drowsymon.stream.ticks import RATE
-from drowsymon.wire.messages import WAVEFORM, Sight, rounded
-from drowsymon.wire.state_outbox import StateOutbox
 
 
 class Announcer:

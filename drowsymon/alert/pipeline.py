@@ -7,19 +7,19 @@ from drowsymon.alert.announcer import Announcer
 from drowsymon.alert.fitting.cues import SETTLE_TICKS, Cues
 from drowsymon.alert.fitting.outcome import conclude
 from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight
-from drowsymon.alert.judgement.health import Condition, Health
-from drowsymon.alert.judgement.judgement import Judged, Judgement
 from drowsymon.alert.policy import Policy
+from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.alert.tiredness import Tiredness
-from drowsymon.alert.verdict import Verdict
-from drowsymon.baselines import EYES, Baselines
 from drowsymon.config import Config
-from drowsymon.detectors.bands import usual_spectrum
-from drowsymon.frontend.pieces import Choice, Piece
-from drowsymon.model import load_model
+from drowsymon.detect.detectors.bands import usual_spectrum
+from drowsymon.detect.health import Condition, Health
+from drowsymon.detect.judgement import Judged, Judgement
+from drowsymon.detect.model import load_model
+from drowsymon.detect.verdict import Verdict
+from drowsymon.features.pieces import Choice, Piece
 from drowsymon.stream import StreamInfo
+from drowsymon.stream.baselines import EYES, Baselines
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
-from drowsymon.wire.state_outbox import StateOutbox
 
 _ASLEEP = "The driver seems to be asleep, so the baseline stays as it was. Try again."
 

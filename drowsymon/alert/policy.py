@@ -3,7 +3,7 @@
 from collections import deque
 from typing import Literal
 
-from drowsymon.alert.verdict import Verdict
+from drowsymon.detect.verdict import Verdict
 from drowsymon.stream.ticks import TICK
 
 Level = Literal["drowsy", "critical"] | None

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from drowsymon import __version__
+from drowsymon.apps.terminal import prepare_process
 from drowsymon.cli import (
     cab,
     clients,
@@ -19,7 +20,6 @@ from drowsymon.cli import (
     validation,
 )
 from drowsymon.cli.options import expand
-from drowsymon.clients.terminal import prepare_process
 from drowsymon.errors import DrowsymonError, explained
 
 _PLAIN = {

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option, confirm
 
+from drowsymon.apps.terminal import note, print_table, stop_signal
 from drowsymon.cli.live import SOURCES
 from drowsymon.cli.options import (
     AsJson,
@@ -20,8 +21,7 @@ from drowsymon.cli.options import (
     UnbuiltServing,
     option,
 )
-from drowsymon.clients.terminal import note, print_table, stop_signal
-from drowsymon.wire.wording import printable
+from drowsymon.protocol.wording import printable
 
 _DEMO_CALIBRATION = 15.0
 _CONFIG_NAME = "drowsymon.toml"
@@ -30,7 +30,7 @@ _CONFIG_NAME = "drowsymon.toml"
 def _usual_config(home: str | None) -> Path | None:
     from platformdirs import user_config_path
 
-    from drowsymon.home.folder import Home
+    from drowsymon.apps.home.folder import Home
 
     folders = Home(home).path, user_config_path("drowsymon", appauthor=False)
     return next((path for folder in folders if (path := folder / _CONFIG_NAME).is_file()), None)
@@ -54,7 +54,7 @@ def drive(
 
     Without --config, it reads drowsymon.toml in the home folder, or in your configuration folder.
     """
-    from drowsymon.cab.cab import Cab
+    from drowsymon.apps.cab.cab import Cab
     from drowsymon.config import DriveConfig, load_settings
 
     if not (path := settings.keywords["config"]) and (path := _usual_config(pages.get("home"))):
@@ -75,8 +75,8 @@ def demo(
     """Watch a simulated driver nod off, with alarm and dashboard."""
     import tempfile
 
-    from drowsymon.cab.cab import Cab
-    from drowsymon.cab.job import Demo
+    from drowsymon.apps.cab.cab import Cab
+    from drowsymon.apps.cab.job import Demo
     from drowsymon.config import Config, DriveConfig
 
     first, stop = "follows the cues of a fitting, " * fit, stop_signal()
@@ -96,8 +96,8 @@ def drivers(
     """List the drivers, or erase one with all their data."""
     import json
 
+    from drowsymon.apps.home.folder import Home
     from drowsymon.config import load_settings
-    from drowsymon.home.folder import Home
 
     folder = Home(home or (load_settings(path)[1].home if (path := _usual_config(None)) else None))
     if erase is not None:

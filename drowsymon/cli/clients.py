@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
+from drowsymon.apps.terminal import Background, banner, note, stop_signal
 from drowsymon.cli.options import (
     BrokerAccess,
     Device,
@@ -15,9 +16,8 @@ from drowsymon.cli.options import (
     Pages,
     option,
 )
-from drowsymon.clients.terminal import Background, banner, note, stop_signal
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.messages import PAUSE_SECONDS, checked_label
+from drowsymon.protocol.messages import PAUSE_SECONDS, checked_label
 
 
 def alarm(
@@ -27,9 +27,9 @@ def alarm(
     test: Annotated[bool, Option("--test", help="Play each sound once, and end.")] = False,
 ) -> None:
     """Sound the monitor's warnings, and a fault if it falls silent."""
-    from drowsymon.clients.alarm import play_all, run_alarm
-    from drowsymon.clients.hook import Hook
-    from drowsymon.wire.watchdog import Watchdog
+    from drowsymon.apps.alarm.alarm import play_all, run_alarm
+    from drowsymon.apps.alarm.hook import Hook
+    from drowsymon.protocol.watchdog import Watchdog
 
     if test:
         play_all(device, banner)
@@ -44,8 +44,8 @@ def fit(monitor: Listening) -> None:
 
     Exits with 1 if the driver has to try again.
     """
-    from drowsymon.clients.fitting import lead_aloud
-    from drowsymon.wire.wording import printable
+    from drowsymon.apps.alarm.fitting import lead_aloud
+    from drowsymon.protocol.wording import printable
 
     with monitor.subscriber("state", "event") as subscriber:
         result = lead_aloud(subscriber, lambda kind, text: banner(kind, printable(text)), stop_signal())
@@ -89,8 +89,8 @@ def dashboard(monitor: Listening, pages: Pages, insecure: Insecure = False) -> N
 
     With --home, the operator's page also lists the shifts that are there.
     """
-    from drowsymon.clients.pages.dashboard import Dashboard, PageOptions
-    from drowsymon.home.folder import Home
+    from drowsymon.apps.home.folder import Home
+    from drowsymon.apps.pages.dashboard import Dashboard, PageOptions
 
     home, origins = pages.pop("home", None), tuple(pages.pop("allow_origin", ()))
     options = PageOptions(**pages, insecure=insecure, origins=origins, home=Home(home) if home else None)
@@ -107,7 +107,7 @@ def bridge_lsl(
 ) -> None:
     """Publish state changes as LSL markers, and the score as a stream."""
     from drowsymon.acquire.lsl import load_pylsl
-    from drowsymon.clients.lsl_bridge import bridge_to_lsl
+    from drowsymon.apps.bridges.lsl import bridge_to_lsl
 
     with monitor.subscriber("state") as subscriber:
         note(f"Publishing {name}-state and {name}-score.")
@@ -124,9 +124,9 @@ def bridge_mqtt(
     insecure: Insecure = False,
 ) -> None:
     """Carry this vehicle's state to an MQTT broker, and the dispatcher's prompts back."""
-    from drowsymon.clients.mqtt_bridge import MqttBridge
-    from drowsymon.home.names import checked_name
-    from drowsymon.wire.mqtt import Broker
+    from drowsymon.apps.bridges.mqtt import MqttBridge
+    from drowsymon.apps.home.names import checked_name
+    from drowsymon.protocol.mqtt import Broker
 
     terminal = Background()
     bridge = MqttBridge(Broker(host, port, insecure=insecure, **access), vehicle, terminal.note)
@@ -138,7 +138,7 @@ def bridge_mqtt(
 
 def keygen(name: Annotated[Path, Argument(help="Writes NAME.key and NAME.key_secret.")]) -> None:
     """Make a key pair, for use between machines."""
-    from drowsymon.wire.security import generate_keys
+    from drowsymon.protocol.security import generate_keys
 
     public, secret = generate_keys(name)
     print(f"Hand out {public}. Keep {secret} to yourself.")

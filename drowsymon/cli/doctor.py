@@ -12,9 +12,9 @@ from typing import Annotated
 from typer import Exit, Option
 
 from drowsymon.cli.options import Serving
-from drowsymon.error_log import log_path
 from drowsymon.errors import DrowsymonError, explained, log_unexpected
-from drowsymon.wire.wording import printable
+from drowsymon.files.error_log import log_path
+from drowsymon.protocol.wording import printable
 
 _DASHBOARD_PORT = 8566
 
@@ -29,7 +29,7 @@ def _libraries() -> str:
 
 
 def _model(path: str | None) -> str:
-    from drowsymon.model import load_model
+    from drowsymon.detect.model import load_model
 
     return f"format {load_model(path).card.version}"
 
@@ -47,7 +47,7 @@ def _lsl() -> str:
 
 
 def _audio(device: str | None) -> str:
-    from drowsymon.clients.alarm import checked_speaker
+    from drowsymon.apps.alarm.alarm import checked_speaker
 
     checked_speaker(device).close()
     return "a device opens. Listen to it with `drowsymon alarm --test`"
@@ -65,7 +65,7 @@ def _serial(port: Path | None) -> str:
 
 
 def _sockets(settings: Serving) -> str:
-    from drowsymon.wire.publisher import Publisher
+    from drowsymon.protocol.publisher import Publisher
 
     publisher = Publisher(settings)
     publisher.close()

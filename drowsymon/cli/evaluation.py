@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
+from drowsymon.apps.terminal import note, print_table, track
 from drowsymon.cli.options import AsJson, Judging, Reading, detectors_named, option
 from drowsymon.cli.outputs import check_output, made_folder, output_or
-from drowsymon.clients.terminal import note, print_table, track
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.clip_files import profile_path
 from drowsymon.files.replace import write_whole
-from drowsymon.wire.wording import printable
+from drowsymon.protocol.wording import printable
 
 if TYPE_CHECKING:
     from drowsymon.config import Config
-    from drowsymon.learn.evaluate import Result
+    from drowsymon.research.evaluation.evaluate import Result
 
 Paths = Annotated[list[Path], Argument(help="Labelled recordings, or folders of them.", metavar="PATH...")]
 Labels = Annotated[
@@ -57,7 +57,7 @@ def _warn_of_seen(results: "list[Result]", unseen: str = "person") -> None:
 
 
 def _print_figures(result: dict[str, Any]) -> None:
-    from drowsymon.learn.figure_tables import BY_COUNT, people_table, pooled_table
+    from drowsymon.research.evaluation.figure_tables import BY_COUNT, people_table, pooled_table
 
     for name, group in result["groups"].items():
         print("", printable(f"{name}: {len(group['people'])} people"), "", sep="\n")
@@ -105,12 +105,12 @@ def evaluate(
 
     --model may name a folder of models: each recording then gets one that has not seen it.
     """
-    from drowsymon.learn import evaluate as evaluation
-    from drowsymon.learn.amplifiers import SIMULATED
-    from drowsymon.learn.cache import Cache
-    from drowsymon.learn.figure_tables import paired_table
-    from drowsymon.learn.labels import find_labelled
-    from drowsymon.learn.splits import sealed
+    from drowsymon.research.evaluation import evaluate as evaluation
+    from drowsymon.research.evaluation.amplifiers import SIMULATED
+    from drowsymon.research.evaluation.cache import Cache
+    from drowsymon.research.evaluation.figure_tables import paired_table
+    from drowsymon.research.evaluation.labels import find_labelled
+    from drowsymon.research.evaluation.splits import sealed
 
     for path, suffix in ((output, ".json"), (plot, ".png")):
         if path:
@@ -158,7 +158,7 @@ def evaluate(
     else:
         _print_figures(result)
     if plot:
-        from drowsymon.learn import curve
+        from drowsymon.research.evaluation import curve
 
         curve.plot(
             {"all recordings": curve.curve(results, results, "episodes_caught")},
@@ -182,11 +182,11 @@ def tune(
 
     It reports on each person with thresholds that were set on the others.
     """
-    from drowsymon.learn import tuning
-    from drowsymon.learn.evaluate import paired
-    from drowsymon.learn.figure_tables import paired_table
-    from drowsymon.learn.labels import find_labelled
-    from drowsymon.learn.meanings import NOT_ALERT
+    from drowsymon.research.evaluation import tuning
+    from drowsymon.research.evaluation.evaluate import paired
+    from drowsymon.research.evaluation.figure_tables import paired_table
+    from drowsymon.research.evaluation.labels import find_labelled
+    from drowsymon.research.evaluation.meanings import NOT_ALERT
 
     output = output_or(output, Path("tuned.onnx"), ".onnx")
     recordings = find_labelled(paths, (*settings.label, *(label or ())), reading, note)

@@ -6,15 +6,15 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from drowsymon.apps.terminal import print_table
 from drowsymon.cli.options import AsJson, Reading
 from drowsymon.cli.outputs import check_output
 from drowsymon.cli.recordings import File, opened
-from drowsymon.clients.terminal import print_table
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.csv_out import write_csv
 from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.replace import write_whole
-from drowsymon.wire.wording import printable
+from drowsymon.protocol.wording import printable
 
 
 def clean(
@@ -28,7 +28,7 @@ def clean(
     channel: Annotated[list[str] | None, Option(help="For Local SSA. Default: the forehead's.")] = None,
 ) -> None:
     """Remove artifacts, and annotate what is still bad."""
-    from drowsymon.lab.clean import before_and_after, clean, write_cleaned
+    from drowsymon.research.study_tools.clean import before_and_after, clean, write_cleaned
 
     check_output(output, ".edf", ".bdf")
     if output.exists():
@@ -56,8 +56,8 @@ def compare(
     ] = None,
 ) -> None:
     """Compare the spectra of two recordings, spans or groups."""
-    from drowsymon.lab.compare import compare, load_condition
-    from drowsymon.lab.compare_page import COLUMNS, band_rows, comparison_page, overview
+    from drowsymon.research.study_tools.compare import compare, load_condition
+    from drowsymon.research.study_tools.compare_page import COLUMNS, band_rows, comparison_page, overview
 
     if not spans and len(paths) != 2:
         raise DrowsymonError("Give two recordings, two folders, or --spans with two labels.")
@@ -97,8 +97,8 @@ def sounds(
     as_json: AsJson = False,
 ) -> None:
     """Test whether the EEG responds to sounds."""
-    from drowsymon.dsp.change import METRICS
-    from drowsymon.lab import sounds as study
+    from drowsymon.features.dsp.change import METRICS
+    from drowsymon.research.study_tools import sounds as study
 
     if metric not in METRICS:
         raise DrowsymonError(f"--metric takes one of {', '.join(METRICS)}.")

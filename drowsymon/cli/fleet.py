@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Option
 
+from drowsymon.apps.terminal import Background, stop_signal
 from drowsymon.cli.options import BrokerAccess, option
 from drowsymon.cli.outputs import check_output
-from drowsymon.clients.terminal import Background, stop_signal
 from drowsymon.errors import DrowsymonError
 
 
@@ -32,15 +32,15 @@ def fleet(
     import threading
     from contextlib import ExitStack
 
+    from drowsymon.apps.fleet import simulation
+    from drowsymon.apps.fleet.office import Office
+    from drowsymon.apps.fleet.page import FleetPage, history_csv
+    from drowsymon.apps.fleet.store import Store
+    from drowsymon.apps.home.folder import default_home
+    from drowsymon.apps.server.server import Server
     from drowsymon.files.replace import write_whole
-    from drowsymon.fleet import simulation
-    from drowsymon.fleet.office import Office
-    from drowsymon.fleet.page import FleetPage, history_csv
-    from drowsymon.fleet.store import Store
-    from drowsymon.home.folder import default_home
-    from drowsymon.web.server import Server
-    from drowsymon.wire.mqtt import Broker
-    from drowsymon.wire.security import is_loopback
+    from drowsymon.protocol.mqtt import Broker
+    from drowsymon.protocol.security import is_loopback
 
     stop, terminal = stop_signal(), Background()
     with ExitStack() as stack:

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from drowsymon.apps.terminal import note, print_table, stop_signal
 from drowsymon.cli.options import LslNetwork, Reading, Running, Serving, Speed
-from drowsymon.clients.terminal import note, print_table, stop_signal
 from drowsymon.errors import DrowsymonError
 
 SOURCES = "sim, lsl, lsl:NAME, brainflow:BOARD or a recording."
@@ -13,10 +13,10 @@ SOURCES = "sim, lsl, lsl:NAME, brainflow:BOARD or a recording."
 
 def run(source: Annotated[str, Argument(help=SOURCES)], settings: Serving, running: Running) -> None:
     """Monitor a driver, and publish the state."""
-    from drowsymon.clients.status import Printer
+    from drowsymon.acquire.sources import source_for_drive
+    from drowsymon.apps.status import Printer
     from drowsymon.config import DriveConfig
     from drowsymon.monitor import Monitor
-    from drowsymon.sources import source_for_drive
 
     options = DriveConfig().updated(source=source, **running)
     opened = source_for_drive(options, settings)
@@ -48,8 +48,8 @@ def stream(
     """Play a recording as an LSL outlet: a fake headset."""
     from drowsymon.acquire.lsl import load_pylsl
     from drowsymon.acquire.outlet import play
+    from drowsymon.acquire.sources import make_source
     from drowsymon.config import Config
-    from drowsymon.sources import make_source
 
     source = make_source(recording, Config(), speed, reading)
     if source.live or not name:

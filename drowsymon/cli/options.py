@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 from typer import Option
 
-from drowsymon.catalogue import DEFAULT_DETECTORS
+from drowsymon.detect.catalogue import DEFAULT_DETECTORS
 from drowsymon.errors import DrowsymonError
 
 if TYPE_CHECKING:
     from drowsymon.config import Config
+    from drowsymon.protocol.address import MonitorAddress
     from drowsymon.stream.options import ReadOptions
-    from drowsymon.wire.address import MonitorAddress
 else:
     Config = ReadOptions = MonitorAddress = object  # only annotations, and slow to import
 
@@ -218,7 +218,7 @@ def _listening(
     server_key: Annotated[str | None, option("The monitor's .key file, for CURVE.", "FILE")] = None,
 ) -> MonitorAddress:
     from drowsymon.config import DEFAULT_ENDPOINT
-    from drowsymon.wire.address import MonitorAddress
+    from drowsymon.protocol.address import MonitorAddress
 
     if len(set(connect or ())) > 1:
         raise DrowsymonError(

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from drowsymon.apps.terminal import note, print_table, track
 from drowsymon.cli.options import AsJson, Jsonl, Judging, Reading
 from drowsymon.cli.outputs import output_or
-from drowsymon.clients.terminal import note, print_table, track
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.wording import clock, in_words, printable
+from drowsymon.protocol.wording import clock, in_words, printable
 
 if TYPE_CHECKING:
     from drowsymon.files.recording import Recording
-    from drowsymon.lab.summary import Summary
+    from drowsymon.research.analysis.summary import Summary
 
 File = Annotated[
     Path,
@@ -92,9 +92,9 @@ def analyze(
     """
     import msgspec
 
-    from drowsymon.lab.analysis import judged, summary_row
-    from drowsymon.lab.export import Export, staged_results, write_overview
-    from drowsymon.lab.summary import Summary
+    from drowsymon.research.analysis.analysis import judged, summary_row
+    from drowsymon.research.analysis.export import Export, staged_results, write_overview
+    from drowsymon.research.analysis.summary import Summary
 
     reading = reading.wanting(settings.eeg, settings.eog)
     if len(paths) > 1 or paths[0].is_dir():
@@ -122,10 +122,10 @@ def analyze(
 
 def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: Path | None) -> int:
     """Returns the exit status."""
+    from drowsymon.detect.model import load_model
     from drowsymon.files.finding import find_recordings
-    from drowsymon.lab.analysis import analyze_all, result_names
-    from drowsymon.lab.export import staged_results, write_overview
-    from drowsymon.model import load_model
+    from drowsymon.research.analysis.analysis import analyze_all, result_names
+    from drowsymon.research.analysis.export import staged_results, write_overview
 
     files, rows = find_recordings(paths), []
     load_model(settings.model)  # a bad model is one mistake, not one a file
@@ -190,15 +190,15 @@ def report(
 
     output = output_or(output, Path("drive.html"), ".html", ".htm")
     if len(paths) > 1 or paths[0].is_dir() or paths[0].suffix.lower() == ".jsonl":
-        from drowsymon.home.shift import summaries_of
-        from drowsymon.home.summary_page import shifts_page, summary_page
+        from drowsymon.apps.home.shift import summaries_of
+        from drowsymon.apps.home.summary_page import shifts_page, summary_page
 
         summaries = sorted((one for path in paths for one in summaries_of(path)), key=lambda one: one.started)
         write_whole(output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]))
     else:
-        from drowsymon.lab.analysis import engine_for
-        from drowsymon.lab.export import provenance
-        from drowsymon.lab.report import drive_report
+        from drowsymon.research.analysis.analysis import engine_for
+        from drowsymon.research.analysis.export import provenance
+        from drowsymon.research.analysis.report import drive_report
 
         found = opened(paths[0], reading.wanting(settings.eeg, settings.eog))
         write_whole(output, drive_report(found, engine_for(found, settings, note)[0], provenance(settings)))

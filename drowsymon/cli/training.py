@@ -6,10 +6,10 @@ from typing import Annotated
 
 from typer import Option
 
+from drowsymon.apps.terminal import note, print_table, track
 from drowsymon.cli.evaluation import CacheFolder, Labels, Paths
 from drowsymon.cli.options import Reading, names, option
 from drowsymon.cli.outputs import made_folder, output_or
-from drowsymon.clients.terminal import note, print_table, track
 from drowsymon.errors import DrowsymonError
 
 
@@ -45,15 +45,15 @@ def train(
 ) -> None:
     """Train the networks, fit their operating point, and export ONNX."""
     from drowsymon.config import Config
-    from drowsymon.dsp.wavelets import BRANCHES, RAW
-    from drowsymon.learn.cache import Cache
-    from drowsymon.learn.figure_tables import shown
-    from drowsymon.learn.labels import find_labelled
-    from drowsymon.learn.operating_point import LEAST_HOURS
-    from drowsymon.learn.training import train as training
-    from drowsymon.learn.training.corpus import load_corpus
-    from drowsymon.model import load_model
-    from drowsymon.model.card import QUESTIONS
+    from drowsymon.detect.model import load_model
+    from drowsymon.detect.model.card import QUESTIONS
+    from drowsymon.features.dsp.wavelets import BRANCHES, RAW
+    from drowsymon.research.evaluation.cache import Cache
+    from drowsymon.research.evaluation.figure_tables import shown
+    from drowsymon.research.evaluation.labels import find_labelled
+    from drowsymon.research.evaluation.operating_point import LEAST_HOURS
+    from drowsymon.research.training import train as training
+    from drowsymon.research.training.corpus import load_corpus
 
     if not (find_spec("torch") and find_spec("onnx")):
         raise DrowsymonError("Training needs torch and onnx. In the checkout, run: pip install '.[train]'")

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from drowsymon.apps.terminal import note, print_table
 from drowsymon.cli.options import AsJson
 from drowsymon.cli.outputs import output_or
-from drowsymon.clients.terminal import note, print_table
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.replace import write_whole
@@ -40,10 +40,10 @@ def validate(
 
     With no marker named, it takes the commonest ones.
     """
-    from drowsymon.lab import validation
-    from drowsymon.lab.kss import against_kss
-    from drowsymon.lab.results import CODED, load_results, marker_kinds
-    from drowsymon.lab.validation_page import COLUMNS, result_rows, validation_page
+    from drowsymon.research.analysis import validation
+    from drowsymon.research.analysis.kss import against_kss
+    from drowsymon.research.analysis.results import CODED, load_results, marker_kinds
+    from drowsymon.research.analysis.validation_page import COLUMNS, result_rows, validation_page
 
     recordings, about = load_results(results)
     output = output_or(output, results / "validation.html", ".html", ".htm")

@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
-from drowsymon.baselines import Baselines
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.clips import Clips
 from drowsymon.files.profile import Profile, encoded_profile
 from drowsymon.files.recorder import Recorder
 from drowsymon.files.reviews import Reviews, save_labels
+from drowsymon.protocol.messages import Message
 from drowsymon.stream import Item, Notice, StreamInfo
-from drowsymon.wire.messages import Message
+from drowsymon.stream.baselines import Baselines
 
 _REVIEW_SECONDS = 0.7  # a client waits a second for its answer
 

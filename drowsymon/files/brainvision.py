@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from itertools import pairwise
 from pathlib import Path
 
-from drowsymon.encoding import decode_text
+from drowsymon.files.encoding import decode_text
 from drowsymon.files.recording import Recording
 from drowsymon.stream.continuity import LONGEST_GAP, changed_clock
 

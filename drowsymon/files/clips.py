@@ -15,8 +15,8 @@ from drowsymon.files.clip_files import clips_in, files_of, labels_path, profile_
 from drowsymon.files.recorder import BACKLOG, Recorder
 from drowsymon.files.replace import replacing
 from drowsymon.files.reviews import Reviews
+from drowsymon.protocol.messages import AFTER_WARNING, BEFORE_WARNING, WAVEFORM, Message, begins_warning
 from drowsymon.stream import Gap, Item, Notice, StreamInfo
-from drowsymon.wire.messages import AFTER_WARNING, BEFORE_WARNING, WAVEFORM, Message, begins_warning
 
 _LOG_BYTES_A_SECOND = 8000  # with room to spare, and for the recording's annotations too
 

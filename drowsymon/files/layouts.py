@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import decode_text
 from drowsymon.files.table import Table
 from drowsymon.stream.boards import (
     UNICORN_COLUMNS,

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from drowsymon.encoding import encoding_of
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import encoding_of
 
 _CHUNK = 1 << 18  # characters
 _LONGEST_LINE = 1 << 24

@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.wire.messages import VERSION, EventMessage, Message, StateMessage
+from drowsymon.protocol.messages import VERSION, EventMessage, Message, StateMessage
 
 _BACKLOG = 20_000  # messages: about an hour
 _SYNC_SECONDS = 1.0  # a vehicle's power can go at any moment

@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import decode_text
 
 Row = dict[str, str]  # by name in lower case, with `_` for a space. Empty cells are left out
 _HEADER_LINES = 50

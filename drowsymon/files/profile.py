@@ -5,12 +5,12 @@ from typing import Literal
 
 import msgspec
 
-from drowsymon.baselines import Baselines
-from drowsymon.encoding import decode_text
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import decode_text
 from drowsymon.files.locks import Lock
 from drowsymon.files.replace import replacing
 from drowsymon.stream import Notice, StreamInfo
+from drowsymon.stream.baselines import Baselines
 from drowsymon.stream.labels import plain_name
 
 PROFILE_VERSION = 1

@@ -16,8 +16,8 @@ from drowsymon.errors import DrowsymonError, log_unexpected
 from drowsymon.files.dated import dated
 from drowsymon.files.edf import MARKER
 from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
+from drowsymon.protocol.messages import WAVEFORM, Message
 from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
-from drowsymon.wire.messages import WAVEFORM, Message
 
 BACKLOG = 20_000  # entries: some twenty minutes of a live run
 _MOST_EARLY = 40

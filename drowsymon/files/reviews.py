@@ -12,7 +12,7 @@ from drowsymon.files.edf_writer import write_annotations
 from drowsymon.files.message_log import read_log
 from drowsymon.files.recording import Annotation
 from drowsymon.files.replace import replacing
-from drowsymon.wire.messages import AFTER_WARNING, BEFORE_WARNING, WARNINGS, Message, begins_warning
+from drowsymon.protocol.messages import AFTER_WARNING, BEFORE_WARNING, WARNINGS, Message, begins_warning
 
 _LEAD_SECONDS = 2.0  # the cause of a warning has lasted about this long when it is raised
 _LABELS = {

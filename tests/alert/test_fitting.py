@@ -6,8 +6,8 @@ from support import RATE, driver, events, first, judge, one_channel, seen, state
 
 from drowsymon import Config, DrowsymonError, Engine, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO, Driver
-from drowsymon.clients.fitting import SCRIPT
-from drowsymon.learn.labels import find_labelled
+from drowsymon.apps.alarm.fitting import SCRIPT
+from drowsymon.research.evaluation.labels import find_labelled
 
 WARNINGS = {"drowsy", "critical"}
 

@@ -1,7 +1,7 @@
 import pytest
 
 from drowsymon.alert.policy import Policy
-from drowsymon.alert.verdict import Verdict
+from drowsymon.detect.verdict import Verdict
 
 
 class Driver:

@@ -19,8 +19,8 @@ from support import (
 
 from drowsymon import StreamInfo, open_recording
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG
-from drowsymon.learn.evaluate import models_for
-from drowsymon.learn.labels import find_labelled
+from drowsymon.research.evaluation.evaluate import models_for
+from drowsymon.research.evaluation.labels import find_labelled
 
 
 def test_the_alarm_sounds_in_another_process_for_a_real_sleeper(data, start, tmp_path):

@@ -8,8 +8,8 @@ from scipy import signal
 from support import RATE, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
-from drowsymon.learn.amplifiers import SIMULATED
-from drowsymon.offline.replay import replay
+from drowsymon.research.evaluation.amplifiers import SIMULATED
+from drowsymon.research.replay import replay
 
 WARNINGS = {"drowsy", "critical"}
 

@@ -10,9 +10,9 @@ from support import RATE, driver, events, first, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.acquire.sim import SIM_INFO
-from drowsymon.clients import sound
-from drowsymon.clients.alarm import condition_of
-from drowsymon.learn.labels import find_labelled
+from drowsymon.apps.alarm import sound
+from drowsymon.apps.alarm.alarm import condition_of
+from drowsymon.research.evaluation.labels import find_labelled
 
 PAIR = StreamInfo(("Fp1", "O1"), RATE)
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from drowsymon.alert.fitting.cues import Cues, eye_events
-from drowsymon.detectors.base import Frame
-from drowsymon.detectors.blinks import PROOF_BLINKS
-from drowsymon.frontend.quality import ADVICE
-from drowsymon.frontend.spectra import FINE_EDGES
+from drowsymon.detect.detectors.base import Frame
+from drowsymon.detect.detectors.blinks import PROOF_BLINKS
+from drowsymon.features.quality import ADVICE
+from drowsymon.features.spectra import FINE_EDGES
 from drowsymon.stream.ticks import TICK
 
 ASKED_BLINKS = 5

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from drowsymon.alert.verdict import Verdict
-from drowsymon.detectors.base import Frame
-from drowsymon.eyes.events import EyeEvent
+from drowsymon.detect.detectors.base import Frame
+from drowsymon.detect.verdict import Verdict
+from drowsymon.features.eyes.events import EyeEvent
+from drowsymon.protocol.messages import CUE_SECONDS
 from drowsymon.stream.ticks import TICKS_PER_SECOND
-from drowsymon.wire.messages import CUE_SECONDS
 
 SETTLE_TICKS = 10  # the driver's reaction, and then a window that lies wholly within the cue
 _MOST_TICKS = 2 * round(CUE_SECONDS) * TICKS_PER_SECOND  # kept of each cue, however often it is renewed

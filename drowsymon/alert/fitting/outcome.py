@@ -10,11 +10,11 @@ import numpy as np
 
 from drowsymon.alert.fitting.compliance import blinked_on, cued_blinks, no_other_cue_showed, unusable
 from drowsymon.alert.fitting.cues import Cues
-from drowsymon.alert.verdict import Verdict
-from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame
-from drowsymon.detectors.response import Response, learn_response
+from drowsymon.detect.detectors.base import Frame
+from drowsymon.detect.detectors.response import Response, learn_response
+from drowsymon.detect.verdict import Verdict
 from drowsymon.stream import Floats
+from drowsymon.stream.baselines import Baseline
 from drowsymon.stream.ticks import TICK
 
 # A rehearsal is on the data that it learned from, and so flatters. To count as seen, alpha must therefore

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from drowsymon.alert.fitting.compliance import ASKED_BLINKS
-from drowsymon.baselines import Baseline
-from drowsymon.detectors.base import Frame
-from drowsymon.detectors.blinks import PROOF_BLINKS
-from drowsymon.frontend.spectra import FINE_EDGES
+from drowsymon.detect.detectors.base import Frame
+from drowsymon.detect.detectors.blinks import PROOF_BLINKS
+from drowsymon.features.spectra import FINE_EDGES
+from drowsymon.protocol.messages import Sight
 from drowsymon.stream import Floats
+from drowsymon.stream.baselines import Baseline
 from drowsymon.stream.channels import Derivation
-from drowsymon.wire.messages import Sight
 
 _CHECKED_STEPS = 30  # as long as the shortest calibration that was measured
 _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, and of most muscle

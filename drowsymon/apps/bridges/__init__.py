@@ -1,0 +1,1 @@
+"""Internal: pass a monitor's messages on to LSL or MQTT."""

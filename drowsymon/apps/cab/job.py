@@ -1,0 +1,35 @@
+"""What each process of the cab is told as it starts."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from drowsymon.config import Config, DriveConfig
+from drowsymon.protocol.address import MonitorAddress
+from drowsymon.protocol.messages import Message
+
+
+@dataclass(frozen=True)
+class Demo:
+    fit: bool
+    # Where the usual port is taken, any other will do, unless the user has named one.
+    any_endpoint: bool
+    any_port: bool
+
+
+@dataclass(frozen=True)
+class Job:
+    config: Config
+    drive: DriveConfig
+    log: Path
+    status: Message  # the driver and the shift
+    demo: Demo | None
+
+    @property
+    def address(self) -> MonitorAddress:
+        """With the monitor's own key, which it always admits."""
+        publish, control = (_reachable(end) for end in (self.config.publish, self.config.control or ""))
+        return MonitorAddress(publish, control or None, self.config.key, self.config.key)
+
+
+def _reachable(endpoint: str) -> str:
+    return endpoint.replace("//0.0.0.0:", "//127.0.0.1:").replace("//[::]:", "//[::1]:")

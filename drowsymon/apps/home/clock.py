@@ -1,0 +1,37 @@
+"""One time line for a whole shift, through stalls of the headset and restarts of the monitor."""
+
+from drowsymon.protocol.messages import Message
+
+_LONGEST_ABSENCE = 12 * 3600  # seconds. A larger jump is a clock that has been set
+_GAP_SECONDS = 1.0
+
+
+class ShiftClock:
+    """It counts stream time, and the clock's wherever the stream stands still or the monitor is away."""
+
+    def __init__(self) -> None:
+        self.now = 0.0
+        self._last: Message | None = None
+        self._stalled = 0.0  # counted already, which the gap after a stall would count again
+
+    def at(self, message: Message) -> float:
+        """For a message of the run under way."""
+        last = self._last
+        return self.now + (max(message["t"] - last["t"], 0) if last and last["run"] == message["run"] else 0)
+
+    def advance(self, state: Message) -> tuple[float, float]:
+        """Returns the seconds for which no monitor ran before this state, and those that it stands for."""
+        last, self._last = self._last, state
+        waited = state.get("time", 0.0) - last.get("time", 0.0) if last else 0.0
+        waited, absent, lost = waited * (0 < waited < _LONGEST_ABSENCE), 0.0, state["signal"] == "lost"
+        if not last or last["run"] != state["run"]:
+            absent, seconds, self._stalled = waited, min(state["t"], _GAP_SECONDS), 0.0
+        elif (seconds := max(state["t"] - last["t"], 0.0)) == 0:
+            seconds = waited * lost
+            self._stalled += seconds
+        elif lost or seconds > _GAP_SECONDS:
+            seconds, self._stalled = max(seconds - self._stalled, 0.0), max(self._stalled - seconds, 0.0)
+        else:
+            self._stalled = 0.0
+        self.now += absent + seconds
+        return absent, seconds

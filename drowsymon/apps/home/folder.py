@@ -1,0 +1,80 @@
+"""The home folder: who drives here, and which shifts there have been."""
+
+import shutil
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from drowsymon.apps.home.names import checked_name, folder_name, name_of
+from drowsymon.apps.home.shift import Shift, is_shift
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.locks import Lock
+
+
+def default_home() -> Path:
+    from platformdirs import user_data_path
+
+    return user_data_path("drowsymon", appauthor=False)
+
+
+class Home:
+    def __init__(self, path: str | Path | None = None) -> None:
+        self.path = Path(path or default_home()).absolute()
+        self._drivers, self._shifts = self.path / "drivers", self.path / "shifts"
+
+    def create(self) -> None:
+        try:
+            for folder in (self.path, self._drivers, self._shifts):
+                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise DrowsymonError(f"Cannot make {error.filename}: {error.strerror}. Give --home.") from error
+
+    def drivers(self) -> list[str]:
+        folders = (path for path in self._drivers.glob("[!.]*") if path.is_dir())
+        return sorted((name_of(path.name) for path in folders), key=str.casefold)
+
+    def spelling(self, name: str) -> str:
+        """That of the known driver, since Anna and anna are one folder on most laptops."""
+        name = checked_name(name)
+        return next((known for known in self.drivers() if known.casefold() == name.casefold()), name)
+
+    def profile(self, driver: str) -> Path:
+        return self._drivers / folder_name(driver) / "profile.json"
+
+    def claim(self, driver: str) -> Lock:
+        """Adds the driver, if they are new."""
+        (folder := self.profile(driver).parent).mkdir(mode=0o700, exist_ok=True)
+        if not (lock := Lock(folder)).take():
+            raise DrowsymonError(f"{driver} is on a shift already, in another `drowsymon drive`.")
+        return lock
+
+    def shifts(self, driver: str | None = None) -> list[Shift]:
+        """The oldest first."""
+        found = [Shift(path) for path in sorted(self._shifts.glob("*")) if is_shift(path)]
+        return [shift for shift in found if driver is None or shift.driver == driver]
+
+    def shift(self, name: str) -> Shift:
+        if name not in (path.name for path in self._shifts.glob("*") if is_shift(path)):
+            raise DrowsymonError("There is no such shift. The home folder's size limit may have removed it.")
+        return Shift(self._shifts / name)
+
+    def begin_shift(self, driver: str | None) -> Shift:
+        started = datetime.now().astimezone()
+        while any(self._shifts.glob(f"{started:%Y-%m-%d_%H%M%S}_*")):  # names must sort as shifts began
+            started += timedelta(seconds=1)
+        folder = self._shifts / f"{started:%Y-%m-%d_%H%M%S}_{folder_name(driver or 'guest')}"
+        return Shift.begin(folder, driver, started)
+
+    def erase(self, name: str) -> int:
+        """The driver, with all their shifts. Returns how many those were."""
+        if (driver := self.spelling(name)) not in self.drivers():
+            known = ", ".join(self.drivers()) or "none"
+            raise DrowsymonError(f"{self.path} has no driver {driver!r}. It has: {known}.")
+        profile = Lock(self.profile(driver))
+        self.claim(driver).release()  # Windows cannot delete a lock that is held
+        if not profile.take():
+            raise DrowsymonError(f"A monitor is using the profile of {driver}. Stop it first.")
+        profile.release()
+        shifts = self.shifts(driver)
+        for folder in (*(shift.folder for shift in shifts), self.profile(driver).parent):
+            shutil.rmtree(folder)
+        return len(shifts)

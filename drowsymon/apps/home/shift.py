@@ -1,0 +1,169 @@
+"""One shift's folder: its log, clips, marks and summary."""
+
+import re
+import shutil
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import TypeVar
+
+import msgspec
+
+from drowsymon.apps.home.names import name_of
+from drowsymon.apps.home.summary import SHIFT_VERSION, ShiftSummary, summarize
+from drowsymon.apps.home.summary_page import summary_page
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.clip_files import clips_in, find_clip, labels_path
+from drowsymon.files.locks import Lock
+from drowsymon.files.message_log import read_log
+from drowsymon.files.replace import write_whole
+
+_NAME = re.compile(r"(\d{4}-\d\d-\d\d_\d{6})_(.+)")
+
+
+class Mark(msgspec.Struct):
+    run: str
+    onset: float
+    real: bool
+
+
+class _About(msgspec.Struct):
+    """shift.json: what the log does not hold. Marks that were made while the monitor ran are in the log."""
+
+    version: int
+    driver: str | None
+    started: str
+    marks: list[Mark] = []
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+Stored = TypeVar("Stored")
+
+
+def is_shift(path: Path) -> bool:
+    named = _NAME.fullmatch(path.name) and (path / "messages.jsonl").is_file()
+    return bool(named or (path / "shift.json").is_file())
+
+
+def _read(path: Path, kind: type[Stored]) -> Stored | None:
+    """None if it is missing or damaged."""
+    with suppress(OSError, ValueError, msgspec.MsgspecError):
+        if msgspec.json.decode(text := path.read_bytes(), type=_Versioned).version > SHIFT_VERSION:
+            raise DrowsymonError(f"{path} is from a newer drowsymon. Upgrade to read it.")
+        return msgspec.json.decode(text, type=kind)
+    return None
+
+
+def _write(path: Path, content: object) -> None:
+    write_whole(path, msgspec.json.format(msgspec.json.encode(content), indent=1), private=True)
+
+
+class Shift:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self.name = folder, folder.resolve().name
+        self.log, self.clips = folder / "messages.jsonl", folder / "clips"
+        self.page = folder / "summary.html"
+        self._lock: Lock | None = None
+
+    @classmethod
+    def begin(cls, folder: Path, driver: str | None, started: datetime) -> "Shift":
+        folder.mkdir(mode=0o700)
+        shift = cls(folder)
+        shift._lock = Lock(folder)
+        shift._lock.take()
+        _write(folder / "shift.json", _About(SHIFT_VERSION, driver, started.isoformat(timespec="seconds")))
+        return shift
+
+    def _about(self) -> _About:
+        if about := _read(self.folder / "shift.json", _About):
+            return about
+        named = _NAME.fullmatch(self.name)
+        return _About(SHIFT_VERSION, name_of(named[2]) if named else None, "")
+
+    @property
+    def driver(self) -> str | None:
+        return self._about().driver
+
+    @property
+    def marks(self) -> list[Mark]:
+        return self._about().marks
+
+    @property
+    def marked(self) -> bool:
+        return bool(self.marks) or any(labels_path(clip).exists() for clip in clips_in(self.clips))
+
+    @property
+    def running(self) -> bool:
+        taken = (lock := Lock(self.folder)).take()
+        lock.release()
+        return not taken
+
+    def saved_summary(self) -> ShiftSummary | None:
+        return _read(self.folder / "summary.json", ShiftSummary)
+
+    def summary(self) -> ShiftSummary:
+        """From the log; or as it was saved, if the size limit has taken the log."""
+        about = self._about()
+        summary = (
+            summarize(read_log(self.log)) if self.log.exists() else self.saved_summary() or summarize([])
+        )
+        summary.driver, summary.started = about.driver, about.started or summary.started
+        marks = {(mark.run, mark.onset): mark.real for mark in about.marks}
+        for warning in summary.warnings:
+            warning.real = marks.get((warning.run, warning.onset), warning.real)
+        return summary
+
+    def write_summary(self) -> ShiftSummary:
+        summary = self.summary()
+        write_whole(self.page, summary_page(summary), private=True)
+        _write(self.folder / "summary.json", summary)  # last, since it says that all is done
+        return summary
+
+    def end(self) -> ShiftSummary:
+        try:
+            return self.write_summary()
+        finally:
+            if self._lock:
+                self._lock.release()
+
+    def discard(self) -> None:
+        if self._lock:
+            self._lock.release()
+        shutil.rmtree(self.folder)
+
+    def mark(self, run: str, onset: float, real: bool) -> None:
+        """A warning whose monitor has stopped. If it still has its clip, that is labelled too."""
+        saved = self.saved_summary()
+        warnings = (saved or self.summary()).warnings
+        if not (warning := next((w for w in warnings if (w.run, w.onset) == (run, onset)), None)):
+            raise DrowsymonError(f"No warning of this shift began at {onset:g} s.")
+        if clip := find_clip(self.clips, run, onset):
+            from drowsymon.files.reviews import label_clip  # it needs numpy, which the pages seldom do
+
+            label_clip(clip, warning.seq, real)
+        about = self._about()
+        about.marks = [*(m for m in about.marks if (m.run, m.onset) != (run, onset)), Mark(run, onset, real)]
+        _write(self.folder / "shift.json", about)
+        if saved:
+            warning.real = real
+            write_whole(self.page, summary_page(saved), private=True)
+            _write(self.folder / "summary.json", saved)
+
+
+def summaries_of(path: Path) -> list[ShiftSummary]:
+    """Of a shift, of the shifts in a folder, or of any log."""
+    if path.is_dir():
+        folders = filter(is_shift, (path, *sorted(path.glob("*")), *sorted(path.glob("shifts/*"))))
+        found = [Shift(folder).summary() for folder in folders]
+    elif path.name == "messages.jsonl" and is_shift(path.parent):
+        found = [Shift(path.parent).summary()]
+    elif path.suffix.lower() == ".jsonl":
+        found = [summary for summary in [summarize(read_log(path))] if summary.states]
+    else:
+        raise DrowsymonError(f"{path} is no shift and no .jsonl log. A recording is reported on by itself.")
+    if not found:
+        raise DrowsymonError(f"{path} holds no shift, and no messages of a monitor.")
+    return found

@@ -1,0 +1,144 @@
+"""The summary of one shift, or of several, as a self-contained page. It needs no plotting library."""
+
+from collections.abc import Iterable, Sequence
+
+from drowsymon.apps.home.summary import ShiftSummary, ShiftWarning
+from drowsymon.files.html import ORANGE, STATE_COLOURS, Html, key, page, paragraph, section, table, tiles
+from drowsymon.protocol.messages import WARNINGS
+from drowsymon.protocol.wording import clock, in_words, lasting
+
+_WIDTH = 1000
+_NOT_VALIDATED = "A tally of recent warnings and long blinks, not validated against ratings of sleepiness."
+
+
+def _strip(bars: Iterable[tuple[float, float, float, str]], span: float, height: int, title: str) -> Html:
+    """Each bar has a start, an end, its share of the height, and a colour. None is too narrow to see."""
+    scale = _WIDTH / (span or 1)
+    shapes = "".join(
+        f'<rect x="{start * scale:.1f}" width="{max((end - start) * scale, 2):.1f}" y="{1 - share:.2f}" '
+        f'height="{share:.2f}" fill="{colour}"/>'
+        for start, end, share, colour in bars
+    )
+    box = f'viewBox="0 0 {_WIDTH} 1" preserveAspectRatio="none" height="{height}"'
+    return Html(f'<svg class="strip" role="img" aria-label="{title}" {box}>{shapes}</svg>')
+
+
+def _axis(span: float) -> Html:
+    return Html(f'<div class="axis">{"".join(f"<span>{clock(span * n / 4)}</span>" for n in range(5))}</div>')
+
+
+def _states(summary: ShiftSummary, span: float) -> Html:
+    ends = [*(change.at for change in summary.states[1:]), summary.seconds]
+    spans = sorted(zip(summary.states, ends, strict=False), key=lambda pair: pair[0].state in WARNINGS)
+    return _strip(((c.at, end, 1, STATE_COLOURS[c.state]) for c, end in spans), span, 28, "States")
+
+
+def _tiredness(summary: ShiftSummary, span: float) -> Html:
+    ends = [*(change.at for change in summary.tiredness[1:]), summary.seconds]
+    bars = (
+        (change.at, end, max(change.level / 3, 0.04), ORANGE)
+        for change, end in zip(summary.tiredness, ends, strict=False)
+        if change.level is not None
+    )
+    return _strip(bars, span, 60, "Tiredness")
+
+
+def _state_keys() -> Html:
+    return paragraph(*(key(colour, state.replace("_", " ")) for state, colour in STATE_COLOURS.items()))
+
+
+def _answer(warning: ShiftWarning) -> str:
+    if warning.answered_after is not None:
+        answer = f"after {lasting(warning.answered_after)}"
+    else:
+        answer = "silent: paused" if warning.answer else "none"
+    return f"{answer} (unresponsive)" if warning.unresponsive else answer
+
+
+def _warnings(summary: ShiftSummary) -> Html:
+    rows = [
+        (
+            clock(warning.at),
+            key(STATE_COLOURS[warning.state], warning.state),
+            lasting(warning.seconds).replace(" ", "\N{NO-BREAK SPACE}"),
+            _answer(warning),
+            in_words([reason for reason in warning.reasons if reason != "recovering"]),
+            {True: "true", False: "false", None: ""}[warning.real],
+        )
+        for warning in summary.warnings
+    ]
+    columns = "Time", "Worst", "Lasted", "Answer", "Why", "Marked"
+    return table(columns, rows) if rows else paragraph("No warning was raised.")
+
+
+def _tiles(summaries: Sequence[ShiftSummary]) -> Html:
+    warnings = [warning for summary in summaries for warning in summary.warnings]
+    levels = [summary.most_tired for summary in summaries if summary.most_tired is not None]
+    return tiles({
+        "on shift": lasting(sum(summary.seconds for summary in summaries)),
+        "could not see": lasting(sum(summary.seconds_unseen for summary in summaries)),
+        "warnings": len(warnings),
+        "of them critical": sum(warning.state == "critical" for warning in warnings),
+        "not answered": sum(warning.answer is None for warning in warnings),
+        "highest tiredness": f"{max(levels)} of 3" if levels else "not known",
+    })  # fmt: skip
+
+
+def _remarks(summary: ShiftSummary) -> list[str]:
+    spells = {
+        "It was learning the driver for": summary.seconds_calibrating,
+        "Warnings were paused for": summary.seconds_paused,
+        "The alarm had no sound for": summary.seconds_alarm_mute,
+    }
+    remarks = [f"{text} {lasting(seconds)}." for text, seconds in spells.items() if seconds]
+    if summary.seconds_unseen + summary.seconds_calibrating > summary.seconds / 2:
+        remarks.append("Most of it was not fully judged, so few warnings do not show an alert driver.")
+    if summary.restarts:
+        remarks.append(f"The monitor was started again {summary.restarts} time(s).")
+    if not summary.ended_in_order:
+        remarks.append("The log breaks off, as after a crash or a power cut.")
+    return remarks
+
+
+def _title(summary: ShiftSummary) -> str:
+    return ", ".join(filter(None, (summary.driver, summary.started[:16].replace("T", " ")))) or "no date"
+
+
+def _notes(summary: ShiftSummary) -> list[Html]:
+    return [
+        section(title, table(("Time", "What"), [(clock(note.at), note.text) for note in notes]))
+        for title, notes in (("Markers", summary.markers), ("The driver was also told", summary.notices))
+        if notes
+    ]
+
+
+def summary_page(summary: ShiftSummary) -> str:
+    span = summary.seconds
+    return page(
+        f"Shift: {_title(summary)}",
+        paragraph(*_remarks(summary)),
+        _tiles([summary]),
+        section("State", _state_keys(), _states(summary, span), _axis(span)),
+        section("Tiredness, 0 to 3", paragraph(_NOT_VALIDATED), _tiredness(summary, span), _axis(span)),
+        section("Warnings", _warnings(summary)),
+        *_notes(summary),
+    )
+
+
+def shifts_page(summaries: Sequence[ShiftSummary]) -> str:
+    """All are drawn to one scale, so that a driver's week can be read at a glance."""
+    span, parts = max(summary.seconds for summary in summaries), list[Html]()
+    for summary in summaries:
+        about = paragraph(
+            f"{lasting(summary.seconds)}, of which it could not see {lasting(summary.seconds_unseen)}.",
+            *_remarks(summary),
+        )
+        strips = _states(summary, span), _tiredness(summary, span), _axis(span)
+        parts += [section(_title(summary), about, *strips, _warnings(summary)), *_notes(summary)]
+    drivers = ", ".join(dict.fromkeys(filter(None, (summary.driver for summary in summaries))))
+    return page(
+        f"{len(summaries)} shifts" + f" of {drivers}" * bool(drivers),
+        _tiles(summaries),
+        section("Key", _state_keys(), paragraph(key(ORANGE, "tiredness, 0 to 3."), _NOT_VALIDATED)),
+        *parts,
+    )

@@ -1,0 +1,113 @@
+"""The lasting connections: the pages' WebSocket, the event streams of older pages, and the API for apps."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+import msgspec
+from aiohttp import WSMsgType, web
+
+from drowsymon.apps.pages.relay import Feed, Relay
+from drowsymon.apps.server.server import MOST_REQUEST_BYTES, json_reply
+from drowsymon.protocol.async_subscriber import AsyncSubscriber
+from drowsymon.protocol.messages import TOPICS, WAVEFORM, Message
+
+_ALIVE_SECONDS = 0.5
+_DRIVER_EVENTS = ("fit", "battery_low", "profile_not_saved", "stopped", "restarted", "home_full")
+
+
+def _for_drivers(message: Message) -> bool:
+    return message["type"] in ("state", "fitting", "cab") or message.get("event") in _DRIVER_EVENTS
+
+
+def _for_operators(message: Message) -> bool:
+    return message.get("event") != "monitor_silent"
+
+
+def _text(content: object) -> str:
+    return msgspec.json.encode(content).decode()
+
+
+class Streams:
+    def __init__(self, relay: Relay, monitor: AsyncSubscriber) -> None:
+        self._relay, self._monitor = relay, monitor
+
+    def routes(self) -> list[web.RouteDef]:
+        return [
+            *(web.get(path, self._page) for path in ("/ws", "/ws/all")),
+            *(web.get(path, self._events) for path in ("/events", "/events/all")),
+            web.get("/api/v1/ws", self._app),
+            web.get("/api/v1/state", self._state),
+        ]
+
+    async def _state(self, _: web.Request) -> web.Response:
+        return json_reply(self._relay.latest_state())
+
+    async def _page(self, request: web.Request) -> web.StreamResponse:
+        relay, everything = self._relay, request.path.endswith("all")
+        with relay.feed(_for_operators if everything else _for_drivers) as feed:
+            past = {"type": "history", "past": relay.history.past()} if everything else None
+            for message in filter(None, (relay.cab, past, relay.stopped)):
+                feed.put(_text(message))
+            return await _converse(request, feed, '{"type":"alive"}', None)
+
+    async def _app(self, request: web.Request) -> web.StreamResponse:
+        topics = set(request.query.get("topics", "state,event").split(","))
+        if unknown := topics - {*TOPICS, WAVEFORM}:
+            raise web.HTTPBadRequest(
+                text=f"No topic {unknown.pop()!r}. There are: {', '.join(TOPICS)}, {WAVEFORM}."
+            )
+        with self._relay.feed(lambda m: m["type"] in topics or m.get("event") == "monitor_silent") as feed:
+            return await _converse(request, feed, None, self._obey)
+
+    async def _obey(self, text: str | bytes) -> Message:
+        try:
+            fields = msgspec.json.decode(text, type=Message)
+        except (msgspec.MsgspecError, ValueError, RecursionError):
+            fields = {}
+        echo = {"type": "reply", "ref": fields.pop("ref", None)}
+        if not isinstance(command := fields.pop("command", None), str):
+            return echo | {"ok": False, "error": 'Send one JSON object, such as {"command": "ping"}.'}
+        return echo | await self._monitor.request(command, **fields)
+
+    async def _events(self, request: web.Request) -> web.StreamResponse:
+        relay, everything = self._relay, request.path.endswith("all")
+        wanted = _for_operators if everything else _for_drivers
+        response = web.StreamResponse(headers={"Content-Type": "text/event-stream; charset=utf-8"})
+        with relay.feed(lambda m: wanted(m) and m["type"] not in ("history", "cab")) as feed:
+            past = _text(relay.history.past() if everything else [])
+            with suppress(ConnectionError):
+                await response.prepare(request)
+                await response.write(f"retry: 500\nevent: history\ndata: {past}\n\n".encode())
+                while not feed.closed:
+                    text = await feed.get(_ALIVE_SECONDS)
+                    await response.write(
+                        (f"data: {text}\n\n" if text else "event: alive\ndata:\n\n").encode()
+                    )
+        return response
+
+
+async def _converse(
+    request: web.Request,
+    feed: Feed,
+    when_idle: str | None,
+    obey: Callable[[str | bytes], Awaitable[Message]] | None,
+) -> web.WebSocketResponse:
+    socket = web.WebSocketResponse(heartbeat=20, max_msg_size=MOST_REQUEST_BYTES, compress=False)
+    await socket.prepare(request)
+
+    async def send() -> None:
+        with suppress(ConnectionError):
+            while not feed.closed:
+                if text := await feed.get(_ALIVE_SECONDS) or when_idle:
+                    await socket.send_str(text)
+            await socket.close()
+
+    sending = asyncio.create_task(send())
+    try:
+        async for frame in socket:
+            if obey and frame.type in (WSMsgType.TEXT, WSMsgType.BINARY):
+                feed.put(_text(await obey(frame.data)))
+    finally:
+        sending.cancel()
+    return socket

@@ -1,1 +1,0 @@
-"""Internal: what people see and hear. Each is a ZeroMQ client."""

@@ -1,0 +1,49 @@
+"""Feeds the closure network from the front end's signals, and follows the closures that it finds."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from drowsymon.features.conditioning import tick_windows
+from drowsymon.features.eyes.closure_inputs import CONTEXT, EEG, ROWS, TYPICAL_BLINK_UV, ClosureInputs
+from drowsymon.features.eyes.closures import SHUT_SECONDS, ClosureFollower, ClosureNetwork
+from drowsymon.features.eyes.events import Eyes
+from drowsymon.features.pieces import Piece
+
+
+class ClosureDetector:
+    """It sees the lids if `uses_lids`, and the EEG if `uses_eeg`."""
+
+    def __init__(self, session: Any, uses_lids: bool, uses_eeg: bool) -> None:
+        self._session, self._used = session, np.where(np.arange(ROWS) < EEG, uses_lids, uses_eeg)
+        self.forget()
+
+    def forget(self) -> None:
+        self._network, self._follower = ClosureNetwork(self._session), ClosureFollower()
+        self._inputs = ClosureInputs()
+        self._channels: tuple[object, ...] = ()
+
+    def logits(self, piece: Piece, eyes: Sequence[Eyes]) -> list[list[float]]:
+        """For each tick, whether the eyes have been shut for each of SHUT_SECONDS; or nothing, if it has no
+        signal. The closures go into `eyes`."""
+        present, count, (eeg, second, eog, _) = piece.present & self._used, len(piece.ticks), piece.choice
+        if not present.any():
+            self.forget()
+            return []
+        if (channels := (eeg, second, eog)) != self._channels:  # their usual bands are not known yet
+            self._inputs, self._channels = ClosureInputs(), channels
+        context, sizes = np.zeros((count, CONTEXT)), np.full(count, TYPICAL_BLINK_UV)
+        if eog and present[0]:
+            sizes[:] = [lids.polarity * (lids.blink_size or TYPICAL_BLINK_UV) for lids in eyes]
+            context[:, :3] = [(lids.blink_size > 0, lids.polarity_known, eog.leak > 0) for lids in eyes]
+        if eeg:
+            context[:, 3:] = eeg.frontal, eeg.posterior and not eeg.frontal
+        windows = tick_windows(piece.wide)
+        inputs = self._inputs.of(windows, present[None].repeat(count, axis=0), sizes, context)
+        rows, asked = self._network.logits(inputs).tolist(), len(SHUT_SECONDS)
+        for index, lids in enumerate(eyes if present[0] else ()):
+            self._follower.add(piece.ticks[index], rows[index][asked:], windows[index, 0], lids)
+        if not present[0]:
+            self._follower = ClosureFollower()
+        return [row[:asked] for row in rows]

@@ -1,0 +1,127 @@
+"""Joins the networks' answers and the detectors' own signs into a verdict for each tick."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from drowsymon.detect.detectors.base import Detector, Finding, Readings
+from drowsymon.detect.detectors.evidence import sigmoid
+from drowsymon.detect.model import Model
+from drowsymon.detect.model.card import CLOSURE_SIGNS, FUSION_SIGNS, SIGNS, Sensitivity
+from drowsymon.detect.signs import METHOD_TRIGGERS, Sign, logit_of
+from drowsymon.detect.verdict import Verdict
+from drowsymon.errors import DrowsymonError
+
+_NO = -math.inf
+
+
+class TickSpan(NamedTuple):
+    ticks: range
+    steps: Sequence[int]  # those of the ticks at which the EEG was read
+    has_eeg: bool
+
+
+class _Step(NamedTuple):
+    """What the EEG said when it was last read."""
+
+    logits: Sequence[float] = ()
+    evidence: Mapping[str, float] = {}
+    findings: Mapping[str, Finding] = {}
+
+
+def _findings(readings: Mapping[str, Readings], index: int) -> dict[str, Finding]:
+    return {
+        name: one
+        for name, reading in readings.items()
+        if reading.findings and (one := reading.findings[index])
+    }
+
+
+class Weighing:
+    def __init__(
+        self, model: Model, detectors: Mapping[str, Detector], sensitivity: Sensitivity, shift: float
+    ) -> None:
+        self._model, self._shift = model, shift
+        self._triggers, self._method = model.triggers(sensitivity), METHOD_TRIGGERS[sensitivity]
+        self._step = _Step()
+        self.logits: list[list[float]] | None = None  # set it to collect each tick, and a logit for each sign
+        self.forget()
+        self.weighs = set(widths := self._fusion.widths)
+        if other := [n for n, d in detectors.items() if widths.get(n, 0) not in (0, d.width)]:
+            raise DrowsymonError(
+                f"The model was trained with another version of `{other[0]}`. Train it again."
+            )
+
+    def forget(self) -> None:
+        self._fusion = self._model.new_fusion()
+        self._step = self._step._replace(logits=[_NO] * len(self._step.logits))
+        self._signs = {name: Sign(self._triggers[name], self._shift) for name in SIGNS}
+        self._own_signs: dict[str, Sign] = {}  # by detector
+
+    def verdicts(
+        self,
+        eeg: Mapping[str, Readings],
+        eyes: Mapping[str, Readings],
+        closures: Sequence[Sequence[float]],
+        span: TickSpan,
+        calibrated: bool,
+    ) -> list[Verdict | None]:
+        """For each tick; None where nothing can be said. `eeg` is by step; `eyes` and `closures` by tick."""
+        steps, verdicts = self._steps(eeg, eyes, span) if span.steps else {}, list[Verdict | None]()
+        step = self._step if span.has_eeg else _Step()
+        for index, tick in enumerate(span.ticks):
+            step = steps.get(tick, step)
+            findings = {**step.findings, **_findings(eyes, index)}
+            logits = [*(closures[index] if closures else [_NO] * 2), *(step.logits or [_NO] * 3)]
+            if self.logits is not None:
+                self.logits.append([tick, *logits])
+            for sign, logit in zip(self._signs.values(), logits, strict=True):
+                sign.add(logit)
+            verdicts.append(self._verdict(step, findings, calibrated) if step.logits or findings else None)
+        self._step = step
+        return verdicts
+
+    def _steps(
+        self, eeg: Mapping[str, Readings], eyes: Mapping[str, Readings], span: TickSpan
+    ) -> dict[int, _Step]:
+        steps = span.steps
+        if not (alone := [(row, name) for row, name in enumerate(self._fusion.alone, 1) if name in eeg]):
+            return {step: _Step(findings=_findings(eeg, index)) for index, step in enumerate(steps)}
+        at = [step - span.ticks[0] for step in steps]
+        logits = self._fusion.logits(
+            {**eeg, **{name: reading.at(at) for name, reading in eyes.items()}}, len(steps)
+        )
+        margins = (logits - [self._signs[name].threshold for name in FUSION_SIGNS]).max(axis=2).tolist()
+        return {
+            step: _Step(
+                first, {name: sigmoid(margins[index][row]) for row, name in alone}, _findings(eeg, index)
+            )
+            for index, (step, first) in enumerate(zip(steps, logits[:, 0].tolist(), strict=True))
+        }
+
+    def _verdict(self, step: _Step, findings: Mapping[str, Finding], calibrated: bool) -> Verdict:
+        shut, long_shut, alpha, onset, sleep = signs = list(self._signs.values())
+        verdict = Verdict(
+            evidence={**step.evidence},
+            shut=shut.raised or long_shut.raised,
+            long_shut=long_shut.raised,
+            asleep=sleep.raised,
+            sleepy=onset.raised or sleep.raised,
+            has_baseline=calibrated,
+        )
+        verdict.not_watching = verdict.shut or verdict.sleepy or alpha.raised
+        verdict.reasons = [CLOSURE_SIGNS[long_shut.raised]] * verdict.shut
+        verdict.reasons += [name for name in FUSION_SIGNS if self._signs[name].raised]
+        for name, (evidence, reason, blinking) in findings.items():
+            if name not in self._own_signs:
+                self._own_signs[name] = Sign(self._method, self._shift)
+            signs.append(method_sign := self._own_signs[name])
+            method_sign.add(logit_of(evidence))
+            verdict.evidence[name] = evidence
+            if method_sign.raised and reason not in verdict.reasons:
+                verdict.reasons.append(reason)
+            if blinking:
+                verdict.blinked, verdict.long_blinks = blinking.blinked, blinking.long
+                verdict.evidence[name] = max(evidence, shut.share, long_shut.share)
+        verdict.score = max([sign.level for sign in signs])
+        return verdict

@@ -1,0 +1,61 @@
+"""Runs the closure network, and turns what it says of the lids into closure events."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from drowsymon.features.dsp.resample import DELAY
+from drowsymon.features.eyes.closure_inputs import FRAME_SAMPLES, FRAMES, WIDTH
+from drowsymon.features.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes
+from drowsymon.stream import Floats
+from drowsymon.stream.ticks import RATE, TICK
+
+# Its first outputs say whether the eyes have been shut for about these seconds: the usual least length of a
+# microsleep, and the time in which a car on a motorway covers 100 m.
+SHUT_SECONDS = (1.0, 3.0)
+# The others say whether they were shut at each frame of the tick this many samples ago, by when a blink has
+# come back up.
+EVENT_LAG = 50
+MEMORY = 80
+INPUT_SHAPES: dict[str, list[int | str]] = {"inputs": ["ticks", WIDTH], "memory": [1, 1, MEMORY]}
+_OUTPUT_NAMES = ("logits", "next_memory")
+_FRAME_SECONDS = FRAME_SAMPLES / RATE
+_REOPENED = (
+    -1.0
+)  # logits. A closure begins at even odds and ends only below this, so that it does not flicker
+
+
+class ClosureNetwork:
+    def __init__(self, session: Any) -> None:
+        self._session, self._memory = session, np.zeros((1, 1, MEMORY), np.float32)
+
+    def logits(self, inputs: Floats) -> Floats:
+        """By tick and output."""
+        feed = {"inputs": inputs.astype(np.float32), "memory": self._memory}
+        logits, self._memory = self._session.run(_OUTPUT_NAMES, feed)
+        return np.asarray(logits[:, 0, 0], float)
+
+
+class ClosureFollower:
+    def __init__(self) -> None:
+        self._onset, self._frames, self._amplitude, self._surest = 0.0, 0, 0.0, 0.0
+
+    def add(self, tick: int, logits: Sequence[float], window: Floats, eyes: Eyes) -> None:
+        """Notes in `eyes` the closure under way, or its event once it is over. `logits` are the frames'."""
+        if not self._frames and max(logits) <= 0:
+            return
+        for frame, logit in enumerate(logits):
+            ago = EVENT_LAG + (FRAMES - frame) * FRAME_SAMPLES
+            if self._frames and logit < _REOPENED:
+                if (seconds := self._frames * _FRAME_SECONDS) >= CLOSURE_SECONDS:
+                    firmness = 1 / (1 + np.exp(-self._surest))
+                    measures = {"amplitude": self._amplitude}
+                    eyes.events.append(EyeEvent("closure", self._onset, seconds, measures, firmness))
+                self._frames = 0
+            elif self._frames:
+                self._frames, self._surest = self._frames + 1, max(self._surest, logit)
+            elif logit > 0:
+                self._onset, self._frames, self._surest = tick * TICK - DELAY - ago / RATE, 1, logit
+                self._amplitude = float(np.ptp(window[-ago - EVENT_LAG :]))
+        eyes.shut_for = self._frames * _FRAME_SECONDS

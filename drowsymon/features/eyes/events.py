@@ -1,0 +1,94 @@
+"""What an eye tracker reports, and the measuring of a blink that it has found."""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import median
+from typing import Literal, Protocol
+
+from drowsymon.features.eyes.channel import EyeChannel
+from drowsymon.features.eyes.shape import around, leak_after, measure
+from drowsymon.stream import Floats
+from drowsymon.stream.channels import Derivation
+from drowsymon.stream.ticks import RATE
+
+CLOSURE_SECONDS = 0.5  # an alert blink lasts 0.27 to 0.39 s at its foot (Dias 2015)
+FIRM_CLOSURE = 0.9  # a less firm one is reported, but counts for nothing
+_LEAST_LEAK = 1.2  # below this the estimate is noise
+_RECOVERY = 40  # samples after a blink in which its undershoot is watched
+
+
+@dataclass(frozen=True, slots=True)
+class EyeEvent:
+    kind: Literal["blink", "closure"]
+    onset: float  # when the lids were half shut
+    duration: float  # until they were half open again
+    measures: dict[str, float]
+    firmness: float = 1.0  # near 0 for what may be a twitch under shut lids, a slow wave or a pulse
+
+    @property
+    def end(self) -> float:
+        return self.onset + self.duration
+
+
+@dataclass(slots=True)
+class Eyes:
+    """The eyes at one tick: the events that have just ended, and what the blinks so far have shown."""
+
+    events: list[EyeEvent] = field(default_factory=list)
+    polarity: int = 1  # the sign of a blink
+    polarity_known: bool = False
+    blink_size: float = 0.0  # microvolts; 0 while it is unknown
+    shut_for: float = 0.0  # seconds of the closure under way, which the closure network fills in
+
+
+class Tracker(Protocol):
+    def follow(self, channel: EyeChannel, ticks: range) -> list[Eyes]:
+        """The eyes at each of these ticks."""
+
+    def interrupt(self) -> None:
+        """The signal broke off, so a movement under way can no longer be followed."""
+
+    def learned(self) -> dict[str, list[float]]:
+        """What the blinks so far have shown of the driver and the wiring, for a profile."""
+
+    def use(self, learned: dict[str, list[float]]) -> None:
+        """Start from this, which blinks can still overrule."""
+
+
+class Gauge:
+    """Measures blinks. An amplifier's leak would shorten them, so it is learned from their undershoot."""
+
+    def __init__(self) -> None:
+        self._leaks: deque[float] = deque(maxlen=15)
+        self._leak, self._last_end = 0.0, -math.inf
+        self._recovering: EyeEvent | None = None
+
+    def blink(self, window: Floats, now: float, first: int, last: int, source: Derivation) -> EyeEvent | None:
+        """The blink that points up between these samples of the window."""
+        part = around(window, first, last)
+        if not (shape := measure(window[part], source.leak or self._leak)):
+            return None
+        onset = now + (part.start - len(window)) / RATE + shape.half_closed_at
+        if onset < self._last_end:  # two finds that share a start are one blink
+            return None
+        self._last_end = onset + shape.measures["fwhm_total"]
+        self._recovering = EyeEvent("blink", onset, shape.measures["fwhm_total"], shape.measures)
+        return self._recovering
+
+    def watch_recovery(self, window: Floats, now: float, polarity: int) -> None:
+        if (blink := self._recovering) is None:
+            return
+        sizes = blink.measures
+        start = len(window) + round(
+            (blink.onset + sizes["fwhm_closing"] - sizes["fwwm_closing"] - now) * RATE
+        )
+        end = start + round(sizes["fwwm_total"] * RATE)
+        if end + _RECOVERY > len(window):
+            return
+        self._recovering = None
+        if start >= 20:
+            before, after = window[start - 20 : start], window[end - 5 : end + _RECOVERY]
+            self._leaks.append(leak_after(polarity * before, polarity * after, sizes["amplitude"]))
+            leak = median(self._leaks) if len(self._leaks) >= 3 else 0.0
+            self._leak = leak if leak > _LEAST_LEAK else 0.0

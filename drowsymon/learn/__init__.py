@@ -1,1 +1,0 @@
-"""Internal: labelled recordings, and the training and measuring of models on them."""

@@ -1,1 +1,0 @@
-"""Internal: fits the network and the fusion. Only `network` needs torch."""

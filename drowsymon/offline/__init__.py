@@ -1,1 +1,0 @@
-"""The live engine, run over a whole recording."""

@@ -1,0 +1,114 @@
+"""The connection to an MQTT broker, for a cab's bridge and for the dispatcher."""
+
+import os
+import re
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
+
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.encoding import decode_text
+from drowsymon.protocol.security import is_loopback
+
+_KEEPALIVE_SECONDS = 5
+_ADDRESS = re.compile(r"(?:(mqtts?)://)?(?:\[([0-9a-fA-F:.]+)\]|([^:/\s]+))(?::(\d{1,5}))?/?")
+
+
+@dataclass(frozen=True)
+class Broker:
+    host: str = "127.0.0.1"
+    port: int | None = None
+    prefix: str = "drowsymon"
+    username: str | None = None
+    password_file: str | Path | None = None
+    tls: bool = False
+    ca_file: str | Path | None = None
+    insecure: bool = False
+
+    @classmethod
+    def at(cls, address: str, tls: bool = False, **settings: Any) -> "Broker":
+        if not (found := _ADDRESS.fullmatch(address)):
+            raise DrowsymonError(f"--broker takes HOST or HOST:PORT, not {address!r}.")
+        port = int(found[4]) if found[4] else None
+        return cls(found[2] or found[3], port, tls=tls or found[1] == "mqtts", **settings)
+
+    def password(self) -> str | None:
+        """Never an option: every user of the machine can read those."""
+        if self.password_file:
+            return decode_text(Path(self.password_file).read_bytes()).strip("\r\n")
+        return os.environ.get("DROWSYMON_MQTT_PASSWORD")
+
+
+class BrokerLink:
+    """Connects for ever, on paho's thread. It says what goes wrong, and calls `on_connect` each time."""
+
+    def __init__(
+        self,
+        broker: Broker,
+        client_id: str,
+        say: Callable[[str], None],
+        on_connect: Callable[[], None],
+        keep_session: bool = False,
+    ) -> None:
+        if not re.fullmatch(r"[^+#\0]+", broker.prefix):
+            raise DrowsymonError("--prefix cannot hold '+' or '#'.")
+        tls = broker.tls or broker.ca_file is not None
+        if not (tls or broker.insecure or is_loopback(broker.host)):
+            raise DrowsymonError(
+                f"{broker.host} is another machine, and this is personal data. Add --tls, or --insecure."
+            )
+        if not 0 < (port := broker.port or (8883 if tls else 1883)) < 65536:
+            raise DrowsymonError(f"The broker's port cannot be {port}.")
+        self._say, self._on_connect = say, on_connect
+        self.connected, self.status = False, "Connecting to the broker."
+        self.client = client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not keep_session)
+        if tls:
+            try:
+                client.tls_set(str(broker.ca_file) if broker.ca_file else None)
+            except OSError as error:
+                raise DrowsymonError(
+                    f"Cannot read certificates from {broker.ca_file}. It must be a PEM file."
+                ) from error
+        if broker.username:
+            client.username_pw_set(broker.username, broker.password())
+        client.reconnect_delay_set(1, 8)
+        client.on_connect, client.on_disconnect = self._connected, self._disconnected
+        client.on_connect_fail = lambda *_: self._report(
+            "Cannot reach the broker, or its certificate is not trusted."
+        )
+        if not broker.host:
+            raise DrowsymonError("The broker's host is empty.")
+        self._address = broker.host, port
+
+    def _report(self, text: str) -> None:
+        if text != self.status:
+            self.status = text
+            self._say(text)
+
+    def _connected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        self.connected = not reason.is_failure
+        self._report("Connected." if self.connected else f"The broker refused the connection: {reason}.")
+        if self.connected:
+            self._on_connect()
+
+    def _disconnected(self, *_: Any) -> None:
+        if self.connected:
+            self.connected = False
+            self._report("Lost the broker; reconnecting.")
+
+    def start(self) -> None:
+        self.client.connect_async(*self._address, _KEEPALIVE_SECONDS)
+        self.client.loop_start()
+
+    def stop(self) -> None:
+        self.connected = False
+        self.client.disconnect()
+        # A connection attempt can hang for longer than a stop may take.
+        stopper = threading.Thread(target=self.client.loop_stop, daemon=True)
+        stopper.start()
+        stopper.join(1.0)

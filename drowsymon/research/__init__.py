@@ -1,0 +1,1 @@
+"""Internal: work on whole recordings: analysis, evaluation, training and the study tools."""

@@ -1,0 +1,140 @@
+"""Turns the engine's messages into the rows of tables, and says what each column means."""
+
+import re
+from collections import deque
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from drowsymon.features.eyes.shape import MEASURES
+from drowsymon.protocol.messages import Message
+from drowsymon.stream.ticks import TICKS_PER_SECOND
+
+Row = dict[str, Any]
+BEFORE_SECONDS = 10
+# A number at the end. A hyphen straight after a word is no minus.
+_NUMBERED = re.compile(
+    r"(?:(.*?)(?:[\s:=/]+|(?<=[a-zA-Z])[_-]?))?([-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]\d+)?)\s*(?:ms|s)?",
+    re.S,
+)
+
+MEANINGS = {
+    "states": {
+        "t": "seconds from the first sample to the end of this quarter of a second",
+        "state": "calibrating, awake, drowsy, critical or no_signal",
+        "signal": "good, degraded or lost",
+        "score": "0 to 1, and 0.5 or more during a warning; empty when unknown",
+        "reasons": "why it warns, or why there is no signal",
+        "evidence.NAME": "the score by that detector alone",
+        "tiredness": "0 to 3, a tally of recent warnings and long blinks; empty when unknown",
+    },
+    "markers": {
+        "t": "seconds from the first sample",
+        "duration": "seconds",
+        "label": "the marker's text",
+        "name": "that without a number at its end",
+        "value": "the number, if there is one",
+        "state": "the state at that moment",
+        "score_before": f"the mean score of the {BEFORE_SECONDS} s before",
+    },
+    "episodes": {
+        "onset": "seconds from the first sample to the start of a warning",
+        "duration": "seconds",
+        "state": "the worst that it reached",
+        "reasons": "all that it had",
+    },
+    "blinks": {
+        "event": "blink, or closure from 0.5 s",
+        "onset": "when the lids were half shut",
+        "duration": "seconds until they were half open again",
+        **dict.fromkeys(
+            MEASURES, "seconds, for a blink: at its full width (fwwm) or at half its height (fwhm)"
+        ),
+        "amplitude": "microvolts",
+        "closed": "seconds above 90% of a blink's height",
+    },
+    "features": {
+        "t": "the end of this second",
+        "eeg": "the channel for the EEG",
+        "eog": "the channel for the eyes",
+        "bands.NAME": "a band's power in uV^2; with _relative its share of 1-30 Hz, and with _ratio its "
+        "ratio to the baseline. slow_fast is (theta + alpha) / beta, and the rest are "
+        "smoothed signs of drowsiness",
+        "blinks.NAME_SECONDS": "blinks a minute (rate), the share of time shut, or a measure's mean, "
+        "over the last seconds; with _ratio its ratio to the baseline",
+        "DETECTOR.NAME": "a detector's raw values, which may change from release to release",
+    },
+    "summary": {
+        "recording": "its name, which among several is also its folder's",
+        "file": "where it was read",
+        "person": "sub-NAME, PN or personN from the file's name, or else that name",
+        "seconds": "its length, with gaps",
+        "eeg": "the channel first used for the EEG",
+        "eog": "the channel first used for the eyes",
+        **{
+            f"share_{state}": "the share of the time in this state"
+            for state in ("calibrating", "awake", "drowsy", "critical", "no_signal")
+        },
+        "mean_score": "over the time that has one",
+        "warnings": "how many",
+        "critical": "how many of them became critical",
+        "first_warning": "seconds until the first",
+        "blinks": "how many",
+        "closures": "how many",
+        "markers": "how many",
+        "error": "why it could not be analysed; empty if it was",
+    },
+}
+
+
+def name_and_value(label: str) -> tuple[str, float | None]:
+    """`KSS 7`, `KSS=7` and `KSS_7` are all KSS and 7."""
+    if found := _NUMBERED.fullmatch(label.strip()):
+        return (found[1] or "").strip(), float(found[2].replace(",", "."))
+    return label.strip(), None
+
+
+class Tables:
+    """All but `episodes` and `summary`, which a `Summary` gives at the end."""
+
+    def __init__(self, detectors: Sequence[str]) -> None:
+        self._evidence = {name: f"evidence.{name}" for name in detectors}
+        self.state_columns = [*list(MEANINGS["states"])[:-2], *self._evidence.values(), "tiredness"]
+        self._recent: deque[Message] = deque(maxlen=3 * BEFORE_SECONDS * TICKS_PER_SECOND)
+
+    def rows(self, messages: Sequence[Message]) -> Iterator[tuple[str, Row]]:
+        for message in messages:
+            if message["type"] == "state":
+                self._recent.append(message)
+                row = {name: message[name] for name in ("t", "state", "signal", "score")}
+                row["reasons"], evidence = " ".join(message["reasons"]), message["evidence"]
+                row |= {column: evidence.get(name) for name, column in self._evidence.items()}
+                yield "states", row | {"tiredness": message["tiredness"]}
+            elif message["type"] == "features":
+                row = {name: message[name] for name in ("t", "eeg", "eog")}
+                for group, values in (
+                    ("bands", message["bands"]),
+                    ("blinks", message["blinks"]),
+                    *message["detectors"].items(),
+                ):
+                    row |= {f"{group}.{name}": value for name, value in values.items()}
+                yield "features", row
+            elif message.get("event") in ("blink", "closure"):
+                found = message | message["measures"]
+                yield "blinks", {name: found.get(name) for name in MEANINGS["blinks"]}
+            elif message.get("event") == "marker":
+                yield "markers", self._marker(message)
+
+    def _marker(self, event: Message) -> Row:
+        t, (name, value) = event["onset"], name_and_value(event["label"])
+        before = [state for state in self._recent if t - BEFORE_SECONDS < state["t"] <= t]
+        scores = [state["score"] for state in before if state["score"] is not None]
+        calm = "no_signal" if self._recent else "calibrating"
+        return {
+            "t": t,
+            "duration": event["duration"],
+            "label": event["label"],
+            "name": name,
+            "value": value,
+            "state": before[-1]["state"] if before else calm,
+            "score_before": round(sum(scores) / len(scores), 3) if scores else None,
+        }

@@ -1,0 +1,1 @@
+"""Internal: labelled recordings, and measuring and tuning a model on them."""

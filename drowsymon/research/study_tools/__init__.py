@@ -1,0 +1,1 @@
+"""Internal: cleaning recordings, comparing conditions, and the response to sounds."""

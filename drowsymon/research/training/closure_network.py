@@ -1,0 +1,101 @@
+"""The closure network in torch: filters over the lids' movement, the EEG's rises beside them, and a GRU."""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from drowsymon.features.eyes.closure_inputs import EYE_MOTIONS, FRAMES, MOTIONS, WIDTH
+from drowsymon.features.eyes.closures import MEMORY, SHUT_SECONDS
+from drowsymon.research.training.closure_episodes import ClosureEpisodes, Episode
+from drowsymon.research.training.closure_graph import LARGEST_RISE, closure_graph
+from drowsymon.research.training.closure_sources import sources
+from drowsymon.research.training.signals import Signals
+from drowsymon.research.training.torch_tools import layers_of, optimise, start
+
+_FILTERS, _SHAPES, _FEATURES, _BATCH = 40, 24, 80, 32
+_ASKED = len(SHUT_SECONDS)
+# Making an episode costs more than learning from it, so each is drawn a few times while it is in the pool.
+_POOL, _NEW_A_STEP = 3000, 8
+_BELIEVED = 1.0  # logits
+_NO_WEIGHT, _WORST_WEIGHT, _FRAME_WEIGHT = 2.0, 0.1, 1.0
+
+
+def _compressed(values: Tensor) -> Tensor:
+    return values * (1 + values.abs()).rsqrt()
+
+
+class Closures(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        # These come before the compression, so that they can cancel a drift far larger than the lids.
+        self.filters = nn.Linear(MOTIONS, _FILTERS, bias=False)
+        self.shapes = nn.Linear(_FILTERS, _SHAPES)
+        self.features = nn.Linear(WIDTH + FRAMES * (_SHAPES - MOTIONS), _FEATURES)
+        self.memory = nn.GRU(_FEATURES, MEMORY)
+        self.answer = nn.Linear(MEMORY, _ASKED + FRAMES)
+        with torch.no_grad():
+            self.filters.weight *= 8
+            speeds = torch.eye(EYE_MOTIONS, MOTIONS)
+            self.filters.weight[: 2 * EYE_MOTIONS] = torch.cat([5 * speeds, 3 * speeds.cumsum(0)])
+            # Forget slowly at first, or it never learns to hold a closure.
+            self.memory.get_parameter("bias_hh_l0")[MEMORY : 2 * MEMORY] = torch.linspace(-1, 3, MEMORY)
+
+    def forward(self, inputs: Tensor, memory: Tensor) -> tuple[Tensor, Tensor]:
+        """For (tick, episode, input)."""
+        motions, others = inputs[..., : FRAMES * MOTIONS], inputs[..., FRAMES * MOTIONS :]
+        shapes = self.shapes(
+            _compressed(self.filters(torch.unflatten(motions, -1, (FRAMES, MOTIONS))))
+        ).relu()
+        features = self.features(
+            torch.cat([shapes.flatten(-2), others.clamp(-LARGEST_RISE, LARGEST_RISE)], dim=-1)
+        ).relu()
+        found, memory = self.memory(features, memory)
+        return self.answer(found), memory
+
+
+def _loss(logits: Tensor, targets: Tensor) -> Tensor:
+    wrongness = nn.functional.softplus(-targets.sign() * logits) * targets.abs()
+    asked, no = wrongness[..., :_ASKED], targets[..., :_ASKED] < 0
+    # A false warning costs the same however brief it is, so the worst tick of each episode counts too.
+    worst = (asked * no).amax(0).mean()
+    usual = (asked * torch.where(no, _NO_WEIGHT, 1.0)).mean()
+    return usual + _WORST_WEIGHT * worst + _FRAME_WEIGHT * wrongness[..., _ASKED:].mean()
+
+
+def fit_closures(episodes: ClosureEpisodes, steps: int, seed: int) -> Closures:
+    start(seed)
+    network, rng = Closures(), np.random.default_rng(seed)
+    pools = {shut: deque[Episode](maxlen=_POOL // (1 + 7 * shut)) for shut in (False, True)}
+    for shut, pool in pools.items():
+        pool.extend(episodes.one(shut) for _ in range(_BATCH))
+    # An episode starts from the memory of the one before, as a drive of hours does. So a closure that was
+    # believed at the end of one goes on into the next, and the network learns to hold it for minutes.
+    memory, still_shut = torch.zeros(1, _BATCH, MEMORY), [False] * _BATCH
+
+    def loss() -> Tensor:
+        nonlocal memory, still_shut
+        pools[False].extend(episodes.one() for _ in range(_NEW_A_STEP - 1))
+        pools[True].append(episodes.one(shut=True))
+        drawn = [pools[shut][rng.integers(len(pools[shut]))] for shut in still_shut]
+        inputs, targets, fresh = (torch.from_numpy(np.array(part)) for part in zip(*drawn, strict=True))
+        logits, after = network(inputs.transpose(0, 1).float(), memory * ~fresh[:, None])
+        believed, true = logits[-1, :, 0] > _BELIEVED, targets[:, -1, -1] > 0
+        still_shut = (believed & true).tolist()
+        memory = after.detach().float() * (believed | ~true)[:, None]
+        return _loss(logits.float(), targets.transpose(0, 1).float())
+
+    layers = network.shapes, network.features, network.memory
+    inner = [weights for layer in layers for weights in layer.parameters() if weights.ndim == 2]
+    optimise(network, loss, steps, rate=6e-3, decay=0.04, inner=inner)
+    return network
+
+
+def train_closures(signals: Sequence[Signals], steps: int, seed: int) -> bytes | None:
+    """None if no recording shows blinks."""
+    found = sources(signals)
+    if not any(source.size for source in found):
+        return None
+    return closure_graph(layers_of(fit_closures(ClosureEpisodes(found, seed), steps, seed)))

@@ -1,0 +1,138 @@
+"""Drivers, summaries and the size limit."""
+
+import json
+import os
+import tarfile
+
+import msgspec
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import ROOT, driver, events, monitoring
+
+from drowsymon import Config, DrowsymonError, Engine
+from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.alert.state_outbox import StateOutbox
+from drowsymon.apps.home.folder import Home
+from drowsymon.apps.home.names import checked_name, folder_name, name_of
+from drowsymon.apps.home.summary import summarize
+from drowsymon.apps.home.upkeep import hold_to_limit
+from drowsymon.protocol.wording import lasting
+
+
+@given(st.text(max_size=30) | st.sampled_from(["..", "a/b", "C:\\x", "NUL", "100%41", "Zoë.", "*"]))
+def test_a_name_is_refused_or_comes_back_from_a_harmless_folder(text):
+    try:
+        name = checked_name(text)
+    except DrowsymonError:
+        return
+    folder = folder_name(name)
+    assert name_of(folder) == name and not set(folder) & set('/\\:.*?"<>|') and folder.upper() != "NUL"
+
+
+def script(*steps, clock=1000.0):
+    """A live log. Each step is seconds and a state, an event's name, or seconds of a stall."""
+    outbox, log = StateOutbox(), []
+
+    def send():
+        log.extend(message | {"time": clock} for message in outbox.take())
+
+    for seconds, what, *tiredness in steps:
+        if not seconds:
+            outbox.event(what)
+        for _ in range(seconds * 4):
+            clock += 0.25
+            if what == "stall":
+                outbox.repeat({"channel": None, "cause": "stalled", "advice": ""})
+            else:
+                outbox.t += 0.25
+                quiet = bool(events(log[-200:], "acknowledged")) and what == "drowsy"
+                fields = {
+                    "state": what,
+                    "signal": "lost" if what == "no_signal" else "good",
+                    "reasons": [what],
+                }
+                outbox.state(fields | {"acknowledged": quiet, "cue": None, "tiredness": (*tiredness, 0)[0]})
+            send()
+        send()
+    return log
+
+
+def test_a_summary_counts_time_warnings_answers_and_tiredness():
+    steps = (60, "awake"), (4, "drowsy", 1), (0, "acknowledged"), (6, "drowsy", 1), (60, "awake", 1)
+    first = script(*steps, (15, "critical", 3), (5, "no_signal"))
+    summary = summarize(first + script((10, "awake"), (0, "stopped"), clock=1157.0))
+    assert (summary.seconds, summary.seconds_unseen) == pytest.approx((167, 12), abs=0.3)
+    assert [
+        (w.at, w.state, w.seconds, w.answer, w.answered_after, w.unresponsive) for w in summary.warnings
+    ] == [
+        (60.25, "drowsy", 10, "acknowledged", 3.75, False),
+        (130.25, "critical", 15, None, None, True),
+    ]
+    assert [change.level for change in summary.tiredness] == [0, 1, 3, 0, None, 0]
+    assert (summary.restarts, summary.ended_in_order) == (1, True)
+
+
+@pytest.mark.parametrize("comes_back", [False, True])
+def test_a_headset_that_is_away_counts_as_unseen_and_only_once(comes_back):
+    log = script((10, "awake"), (100, "stall"))
+    if comes_back:  # the gap makes stream time catch up
+        log += [log[-1] | {"t": 110.0}, log[0] | {"t": 110.25, "time": log[-1]["time"]}]
+    summary = summarize(log)
+    assert (summary.seconds, summary.seconds_unseen) == pytest.approx((110, 100), abs=0.3)
+
+
+def test_report_takes_a_log_of_release_02_and_a_drivers_week_with_all_markers(cli, tmp_path):
+    with tarfile.open(ROOT / "tests" / "stored" / "drive-0.2.tar.xz") as archive:
+        archive.extract("drive.jsonl", tmp_path, filter="data")
+    cli("report", "drive.jsonl")
+    assert all(text in (tmp_path / "drive.html").read_text() for text in ("KSS 7", "critical", "2 min 0 s"))
+    (home := Home(tmp_path / "home")).create()
+    for day in range(2):
+        engine = Engine(SIM_INFO, Config(calibration=10))
+        log = [m for n in range(60) for m in (*engine.feed(driver(1)), *engine.mark(f"day {day} cone {n}"))]
+        home.begin_shift("Anna").log.write_bytes(msgspec.json.Encoder().encode_lines(log))
+    cli("report", *(shift.folder for shift in home.shifts()))
+    page = (tmp_path / "drive.html").read_text()
+    assert "2 shifts of Anna" in page and page.count(" cone ") == 120
+    (tmp_path / "empty.jsonl").write_text("{}")
+    assert "no messages" in cli("report", "empty.jsonl", status=2).stderr
+
+
+def test_the_size_limit_takes_the_oldest_unmarked_data_and_never_a_profile_or_a_mark(tmp_path):
+    (home := Home(tmp_path)).create()
+    home.claim("Anna").release()
+    home.profile("Anna").write_bytes(bytes(10**6))
+    shifts = [home.begin_shift("Anna") for _ in range(4)]
+    for shift in shifts:
+        shift.clips.mkdir()
+        for onset in (1, 2):
+            (clip := shift.clips / f"sub-0000000a_2026-01-01_000000_at-{onset}.00s.bdf").write_bytes(
+                bytes(10**6)
+            )
+            os.utime(clip, (0, 0))
+    (marked := shifts[0].clips / clip.name).with_suffix(".labels.edf").touch()
+    for shift in shifts[:-1]:
+        shift.end()
+
+    def clips_left():
+        return [len(list(shift.clips.glob("*.bdf"))) for shift in shifts]
+
+    assert hold_to_limit(home, 6.5) and clips_left() == [1, 0, 2, 2] and not shifts[1].folder.exists()
+    assert not hold_to_limit(home, 0.1) and clips_left() == [1, 0, 0, 0]
+    assert marked.exists() and home.profile("Anna").exists() and shifts[-1].folder.exists()
+
+
+def test_a_second_monitor_does_not_write_a_profile_that_is_in_use(tmp_path):
+    path = tmp_path / "anna.json"
+    with monitoring("sim:1", speed=20, profile=str(path)) as (_, first):
+        first.until(event="profile_saved")
+        saved = json.loads(path.read_text())
+        path.unlink()
+        with monitoring("sim:2", speed=20, profile=str(path), calibration=5) as (_, second):
+            assert "another monitor" in second.until(event="profile_not_saved")["text"]
+    assert saved["baselines"] and not events(second, "profile_saved")
+
+
+def test_a_duration_is_rounded_in_one_way():
+    assert [*map(lasting, (0.004, 1.26, 59.97, 3599.6))] == ["4 ms", "1.3 s", "1 min 0 s", "1 h 0 min"]
