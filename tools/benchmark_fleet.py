@@ -9,8 +9,8 @@ from programs import chromium, load_during, row, serving
 
 from drowsymon import Engine
 from drowsymon.acquire.sim import SIM_INFO, simulate
+from drowsymon.apps.bridges.broker import BrokerLink
 from drowsymon.apps.fleet.simulation import local_broker
-from drowsymon.protocol.mqtt import BrokerLink
 
 SECONDS, CRITICALS_A_SECOND, CRITICAL_SECONDS = 20, 10, 3
 NOTE_CRITICALS = """() => {

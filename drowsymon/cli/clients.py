@@ -124,9 +124,9 @@ def bridge_mqtt(
     insecure: Insecure = False,
 ) -> None:
     """Carry this vehicle's state to an MQTT broker, and the dispatcher's prompts back."""
+    from drowsymon.apps.bridges.broker import Broker
     from drowsymon.apps.bridges.mqtt import MqttBridge
     from drowsymon.apps.home.names import checked_name
-    from drowsymon.protocol.mqtt import Broker
 
     terminal = Background()
     bridge = MqttBridge(Broker(host, port, insecure=insecure, **access), vehicle, terminal.note)

@@ -32,6 +32,7 @@ def fleet(
     import threading
     from contextlib import ExitStack
 
+    from drowsymon.apps.bridges.broker import Broker
     from drowsymon.apps.fleet import simulation
     from drowsymon.apps.fleet.office import Office
     from drowsymon.apps.fleet.page import FleetPage, history_csv
@@ -39,7 +40,6 @@ def fleet(
     from drowsymon.apps.home.folder import default_home
     from drowsymon.apps.server.server import Server
     from drowsymon.files.replace import write_whole
-    from drowsymon.protocol.mqtt import Broker
     from drowsymon.protocol.security import is_loopback
 
     stop, terminal = stop_signal(), Background()

@@ -18,8 +18,8 @@ from drowsymon import Subscriber
 from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, simulate
+from drowsymon.apps.bridges.broker import Broker
 from drowsymon.apps.bridges.mqtt import MqttBridge
-from drowsymon.protocol.mqtt import Broker
 
 
 def test_the_lsl_bridge_marks_changes_and_streams_the_score(start):

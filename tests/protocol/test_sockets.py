@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from support import events, eventually, free_endpoint, monitoring
 
 from drowsymon import Config, DrowsymonError, Monitor, Subscriber
+from drowsymon.apps.bridges.broker import Broker
 from drowsymon.apps.bridges.mqtt import MqttBridge
 from drowsymon.apps.pages.dashboard import PageOptions
-from drowsymon.protocol.mqtt import Broker
 from drowsymon.protocol.security import generate_keys, is_local
 
 

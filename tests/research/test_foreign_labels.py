@@ -13,7 +13,6 @@ from support import driver, monitoring, write_edf
 from drowsymon import DrowsymonError, Subscriber
 from drowsymon.detect.model import load_model, shipped_path
 from drowsymon.detect.model.card import SIGNS, Trigger
-from drowsymon.detect.model.packing import packed
 from drowsymon.files.recording import Annotation
 from drowsymon.research.evaluation.evaluate import Result, paired
 from drowsymon.research.evaluation.labels import Labelled, find_labelled
@@ -21,6 +20,7 @@ from drowsymon.research.evaluation.meanings import Span, interpret, label_map
 from drowsymon.research.evaluation.operating_point import LogitTrace
 from drowsymon.research.evaluation.scoring import Tally, figures, score
 from drowsymon.research.evaluation.tuning import fit_shifts
+from drowsymon.research.packing import packed
 from drowsymon.research.trace import STATES, Trace
 
 

@@ -10,9 +10,9 @@ from typing import Any
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from drowsymon.apps.bridges.broker import Broker, BrokerLink
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import SILENCE_SECONDS, VERSION, Message, StandingPrompt, unknown_state
-from drowsymon.protocol.mqtt import Broker, BrokerLink
 from drowsymon.protocol.subscriber import NO_ANSWER, Subscriber
 
 _REFRESH_SECONDS = 1.0

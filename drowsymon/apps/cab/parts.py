@@ -114,8 +114,8 @@ def _pages(job: Job, link: Link) -> None:
 
 
 def _bridge(job: Job, link: Link) -> None:
+    from drowsymon.apps.bridges.broker import Broker
     from drowsymon.apps.bridges.mqtt import MqttBridge
-    from drowsymon.protocol.mqtt import Broker
 
     drive, terminal = job.drive, Background()
     names = "prefix", "username", "password_file", "tls", "ca_file"

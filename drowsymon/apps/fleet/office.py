@@ -8,12 +8,12 @@ from typing import Any
 import msgspec
 from paho.mqtt.client import MQTTMessage
 
+from drowsymon.apps.bridges.broker import Broker, BrokerLink
 from drowsymon.apps.fleet.reports import TOPICS, EventReport, Report, StateReport, WarningReport, decoded
 from drowsymon.apps.fleet.store import Store
 from drowsymon.apps.fleet.vehicles import Vehicle, Vehicles
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import WARNINGS, Message
-from drowsymon.protocol.mqtt import Broker, BrokerLink
 from drowsymon.protocol.wording import PROMPTS
 
 _PROMPT_SECONDS = 3600.0  # for which a vehicle's row shows its last prompt

@@ -14,9 +14,9 @@ import msgspec
 from paho.mqtt.client import MQTTMessage
 
 from drowsymon.alert.state_outbox import StateOutbox
+from drowsymon.apps.bridges.broker import Broker, BrokerLink
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import WARNINGS, Message, StandingPrompt
-from drowsymon.protocol.mqtt import Broker, BrokerLink
 from drowsymon.protocol.warning_list import WarningList
 
 _CYCLE = 240  # seconds

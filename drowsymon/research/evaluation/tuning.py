@@ -15,7 +15,6 @@ import numpy as np
 from drowsymon.config import Config
 from drowsymon.detect.model import Model, load_model, shipped_path
 from drowsymon.detect.model.card import MODEL_VERSION, SENSITIVITIES, SIGNS, SignName, Trigger
-from drowsymon.detect.model.packing import packed
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.runs import stretches
 from drowsymon.research.evaluation.evaluate import Result, Trial, run
@@ -31,6 +30,7 @@ from drowsymon.research.evaluation.operating_point import (
     lowest_threshold,
 )
 from drowsymon.research.evaluation.scoring import SAME_WARNING
+from drowsymon.research.packing import packed
 from drowsymon.research.parallel import Track, in_parallel
 
 LEAST_PEOPLE, LEAST_HOURS = 4, 0.5

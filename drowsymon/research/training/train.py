@@ -14,7 +14,6 @@ import numpy as np
 from drowsymon.config import Config
 from drowsymon.detect.model import model_from
 from drowsymon.detect.model.card import MODEL_VERSION, OUTPUTS, Card
-from drowsymon.detect.model.packing import packed
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.wavelets import BRANCHES
 from drowsymon.files.ownership import check_replaceable
@@ -29,6 +28,7 @@ from drowsymon.research.evaluation.operating_point import (
     fit_operating_point,
     logit_trace,
 )
+from drowsymon.research.packing import packed
 from drowsymon.research.parallel import Track, in_parallel
 from drowsymon.research.training.corpus import Corpus
 from drowsymon.research.training.direction import check_direction, fit_direction
