@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from drowsymon.alert.pipeline import Pipeline
 from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.config import Config
+from drowsymon.detect.probe import Probe
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.pieces import FrontEnd
 from drowsymon.protocol.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
@@ -32,8 +33,7 @@ class Engine:
         baseline: Baselines | None = None,
         *,
         _outbox: StateOutbox | None = None,
-        _shift: float = 0.0,
-        _logits: list[list[float]] | None = None,
+        _probe: Probe | None = None,
     ) -> None:
         info.check_limits()
         config = (config or Config()).updated()
@@ -46,23 +46,21 @@ class Engine:
         self._outbox = _outbox or StateOutbox()  # a monitor has published before its source appeared
         self.waveforms = False  # set it to get `waveform` messages too
         self._front_end = FrontEnd(info, config)
-        self._conditioner = self._front_end.conditioner
-        self._pipeline = Pipeline(info, config, self._front_end.preferred, self._outbox, _shift)
-        self._pipeline.judgement.weighing.logits = _logits
+        self._pipeline = Pipeline(info, config, self._front_end.preferred, self._outbox, _probe or Probe())
         self._pipeline.restore(baseline or {})
         self._introduced = False
 
     @property
     def baseline(self) -> Baselines:
         """What has been learned about the driver, as plain JSON values. Empty while calibrating."""
-        return self._pipeline.judgement.detectors.settled_baselines
+        return self._pipeline.baselines
 
     def feed(self, samples: ArrayLike) -> list[Message]:
         """Microvolts, one row a sample and one column a channel. NaN is a missing value."""
         block = self._checked(samples)
         if not self._introduced:
             self._introduced = True
-            self._pipeline.announcer.introduce(self._front_end.preferred)
+            self._pipeline.introduce()
         for piece in self._front_end.feed(block, self.waveforms):
             self._pipeline.add(piece, self.waveforms)
         return self._outbox.take()
@@ -71,18 +69,18 @@ class Engine:
         """Let stream time pass without samples."""
         if not 0 <= seconds < 1e10:
             raise DrowsymonError(f"A gap cannot last {seconds} s.")
-        rate, conditioner = self.info.rate, self._conditioner
+        rate, front_end = self.info.rate, self._front_end
         count = round(seconds * rate)
         self._outbox.event(
-            "gap", onset=round(conditioner.samples / rate, 3), duration=round(count / rate, 3), cause=cause
+            "gap", onset=round(front_end.samples / rate, 3), duration=round(count / rate, 3), cause=cause
         )
         if seconds >= _LOST_GAP:
-            self._pipeline.health.lost_until = (conditioner.samples + count) / rate
+            self._pipeline.lose_signal(until=(front_end.samples + count) / rate)
         ticked = min(count, round(_LONGEST_TICKED_GAP * rate))
         messages = self.feed(np.broadcast_to(np.nan, (ticked, len(self.info.channels))))
-        conditioner.skip(count - ticked)
+        front_end.skip(count - ticked)
         if cause == "source_lost":
-            conditioner.note_restart()
+            front_end.note_restart()
         return messages
 
     def acknowledge(self) -> list[Message]:
@@ -133,7 +131,7 @@ class Engine:
                 "marker_refused", f"The marker that begins {start!r} is over 1 MiB, and is left out."
             )
         if isinstance(item, Marker):
-            onset = max(self._conditioner.samples / self.info.rate - item.ago, 0.0)
+            onset = max(self._front_end.samples / self.info.rate - item.ago, 0.0)
             self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)
             return self._outbox.take()
         if isinstance(item, Notice):

@@ -19,7 +19,7 @@ from drowsymon.stream.ticks import RATE
 class Announcer:
     def __init__(self, outbox: StateOutbox, info: StreamInfo, judgement: Judgement, policy: Policy) -> None:
         self._outbox, self._info, self._policy = outbox, info, policy
-        self._detectors, self._weighs = judgement.detectors, judgement.weighing.weighs
+        self._detectors, self._unweighed = judgement.detectors, judgement.unweighed
         self._last: Verdict | None = None
         self._spectrum: list[float] = []
         self._last_shut = -1.0  # when the eyes last counted as shut
@@ -31,7 +31,7 @@ class Announcer:
             idle = ", ".join(name for name, detector in detectors.items() if detector.role == role)
             if idle and derivation is None:
                 tell("stands_down", f"No {role} channel, so not in use: {idle}. Name one with --{role}.")
-        for name in (n for n, detector in detectors.items() if detector.width and n not in self._weighs):
+        for name in self._unweighed:
             tell("stands_down", f"The model was trained without `{name}`, so that is not weighed.")
 
     def eye_event(self, event: EyeEvent) -> None:

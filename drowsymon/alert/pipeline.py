@@ -15,6 +15,7 @@ from drowsymon.detect.detectors.bands import usual_spectrum
 from drowsymon.detect.health import Condition, Health
 from drowsymon.detect.judgement import Judged, Judgement
 from drowsymon.detect.model import load_model
+from drowsymon.detect.probe import Probe
 from drowsymon.detect.verdict import Verdict
 from drowsymon.features.pieces import Choice, Piece
 from drowsymon.stream import StreamInfo
@@ -26,14 +27,14 @@ _ASLEEP = "The driver seems to be asleep, so the baseline stays as it was. Try a
 
 class Pipeline:
     def __init__(
-        self, info: StreamInfo, config: Config, choice: Choice, outbox: StateOutbox, shift: float
+        self, info: StreamInfo, config: Config, choice: Choice, outbox: StateOutbox, probe: Probe
     ) -> None:
         self._choice, self._outbox = choice, outbox
-        self.judgement = Judgement(config, load_model(config.model), shift, outbox.tell)
-        self._detectors = detectors = self.judgement.detectors
-        self.health = Health(info, detectors, choice)
+        self._judgement = Judgement(config, load_model(config.model), probe, outbox.tell)
+        self._detectors = detectors = self._judgement.detectors
+        self._health = Health(info, detectors, choice)
         self._policy = Policy(knows_sleep=any(detector.width for detector in detectors.by_name.values()))
-        self.announcer = Announcer(outbox, info, self.judgement, self._policy)
+        self._announcer = Announcer(outbox, info, self._judgement, self._policy)
         self._profile_check, self._tiredness = ProfileCheck(), Tiredness()
         self._cues: Cues | None = None  # of the fitting under way
         self._settling = 0  # ticks whose windows still reach back into a fitting
@@ -44,8 +45,18 @@ class Pipeline:
     def _source(self) -> str:
         return self._choice.eeg.name if self._choice.eeg else EYES
 
+    @property
+    def baselines(self) -> Baselines:
+        return self._detectors.settled_baselines
+
+    def introduce(self) -> None:
+        self._announcer.introduce(self._choice)
+
+    def lose_signal(self, until: float) -> None:
+        self._health.lose_signal(until)
+
     def restore(self, baselines: Baselines) -> None:
-        self.judgement.restore(baselines, self._source)
+        self._judgement.restore(baselines, self._source)
         known = self._detectors.baselines.get(self._source, {}) if "bands" in self._detectors.by_name else {}
         self._profile_check.expect(usual_spectrum(known.get("bands", {})))
         self._describe_sight()
@@ -64,27 +75,27 @@ class Pipeline:
 
     def _use(self, choice: Choice, tick: int) -> None:
         self._choice = choice
-        self.judgement.use(self._source)
+        self._judgement.use(self._source)
         self._profile_check.skip()
         self._describe_sight()
         self._outbox.t = tick * TICK
         self._outbox.tell("channels", str(choice))
 
     def _stretch(self, piece: Piece, waveforms: bool) -> None:
-        outbox, announcer = self._outbox, self.announcer
+        outbox, announcer = self._outbox, self._announcer
         outbox.t = piece.ticks[0] * TICK
         if self._cues and self._cues.lapsed(outbox.t):
             self._end_fitting("No further cue came, so the fitting has lapsed.")
         if self._settling:
             self._settling -= 1
-            self.judgement.forget()
-        judged = self.judgement.judge(piece, cued=self._cues is not None)
+            self._judgement.forget()
+        judged = self._judgement.judge(piece, cued=self._cues is not None)
         eyes, cue = judged.eyes, self._cues.name if self._cues else None
         for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
             outbox.t = tick * TICK
             for event in eyes[index].events if eyes else ():
                 announcer.eye_event(event)
-            condition = self.health.check(piece, tick)
+            condition = self._health.check(piece, tick)
             if not cue:
                 self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
                 self._tally(verdict, condition)
@@ -120,7 +131,7 @@ class Pipeline:
             relearning = self._detectors.relearning
             self._detectors.calibrate(frame, level is not None, asleep)
             if relearning and not self._detectors.relearning:  # an earlier fitting went with the old baseline
-                self.judgement.use(self._source)
+                self._judgement.use(self._source)
                 self._profile_check.expect([])
                 self._describe_sight()
         if self._profile_check.running:
@@ -136,7 +147,7 @@ class Pipeline:
         reads_eyes = any(detector.role == "eog" for detector in self._detectors.by_name.values())
         eeg, has_eyes = self._choice.eeg, bool(self._choice.eog) and reads_eyes
         self._sight = describe_sight(
-            eeg, has_eyes, self._sees_blinks, self.judgement.found, self._profile_check.refit
+            eeg, has_eyes, self._sees_blinks, self._judgement.found, self._profile_check.refit
         )
 
     def acknowledge(self) -> None:
@@ -168,10 +179,12 @@ class Pipeline:
             self._end_fitting("The fitting was broken off.")
 
     def _conclude(self) -> None:
-        rehearsal = partial(self.judgement.rehearse, self._source)
-        outcome = conclude(self._cues or Cues(self._source), self.health.needs_eeg, self._answered, rehearsal)
+        rehearsal = partial(self._judgement.rehearse, self._source)
+        outcome = conclude(
+            self._cues or Cues(self._source), self._health.needs_eeg, self._answered, rehearsal
+        )
         if not outcome.problem:
-            self.judgement.adopt(outcome.frames, outcome.response, outcome.found, self._source)
+            self._judgement.adopt(outcome.frames, outcome.response, outcome.found, self._source)
             self._policy.reset()
             self._profile_check.expect([])
             self._answered = False

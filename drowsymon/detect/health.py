@@ -28,8 +28,11 @@ class Health:
         self._channels, self._detectors = info.channels, detectors
         self.needs_eeg = bool(preferred.eeg) and any(d.role == "eeg" for d in detectors.by_name.values())
         self._unjudged = -WARM_UP_TICKS
-        self.lost_until = 0.0  # stream time
+        self._lost_until = 0.0  # stream time
         self._swell, self._swelling = 0.0, False
+
+    def lose_signal(self, until: float) -> None:
+        self._lost_until = until
 
     def check(self, piece: Piece, tick: int) -> Condition:
         failed, choice, t = self._detectors.failed, piece.choice, tick * TICK
@@ -41,7 +44,7 @@ class Health:
         )
         whole = bool(present and alive)
         self._unjudged = 0 if whole else self._unjudged + 1
-        lost = not (alive and channel) or self._unjudged > _PATIENCE_TICKS or t <= self.lost_until
+        lost = not (alive and channel) or self._unjudged > _PATIENCE_TICKS or t <= self._lost_until
         if lost:
             self._unjudged = _PATIENCE_TICKS
         channels = piece.quality.suspect if lost else piece.quality.faults
@@ -64,7 +67,7 @@ class Health:
                 Fault(channel=None, cause="detector_failed", advice=f"The {name} detector has failed.")
             )
         if lost and not faults:
-            cause = "missing" if t <= self.lost_until else "no_channel"
+            cause = "missing" if t <= self._lost_until else "no_channel"
             advice = ADVICE.get(cause, "No channel suits the detectors chosen.")
             faults.append(Fault(channel=None, cause=cause, advice=advice))
         return faults

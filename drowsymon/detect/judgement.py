@@ -12,6 +12,7 @@ from drowsymon.detect.detectors import build_detectors
 from drowsymon.detect.detectors.base import Frame, Readings, Run
 from drowsymon.detect.detectors.response import RESPONSE, Response
 from drowsymon.detect.model import Model
+from drowsymon.detect.probe import Probe
 from drowsymon.detect.verdict import Verdict
 from drowsymon.detect.weighing import TickSpan, Weighing
 from drowsymon.errors import DrowsymonError
@@ -47,11 +48,13 @@ class Judged(NamedTuple):
 
 class Judgement:
     def __init__(
-        self, config: Config, model: Model, shift: float, report: Callable[[str, str], None]
+        self, config: Config, model: Model, probe: Probe, report: Callable[[str, str], None]
     ) -> None:
-        self._settings, detectors = (config, model, shift), build_detectors(config, model)
+        self._settings, detectors = (config, model, Probe(probe.shift)), build_detectors(config, model)
         self.detectors = DetectorSet(detectors, config.calibration, report)
-        self.weighing = Weighing(model, detectors, config.sensitivity, shift)
+        self._weighing = Weighing(model, detectors, config.sensitivity, probe)
+        # Those that give the fusion inputs which this model was trained without.
+        self.unweighed = [n for n, d in detectors.items() if d.width and n not in self._weighing.weighs]
         wanted = (detector.tracker() for detector in detectors.values())
         self._tracker = next(filter(None, wanted), BlinkTracker(model.lids))
         self._closures = ClosureDetector(model.closures, "blinks" in detectors, "bands" in detectors)
@@ -92,7 +95,7 @@ class Judgement:
     def forget(self) -> None:
         """What the last seconds showed. The baselines stay."""
         self._closures.forget()
-        self.weighing.forget()
+        self._weighing.forget()
 
     def judge(self, piece: Piece, cued: bool) -> Judged:
         """Blinks and closures that are `cued` say nothing of the driver's habits, so they are not counted."""
@@ -112,7 +115,7 @@ class Judgement:
         by_step = self.detectors.read(Run(span.steps, eeg, stepped), self._of_eeg) if eeg else {}
         if self._response and eeg and "bands" in by_step:
             by_step[RESPONSE] = Readings(self._response.inputs(eeg.fine, eeg.views[0]))
-        verdicts = self.weighing.verdicts(by_step, by_tick, closures, span, self.detectors.has_baseline)
+        verdicts = self._weighing.verdicts(by_step, by_tick, closures, span, self.detectors.has_baseline)
         return by_step | by_tick, verdicts
 
     def _by_step(self, span: TickSpan, eyes: list[Eyes]) -> list[Eyes]:

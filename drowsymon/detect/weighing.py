@@ -8,6 +8,7 @@ from drowsymon.detect.detectors.base import Detector, Finding, Readings
 from drowsymon.detect.detectors.evidence import sigmoid
 from drowsymon.detect.model import Model
 from drowsymon.detect.model.card import CLOSURE_SIGNS, FUSION_SIGNS, SIGNS, Sensitivity
+from drowsymon.detect.probe import Probe
 from drowsymon.detect.signs import METHOD_TRIGGERS, Sign, logit_of
 from drowsymon.detect.verdict import Verdict
 from drowsymon.errors import DrowsymonError
@@ -39,12 +40,11 @@ def _findings(readings: Mapping[str, Readings], index: int) -> dict[str, Finding
 
 class Weighing:
     def __init__(
-        self, model: Model, detectors: Mapping[str, Detector], sensitivity: Sensitivity, shift: float
+        self, model: Model, detectors: Mapping[str, Detector], sensitivity: Sensitivity, probe: Probe
     ) -> None:
-        self._model, self._shift = model, shift
+        self._model, self._shift, self._on_logits = model, probe.shift, probe.on_logits
         self._triggers, self._method = model.triggers(sensitivity), METHOD_TRIGGERS[sensitivity]
         self._step = _Step()
-        self.logits: list[list[float]] | None = None  # set it to collect each tick, and a logit for each sign
         self.forget()
         self.weighs = set(widths := self._fusion.widths)
         if other := [n for n, d in detectors.items() if widths.get(n, 0) not in (0, d.width)]:
@@ -73,8 +73,8 @@ class Weighing:
             step = steps.get(tick, step)
             findings = {**step.findings, **_findings(eyes, index)}
             logits = [*(closures[index] if closures else [_NO] * 2), *(step.logits or [_NO] * 3)]
-            if self.logits is not None:
-                self.logits.append([tick, *logits])
+            if self._on_logits:
+                self._on_logits([tick, *logits])
             for sign, logit in zip(self._signs.values(), logits, strict=True):
                 sign.add(logit)
             verdicts.append(self._verdict(step, findings, calibrated) if step.logits or findings else None)

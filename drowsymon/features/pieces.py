@@ -105,7 +105,7 @@ class _Plan:
 class FrontEnd:
     def __init__(self, info: StreamInfo, config: Config) -> None:
         self._roles, self._width = Roles(info, config.eeg, config.eog), len(info.channels)
-        self.conditioner = Conditioner(info, self._roles.watched)
+        self._conditioner = Conditioner(info, self._roles.watched)
         self._length = round(config.window * RATE)
         self._welch = Welch(RATE, self._length)
         self._ssa = LiveSsa(RATE, TICK_SAMPLES) if config.local_ssa else None
@@ -115,8 +115,19 @@ class FrontEnd:
         self._last_read: Derivation | None = None
         self.preferred = self._plan.choice
 
+    @property
+    def samples(self) -> int:
+        """How many have been fed or skipped."""
+        return self._conditioner.samples
+
+    def skip(self, samples: int) -> None:
+        self._conditioner.skip(samples)
+
+    def note_restart(self) -> None:
+        self._conditioner.note_restart()
+
     def feed(self, samples: Floats, waves: bool) -> Iterator[Piece]:
-        for batch in self.conditioner.feed(samples):
+        for batch in self._conditioner.feed(samples):
             ticks, quality = batch.ticks, batch.quality
             cuts = [
                 n for n in range(1, len(ticks)) if quality[n] != quality[n - 1] or ticks[n] == WARM_UP_TICKS

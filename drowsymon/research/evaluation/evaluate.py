@@ -11,6 +11,7 @@ import msgspec
 from drowsymon.config import Config
 from drowsymon.detect.model import load_model
 from drowsymon.detect.model.card import Card
+from drowsymon.detect.probe import Probe
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.reader import open_recording
@@ -83,7 +84,7 @@ def _tally(labelled: Labelled, config: Config, amplifier: Amplifier | None, shif
         plain, rate = recording.items, recording.info.rate
         recording = replace(recording, items=lambda: amplifier.apply(plain(), rate))
     baseline, config, _ = starting_point(recording, config)
-    engine = Engine(recording.info, config, baseline, _shift=shift)
+    engine = Engine(recording.info, config, baseline, _probe=Probe(shift))
     return score(labelled, trace_of(replay(recording, engine), lambda name: name.endswith("_1s")))
 
 

@@ -14,6 +14,7 @@ from scipy import ndimage
 
 from drowsymon.config import Config
 from drowsymon.detect.model.card import SIGNS, OperatingPoint, Sensitivity, SignName, Trigger
+from drowsymon.detect.probe import Probe
 from drowsymon.engine import Engine
 from drowsymon.research.evaluation.labels import Labelled
 from drowsymon.research.evaluation.meanings import ALERT, ASLEEP
@@ -80,7 +81,9 @@ def logit_trace(labelled: Labelled, config: Config) -> LogitTrace:
     baseline, config, _ = starting_point(recording, config)
     rows: list[list[float]] = []
     has_eyes = False
-    for messages in replay(recording, Engine(recording.info, config, baseline, _logits=rows)):
+    for messages in replay(
+        recording, Engine(recording.info, config, baseline, _probe=Probe(on_logits=rows.append))
+    ):
         has_eyes = has_eyes or any(message.get("eog") for message in messages)
     found = np.reshape(rows, (-1, 1 + len(SIGNS)))
     return LogitTrace(labelled, found[:, 0] * TICK, np.maximum(found[:, 1:], _UNSAID), has_eyes)
