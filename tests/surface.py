@@ -2,7 +2,6 @@
 
 import inspect
 import json
-from pathlib import Path
 
 import typer
 
@@ -56,12 +55,10 @@ def python():
 
 
 def surface():
-    web = Path(drowsymon.__file__).parent / "apps" / "pages" / "static"
     return {
         "commands": commands(typer.main.get_command(app)),
         "python": python(),
         "messages": {name: kind["properties"] for name, kind in schema()["$defs"].items()},
-        "files": sorted(f"/{path.name}" for path in web.iterdir()),
     }
 
 

@@ -4,14 +4,8 @@ import math
 from typing import Any
 
 from drowsymon.alert.escalation import Escalation
-from drowsymon.protocol.messages import WARNINGS, Fault
+from drowsymon.protocol.messages import BLANK_STATE, WARNINGS, Fault
 from drowsymon.protocol.outbox import Outbox
-
-_NOTHING_YET: dict[str, Any] = {
-    "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
-    "calibration": 0.0, "acknowledged": False, "faults": [], "cue": None, "tiredness": None,
-    "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
-}  # fmt: skip
 
 
 class StateOutbox(Outbox):
@@ -19,7 +13,7 @@ class StateOutbox(Outbox):
 
     def __init__(self) -> None:
         super().__init__()
-        self._last = _NOTHING_YET
+        self._last = BLANK_STATE
         self._state: str | None = None
         self._paused_until: float | None = None
         self.warning = 0  # counts them, each rise to critical, and each new closure after an answer

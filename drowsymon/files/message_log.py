@@ -10,7 +10,7 @@ from pathlib import Path
 import msgspec
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.protocol.messages import VERSION, EventMessage, Message, StateMessage
+from drowsymon.protocol.messages import BLANK_STATE, VERSION, EventMessage, Message, StateMessage
 
 _BACKLOG = 20_000  # messages: about an hour
 _SYNC_SECONDS = 1.0  # a vehicle's power can go at any moment
@@ -28,6 +28,8 @@ def read_log(path: Path) -> Iterator[Message]:
                     message = decode(line.removeprefix(b"\xef\xbb\xbf").strip(b"\0"))
                     if message["v"] > VERSION:
                         raise DrowsymonError(f"{path} is from a newer drowsymon. Upgrade to read it.")
+                    if message["type"] == "state" and "state" in message:
+                        message = BLANK_STATE | message  # logs of earlier releases lack the later fields
                     msgspec.convert(message, kinds[message["type"]])
                 except (msgspec.MsgspecError, ValueError, KeyError, TypeError, RecursionError):
                     continue

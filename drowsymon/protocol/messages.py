@@ -72,19 +72,27 @@ class StateMessage(Envelope):
     calibration: Share
     acknowledged: bool
     faults: list[Fault]
-    # Release 0.1 sent none of these.
-    paused: NotRequired[bool]
-    pause_left: NotRequired[float]
-    cue: NotRequired[Cue | None]
-    sight: NotRequired[Sight]
-    warning: NotRequired[int | None]
-    alarm_mute: NotRequired[bool]
-    # Nor did 0.2 send these.
-    unanswered: NotRequired[Annotated[float, Meta(ge=0)]]
-    unresponsive: NotRequired[bool]
-    tiredness: NotRequired[Annotated[int, Meta(ge=0, le=3)] | None]
-    moving: NotRequired[bool | None]
-    prompt: NotRequired[StandingPrompt | None]
+    paused: bool
+    pause_left: float
+    cue: Cue | None
+    sight: Sight
+    warning: int | None
+    alarm_mute: bool
+    unanswered: Annotated[float, Meta(ge=0)]
+    unresponsive: bool
+    tiredness: Annotated[int, Meta(ge=0, le=3)] | None
+    moving: bool | None
+    prompt: StandingPrompt | None
+
+
+# A state's own fields before anything is known.
+BLANK_STATE: Message = {
+    "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {}, "calibration": 0.0,
+    "acknowledged": False, "faults": [], "paused": False, "pause_left": 0.0, "cue": None, "warning": None,
+    "alarm_mute": False, "unanswered": 0.0, "unresponsive": False, "tiredness": None, "moving": None,
+    "prompt": None,
+    "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
+}  # fmt: skip
 
 
 class EventMessage(Envelope):

@@ -53,7 +53,7 @@ class WarningList:
         if state["state"] == self._announced:
             record.reasons += [reason for reason in state["reasons"] if reason not in record.reasons]
             if record.answer != "acknowledged":
-                record.answer = "paused" if state.get("paused") else None
+                record.answer = "paused" if state["paused"] else None
 
     def _change(self, event: Message) -> WarningRecord | None:
         self._announced, t = event["state"], event["t"]

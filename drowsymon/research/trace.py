@@ -36,7 +36,7 @@ def trace_of(batches: Iterable[list[Message]], keep: Callable[[str], bool] = lam
     for message in (message for batch in batches for message in batch):
         if message["type"] == "state":
             state, calibrated = STATES.index(message["state"]), message["calibration"] == 1
-            ticks.append((message["t"], state, message["score"], calibrated, message.get("tiredness")))
+            ticks.append((message["t"], state, message["score"], calibrated, message["tiredness"]))
         elif message["type"] == "event":
             events.append(message)
         elif message["type"] == "features":

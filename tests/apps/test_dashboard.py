@@ -234,7 +234,7 @@ def test_another_site_can_neither_read_nor_acknowledge(served):
             {"Host": rebound["Host"]},
             {"Sec_Fetch_Site": "cross-site"},
         ):
-            assert (status("GET", "/events/all", **headers), status("POST", "/acknowledge", **headers)) == (
+            assert (status("GET", "/shifts", **headers), status("POST", "/acknowledge", **headers)) == (
                 403,
                 403,
             )
@@ -244,7 +244,7 @@ def test_another_site_can_neither_read_nor_acknowledge(served):
             status("GET", "/../dashboard.py"),
         ) == (403, 404, 404)
         assert not events(heard, "acknowledged")
-        assert (status("GET", "/events"), status("POST", "/acknowledge", Origin=f"http://{own}")) == (
+        assert (status("GET", "/shifts"), status("POST", "/acknowledge", Origin=f"http://{own}")) == (
             200,
             204,
         )

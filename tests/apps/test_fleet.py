@@ -199,25 +199,6 @@ def test_bad_messages_are_counted_a_retained_state_is_no_sign_of_life_and_two_ca
     )
 
 
-def test_a_cab_of_release_02_has_its_warnings_kept_from_its_events(broker, fleet):
-    broker()
-    office = fleet()
-    eventually(lambda: office.view()["connected"])
-    change = {"event": "state_change", "run": "a", "time": 1.7e9, "reasons": ["microsleep"]}
-    begin, rise = (
-        change | {"t": 5, "state": "drowsy", "previous": "awake"},
-        change | {"t": 7, "state": "critical", "previous": "drowsy"},
-    )
-    eventually(lambda: send(broker, ("v1/state", AWAKE)) or office.conditions())
-    send(
-        broker,
-        *(("v1/event", event) for event in (begin, begin, rise, change | {"event": "acknowledged", "t": 8})),
-    )
-    eventually(
-        lambda: [(row["what"], row["answered_after"]) for row in office.history()] == [("critical", "3.0")]
-    )
-
-
 def test_with_the_manuals_access_list_a_cab_writes_only_its_own_topics(broker, fleet, tmp_path, mute):
     (tmp_path / "passwords").touch(0o600)
     for user in ("truck7", "dispatcher"):

@@ -45,7 +45,7 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
     if state in WARNINGS:
         title = "CRITICAL: WAKE UP!" if state == "critical" else "DROWSY: take a break."
         title = f"NO ANSWER. {title}" if warning == "unresponsive" else title
-        quiet = "paused" if last.get("paused") else "acknowledged"
+        quiet = "paused" if last["paused"] else "acknowledged"
         text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, {quiet}."
         return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
     return Condition(state, None, f"{state.capitalize()}.")
@@ -125,7 +125,7 @@ def run_alarm(
                 ):
                     show("", problem)
                 shown = now
-            if last and not silent and last.get("paused", False) != paused:
+            if last and not silent and last["paused"] != paused:
                 paused = not paused
                 show("", "PAUSED: warnings are silent. P resumes." if paused else "The pause is over.")
             # While something sounds, every key only answers that: a sleepy hand must not start a pause.

@@ -42,11 +42,9 @@ def _states(messages: Iterator[Message]) -> Iterator[Message]:
 def _check_contact(states: Iterator[Message]) -> tuple[str, float]:
     """What to tell of it, and the stream time."""
     state = first = good = next(states)
-    if "cue" not in first:
-        raise DrowsymonError("This monitor is of release 0.1, which takes no cues. Upgrade it.")
     if first["cue"]:
         raise DrowsymonError("A fitting is under way already.")
-    if first.get("moving"):
+    if first["moving"]:
         raise DrowsymonError(NOT_PARKED)
     while state["t"] - good["t"] < _CONTACT_SECONDS:
         if (state := next(states))["signal"] == "lost":

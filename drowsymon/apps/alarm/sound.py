@@ -30,7 +30,7 @@ def warning_sound(state: Message) -> str | None:
     """That of the warning in a `state`, unless it is acknowledged."""
     if state["state"] not in WARNINGS or state["acknowledged"]:
         return None
-    if state.get("unresponsive"):
+    if state["unresponsive"]:
         return "unresponsive"
     return (
         "microsleep"

@@ -70,8 +70,6 @@ class Office:
                     self._calls[vehicle.name] = vehicle.driver
 
     def _event(self, vehicle: Vehicle, event: EventReport) -> None:
-        """The list of warnings says the same and more, but a cab of release 0.2 sends none."""
-        is_older = vehicle.report is not None and vehicle.report.driver is msgspec.UNSET
         if event.event == "prompt_ended" and event.id:
             self._answer(vehicle, event.id, event.answer or "none")
         elif event.event == "state_change" and (event.state == "drowsy" or event.state == "critical"):
@@ -80,10 +78,6 @@ class Office:
                     event.run, event.t, event.time, event.state, event.reasons, vehicle.driver
                 )
                 self.store.add_warnings(vehicle.name, [warning], replace=False)
-            elif is_older and event.state == "critical":
-                self.store.amend_last_warning(vehicle.name, event.run, event.t, critical=True)
-        elif is_older and event.event == "acknowledged":
-            self.store.amend_last_warning(vehicle.name, event.run, event.t, critical=False)
 
     def _answer(self, vehicle: Vehicle, prompt_id: str, answer: str) -> None:
         last = self._prompts.get(vehicle.name, {})

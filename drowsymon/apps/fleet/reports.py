@@ -30,7 +30,7 @@ class StateReport(msgspec.Struct):
     warning: Number | None = None
     unresponsive: bool = False
     tiredness: Annotated[int, Meta(ge=0, le=3)] | None = None
-    driver: Name | msgspec.UnsetType | None = msgspec.UNSET  # a bridge of release 0.2 sends none
+    driver: Name | None = None
     prompt: ShownPrompt | None = None
 
 

@@ -96,16 +96,6 @@ class Store:
         conflict = f"ON CONFLICT (vehicle, run, onset) DO {update if replace else 'NOTHING'}"
         self._write(f"INSERT INTO warnings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) {conflict}", rows)
 
-    def amend_last_warning(self, vehicle: str, run: str, t: float, critical: bool) -> None:
-        """It has turned critical; or else it has been acknowledged."""
-        change = "state = 'critical'"
-        if not critical:
-            change = "answer = 'acknowledged', answered_after = coalesce(answered_after, :t - onset)"
-        whose = "vehicle = :vehicle AND run = :run"
-        last = f"SELECT max(onset) FROM warnings WHERE {whose} AND onset <= :t"
-        row = {"vehicle": vehicle, "run": run, "t": t}
-        self._write(f"UPDATE warnings SET {change} WHERE {whose} AND onset = ({last})", [row])
-
     def add_call(self, vehicle: str, run: str, warning: int, driver: str | None) -> bool:
         """Returns whether it is new."""
         row = vehicle, run, warning, time.time(), driver

@@ -41,7 +41,7 @@ class Vehicle:
 
     def add(self, report: StateReport, now: float, retained: bool) -> None:
         """A retained state may be of any age, so it is no sign of life."""
-        if isinstance(report.driver, str | None) and (report.run or report.driver):
+        if report.run or report.driver:
             self.driver = report.driver
         if not report.run:
             self.gone = report.reasons[0] if report.reasons else "unknown"

@@ -105,12 +105,12 @@ def _add_state(summary: ShiftSummary, clock: ShiftClock, state: Message, totals:
         summary.tiredness.append(TirednessChange(before, None))
     totals["unseen"] += absent + seconds * (state["signal"] == "lost")
     totals["calibrating"] += seconds * (state["state"] == "calibrating")
-    totals["paused"] += seconds * state.get("paused", False)
-    totals["alarm_mute"] += seconds * state.get("alarm_mute", False)
+    totals["paused"] += seconds * state["paused"]
+    totals["alarm_mute"] += seconds * state["alarm_mute"]
     if not summary.states or summary.states[-1].state != state["state"]:
         summary.states.append(StateChange(round(clock.now, 2), state["state"]))
-    if not summary.tiredness or summary.tiredness[-1].level != state.get("tiredness"):
-        summary.tiredness.append(TirednessChange(round(clock.now, 2), state.get("tiredness")))
+    if not summary.tiredness or summary.tiredness[-1].level != state["tiredness"]:
+        summary.tiredness.append(TirednessChange(round(clock.now, 2), state["tiredness"]))
 
 
 def _date(time: float | None) -> str:

@@ -146,7 +146,7 @@ class History:
 
     def _add_faults(self, state: Message) -> list[Message]:
         now, entries = {(fault["channel"], fault["cause"]) for fault in state["faults"]}, []
-        now |= {("Alarm", "no_sound")} if state.get("alarm_mute") else set()
+        now |= {("Alarm", "no_sound")} if state["alarm_mute"] else set()
         before, self._faults = self._faults, now
         for cause in sorted({cause for _, cause in now - before}):
             names = sorted(channel or "Source" for channel, its_cause in now if its_cause == cause)

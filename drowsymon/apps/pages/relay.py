@@ -109,7 +109,5 @@ class Relay:
         )
         lost = (state or {}) | unknown_state(fault["cause"]) | {"evidence": {}, "faults": [fault]}
         if state and state["state"] in WARNINGS:
-            lost |= {
-                key: state[key] for key in ("state", "reasons", "unanswered", "unresponsive") if key in state
-            }
+            lost |= {key: state[key] for key in ("state", "reasons", "unanswered", "unresponsive")}
         return lost | {"age": age if state else None}

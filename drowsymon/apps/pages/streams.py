@@ -1,4 +1,4 @@
-"""The lasting connections: the pages' WebSocket, the event streams of older pages, and the API for apps."""
+"""The lasting connections: the pages' WebSocket, and the API for apps."""
 
 import asyncio
 from collections.abc import Awaitable, Callable
@@ -35,7 +35,6 @@ class Streams:
     def routes(self) -> list[web.RouteDef]:
         return [
             *(web.get(path, self._page) for path in ("/ws", "/ws/all")),
-            *(web.get(path, self._events) for path in ("/events", "/events/all")),
             web.get("/api/v1/ws", self._app),
             web.get("/api/v1/state", self._state),
         ]
@@ -69,22 +68,6 @@ class Streams:
         if not isinstance(command := fields.pop("command", None), str):
             return echo | {"ok": False, "error": 'Send one JSON object, such as {"command": "ping"}.'}
         return echo | await self._monitor.request(command, **fields)
-
-    async def _events(self, request: web.Request) -> web.StreamResponse:
-        relay, everything = self._relay, request.path.endswith("all")
-        wanted = _for_operators if everything else _for_drivers
-        response = web.StreamResponse(headers={"Content-Type": "text/event-stream; charset=utf-8"})
-        with relay.feed(lambda m: wanted(m) and m["type"] not in ("history", "cab")) as feed:
-            past = _text(relay.history.past() if everything else [])
-            with suppress(ConnectionError):
-                await response.prepare(request)
-                await response.write(f"retry: 500\nevent: history\ndata: {past}\n\n".encode())
-                while not feed.closed:
-                    text = await feed.get(_ALIVE_SECONDS)
-                    await response.write(
-                        (f"data: {text}\n\n" if text else "event: alive\ndata:\n\n").encode()
-                    )
-        return response
 
 
 async def _converse(

@@ -53,7 +53,7 @@ export function offerControls() {
       report(message.ok ? `Fitted. ${message.text}` : message.text, { failed, fitted: message.ok });
     },
     show(condition, last) {
-      state = condition.live && last.cue !== undefined ? last : null;
+      state = condition.live ? last : null;
       const now = performance.now();
       const fresh = now < news.until;
       const sight = state?.sight;
