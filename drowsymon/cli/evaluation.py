@@ -87,9 +87,6 @@ def evaluate(
     unseen: Annotated[
         str, Option(help="What the model must not have been trained on.", metavar="person|amplifier")
     ] = "person",
-    people: Annotated[
-        str, Option(help="A fixed quarter of each set is sealed.", metavar="all|sealed|unsealed")
-    ] = "all",
     amplifier: Annotated[
         str | None,
         Option(help="Simulate one: low-pass, high-pass, gain-0.4, gain-2.5 or inverted.", metavar="NAME"),
@@ -110,7 +107,6 @@ def evaluate(
     from drowsymon.research.evaluation.cache import Cache
     from drowsymon.research.evaluation.figure_tables import paired_table
     from drowsymon.research.evaluation.labels import find_labelled
-    from drowsymon.research.evaluation.splits import sealed
 
     for path, suffix in ((output, ".json"), (plot, ".png")):
         if path:
@@ -127,12 +123,6 @@ def evaluate(
         note(f"{len(clips)} recording(s) are labelled around warnings only, and give no rate an hour.")
         if not (settings.profile or all(profile_path(item.path).exists() for item in clips)):
             note("Some have no profile beside them. Give the one that they ran with, as --profile.")
-    if _choice(people, "--people", "all", "sealed", "unsealed") != "all":
-        kept_back = sealed(recordings)
-        if not (
-            recordings := [item for item in recordings if (item.path in kept_back) == (people == "sealed")]
-        ):
-            raise DrowsymonError("Too few people to seal a quarter of them. Leave out --people.")
 
     @functools.cache
     def results(setting: tuple[str, float]) -> list[evaluation.Result]:

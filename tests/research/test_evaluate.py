@@ -14,7 +14,7 @@ from drowsymon.research.evaluation.labels import Labelled, find_labelled, person
 from drowsymon.research.evaluation.meanings import Span
 from drowsymon.research.evaluation.metrics import auc, intervals, kappa
 from drowsymon.research.evaluation.scoring import figures, score
-from drowsymon.research.evaluation.splits import deal, sealed
+from drowsymon.research.evaluation.splits import deal
 from drowsymon.research.trace import STATES, Trace
 from drowsymon.stream import Gap
 
@@ -89,14 +89,13 @@ def people(group, count, channels=("O1",)):
     return [Labelled(Path(group, f"P{n:02}-{run}.edf"), (), channels) for n in range(count) for run in "ab"]
 
 
-def test_a_quarter_of_each_set_is_sealed_and_shares_one_fold():
+def test_each_fold_has_a_quarter_of_the_people_and_nobody_is_in_two():
     recordings = people("lab", 8) + people("lab-again", 8) + people("car", 12, ("Fp1",))
-    kept_back = {(item.group, item.person) for item in recordings if item.path in sealed(recordings)}
-    assert kept_back == {(g, p) for g in ("lab", "lab-again") for p in ("P00", "P04")} | {
+    first = {(g, p) for g in ("lab", "lab-again") for p in ("P00", "P04")} | {
         ("car", p) for p in ("P00", "P04", "P08")
     }
     fold_of = deal(recordings, 4)
-    assert {(r.group, r.person) for r in recordings if fold_of[r.identity] == 0} == kept_back
+    assert {(r.group, r.person) for r in recordings if fold_of[r.identity] == 0} == first
     assert sorted(fold_of.values()) == [0] * 5 + [1] * 5 + [2] * 5 + [3] * 5
 
 
@@ -126,8 +125,8 @@ def test_the_cache_answers_the_same_question_again_but_no_other(tmp_path):
     assert cache.get(work, (1,), 1) == 2 and calls == [1, 2, 1]
 
 
-def test_the_command_seals_simulates_amplifiers_and_plots(cli, tmp_path):
-    for seed, person in enumerate(("anna", "ben", "cem", "dan")):
+def test_the_command_simulates_amplifiers_and_plots(cli, tmp_path):
+    for seed, person in enumerate(("anna", "ben")):
         spans = [(0, 30, "eyes open"), (30, 40, "eyes closed")]
         write_edf(tmp_path / f"{person}.edf", driver(70, 30, seed), annotations=spans)
 
@@ -136,11 +135,11 @@ def test_the_command_seals_simulates_amplifiers_and_plots(cli, tmp_path):
         (group,) = json.loads(done.stdout)["groups"].values()
         return group["people"]
 
-    plain = figures_of("--people", "sealed", "--plot", "curve.png")
-    filtered = figures_of("--people", "unsealed", "--amplifier", "high-pass")
-    assert (list(plain), list(filtered)) == (["anna"], ["ben", "cem", "dan"])
+    plain = figures_of("--plot", "curve.png")
+    filtered = figures_of("--amplifier", "high-pass")
+    assert list(plain) == list(filtered) == ["anna", "ben"]
     assert plain["anna"]["episodes_caught"] == 1 and (tmp_path / "curve.png").read_bytes()[1:4] == b"PNG"
-    assert figures_of("--people", "sealed", "--amplifier", "high-pass")["anna"] != plain["anna"]
+    assert filtered["anna"] != plain["anna"]
     assert "Choose from: low-pass" in cli("evaluate", ".", "--amplifier", "tube", status=2).stderr
 
 

@@ -1,4 +1,4 @@
-"""Who is kept apart from whom: a sealed quarter of the people, and the folds."""
+"""Deals people into the folds of a cross-validation."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,7 @@ from pathlib import Path
 from drowsymon.research.evaluation.labels import Labelled
 
 
-def sealed(recordings: Sequence[Labelled]) -> set[Path]:
+def _first_quarter(recordings: Sequence[Labelled]) -> set[Path]:
     """A quarter of each set's people, evenly spaced in the order of their names from the first.
     Of a set with one name only, a quarter of the recordings."""
     groups: dict[str, list[Labelled]] = defaultdict(list)
@@ -25,11 +25,11 @@ def sealed(recordings: Sequence[Labelled]) -> set[Path]:
 
 
 def deal(recordings: Sequence[Labelled], folds: int) -> dict[str, int]:
-    """A fold for each person. Of four or more, fold 0 is the sealed quarter, so that one model has seen none
-    of it. The others are dealt out set by set, and those with the scarce stage 1 one after the other."""
-    kept_back = sealed(recordings) if folds >= 4 else set()
-    unsealed = {item.identity for item in recordings if item.path not in kept_back}
-    fold_of = {item.identity: 0 for item in recordings if item.identity not in unsealed}
+    """A fold for each person. Of four or more, fold 0 is an evenly spaced quarter of each
+    set. The others are dealt out set by set, and those with the scarce stage 1 one after the other."""
+    in_first = _first_quarter(recordings) if folds >= 4 else set()
+    dealt = {item.identity for item in recordings if item.path not in in_first}
+    fold_of = {item.identity: 0 for item in recordings if item.identity not in dealt}
     scarce = {item.identity for item in recordings if item.has("stage1")}
     ordered = sorted(recordings, key=lambda item: (item.group, item.identity in scarce, item.identity))
     others = dict.fromkeys(item.identity for item in ordered if item.identity not in fold_of)
