@@ -15,4 +15,9 @@ def detector_class(name: str) -> type[Detector]:
 
 
 def build_detectors(config: Config, model: Model) -> dict[str, Detector]:
-    return {name: detector_class(name)(config, model) for name in CATALOGUE if name in config.detectors}
+    classes = {name: detector_class(name) for name in CATALOGUE if name in config.detectors}
+    if model.needs_cues:
+        from drowsymon.detect.detectors.format1.detectors import WITH_CUES
+
+        classes = {name: WITH_CUES.get(name, plain) for name, plain in classes.items()}
+    return {name: build(config, model) for name, build in classes.items()}

@@ -9,10 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drowsymon.config import Config
-from drowsymon.detect.detectors.band_cues import AWAKE_CUES, CUE_SPANS, CUES, BandCues, learn_cues
 from drowsymon.detect.detectors.band_features import BandFeatures, learn_features
 from drowsymon.detect.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detect.detectors.smoothing import Smoother
 from drowsymon.detect.model import Model
 from drowsymon.features.dsp.spectrum import BANDS, POWER_FLOOR, band_matrix
 from drowsymon.features.form import FORMS
@@ -57,24 +55,19 @@ class BandPowers(Weighed):
 
     def __init__(self, config: Config, model: Model) -> None:
         self._individual = config.individual_bands
-        self._smoother = Smoother(CUES, CUE_SPANS, AWAKE_CUES)
         super().__init__(config, model)
 
     def learn(self, usual: Usual) -> Baseline:
         assert usual.eeg
         calm = usual.eeg.calm()
-        return (
-            learn_features(calm)
-            | learn_cues(calm)
-            | {
-                f"{view}_fine": np.median(calm.fine[there, row], axis=0).tolist()
-                for row, (view, there) in enumerate(zip(VIEWS, calm.views.T, strict=True))
-                if there.mean() > 0.5
-            }
-        )
+        return learn_features(calm) | {
+            f"{view}_fine": np.median(calm.fine[there, row], axis=0).tolist()
+            for row, (view, there) in enumerate(zip(VIEWS, calm.views.T, strict=True))
+            if there.mean() > 0.5
+        }
 
     def use(self, baseline: Baseline) -> None:
-        self._features, self._cues = BandFeatures(baseline, self._individual), BandCues(baseline)
+        self._features = BandFeatures(baseline, self._individual)
         stored = [usual_spectrum(baseline), *(baseline.get(f"{view}_fine") for view in VIEWS[1:])]
         usual = [np.reshape(logs or np.zeros(FINE), FINE) for logs in stored]
         self._usual = np.concatenate([np.zeros(sum(_PARTS[:-3])), _USUAL_SHAPE, *usual, [_USUAL_SWELL]])
@@ -95,8 +88,5 @@ class BandPowers(Weighed):
     def read(self, run: Run) -> Readings:
         eeg, features = run.eeg, self._features
         assert eeg
-        steps = zip(eeg.logs[:, 0].tolist(), eeg.clean.tolist(), strict=True)
-        cues = [self._cues.of(logs) if clean else AWAKE_CUES for logs, clean in steps]
-        readings = self._smoother.readings(run, self.inputs(eeg), cues)
-        readings.sections = {tick: rounded(features.of(eeg.density[index, 0])) for index, tick in run.seconds}
-        return readings
+        sections = {tick: rounded(features.of(eeg.density[index, 0])) for index, tick in run.seconds}
+        return Readings(self.inputs(eeg), sections=sections)

@@ -4,7 +4,6 @@ No public recording pairs labelled drowsiness with blinks, so the ratios and the
 """
 
 import math
-from collections import deque
 from collections.abc import Iterable
 from itertools import islice, product
 from statistics import median
@@ -28,9 +27,6 @@ _SLOW_RATIO, _WARNING_RATIO = 1.34, 1.51
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
 _FIRM_BLINK = 0.3  # doubtful ones are reported, but raise no warning
-# For the cue `no_blink`, which only models of format 1 weigh. A blink shows that the eyes were open, and
-# regular blinking that stops hints at shut eyes, but only for so long.
-_OPEN_SECONDS, _FORGET_SECONDS = 2.0, 60.0
 # So many firm blinks in a minute show that the electrodes see them; faint ones do if the baseline has that
 # rate too. Until then, they are thought to be hidden after these seconds: no alert person on record went over
 # 105 s without one.
@@ -54,8 +50,6 @@ class Blinks(Detector):
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
         self._evidence = 0.0, ""
         self._last_blink, self._firmness = -math.inf, 0.0
-        self._pauses = deque[float](maxlen=8)
-        self._usual_pause = math.inf
         self._slowness, self._shut = 1.0, 0.0
         self._t = self._watched = 0.0
         self._proven = False
@@ -66,7 +60,7 @@ class Blinks(Detector):
         return BlinkTracker(self._model.lids)
 
     def read(self, run: Run) -> Readings:
-        findings, cues, firmnesses, values, sections = [], [], [], {}, {}
+        findings, firmnesses, values, sections = [], [], {}, {}
         for tick, eyes in zip(run.ticks, run.eyes, strict=True):
             self._t, due = tick * TICK, tick % TICKS_PER_SECOND == 0
             self._watched += TICK
@@ -79,25 +73,20 @@ class Blinks(Detector):
             blinking = Blinking(
                 None if visible is False else pause == 0, visible, self._slowness > _SLOW_RATIO
             )
-            overdue = min(max(pause / self._usual_pause - 1, 0.0), 1.0) if pause < _FORGET_SECONDS else 0.0
             findings.append(Finding(*self._evidence, blinking))
-            cues.append((no_blink := -1.0 if pause < _OPEN_SECONDS else overdue,))
             firmnesses.append(self._firmness * (pause < 1))
             if due:
-                values[tick] = {"no_blink": no_blink, "slowness": self._slowness}
+                values[tick] = {"slowness": self._slowness}
                 values[tick] |= {"closure_share": self._shut, "shut_for": eyes.shut_for}
                 sections[tick] = self._section()
         inputs = blink_inputs(firmnesses, self._usual_rate)
-        return Readings(inputs, findings, cues, values, sections, by_tick=True)
+        return Readings(inputs, findings, values=values, sections=sections, by_tick=True)
 
     def _add(self, events: list[EyeEvent]) -> None:
         for span, event in product(self._spans.values(), events):
             span.add(event)
         if firmnesses := [event.firmness for event in events if event.kind == "blink"]:
-            self._pauses.append(self._t - self._last_blink)
             self._last_blink, self._firmness = self._t, max(firmnesses)
-            if len(self._pauses) >= 4:
-                self._usual_pause = max(sorted(self._pauses)[-2], _OPEN_SECONDS + 1)
 
     def _take_stock(self) -> None:
         for span in self._spans.values():

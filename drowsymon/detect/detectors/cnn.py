@@ -6,15 +6,11 @@ import numpy as np
 
 from drowsymon.config import Config
 from drowsymon.detect.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detect.detectors.smoothing import FAST, LARGEST_Z, SLOW, Smoother, bounded
 from drowsymon.detect.model import Model
 from drowsymon.stream import Floats
 from drowsymon.stream.baselines import Baseline
 
-_LARGEST_LOGIT = 4.0  # one window, however sure, must not outweigh the seconds around it
-_LARGEST_SLEEP_RISE = 1.0
-_CUES = ("eyes", "sleep", "eyes_rise", "sleep_rise")
-_LAST_SECOND = ("eyes_1s", "sleep_1s", "eyes_rise_1s")
+_LARGEST_RISE = 6.0  # in the spreads of the baseline
 
 
 def cnn_inputs(logits: Sequence[Sequence[float]], usual: Sequence[float]) -> Floats:
@@ -34,7 +30,6 @@ class Cnn(Weighed):
 
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
-        self._smoother = Smoother(_CUES, (FAST, SLOW, FAST, SLOW), (-1.0, -1.0, 0.0, 0.0))
         super().__init__(config, model)
 
     def learn(self, usual: Usual) -> Baseline:
@@ -57,23 +52,19 @@ class Cnn(Weighed):
 
     def read(self, run: Run) -> Readings:
         assert run.eeg
-        logits, (has_eyes, has_sleep) = self._model.logits(run.eeg.window), self._model.has
-        inputs, cues = cnn_inputs(logits, self._usual), [self._cues(*step) for step in logits]
+        return self._readings(run, self._model.logits(run.eeg.window))
+
+    def _readings(self, run: Run, logits: list[tuple[float, float]]) -> Readings:
+        inputs, (has_eyes, has_sleep) = cnn_inputs(logits, self._usual), self._model.has
         if not (has_eyes and has_sleep):
             inputs *= (has_eyes, has_sleep, 1.0, has_eyes, has_sleep)
-        readings = self._smoother.readings(run, inputs, cues)
+        values = {}
         for index, tick in run.seconds:
-            readings.values[tick].update(zip(_LAST_SECOND, (*logits[index], cues[index][2]), strict=True))
-        return readings
+            eyes, sleep = logits[index]
+            values[tick] = {"eyes_1s": eyes, "sleep_1s": sleep, "eyes_rise_1s": self._eyes_rise(eyes)}
+        return Readings(inputs, values=values)
 
-    def _cues(self, eyes: float, sleep: float) -> tuple[float, float, float, float]:
-        sleep = bounded(sleep, _LARGEST_LOGIT)
+    def _eyes_rise(self, eyes: float) -> float:
         if not self._usual:
-            return bounded(eyes, _LARGEST_LOGIT), sleep, 0.0, 0.0
-        eyes_rise = bounded((eyes - self._usual[0]) / self._spread, LARGEST_Z)
-        return (
-            bounded(eyes, _LARGEST_LOGIT),
-            sleep,
-            eyes_rise,
-            bounded(sleep - self._usual[1], _LARGEST_SLEEP_RISE),
-        )
+            return 0.0
+        return min(max((eyes - self._usual[0]) / self._spread, -_LARGEST_RISE), _LARGEST_RISE)

@@ -8,7 +8,6 @@ import numpy as np
 
 from drowsymon.config import Config
 from drowsymon.detect.detectors.base import Readings, Run, Usual, Weighed
-from drowsymon.detect.detectors.smoothing import FAST, LARGEST_Z, SLOW, Smoother, bounded, is_muscle
 from drowsymon.detect.model import Model
 from drowsymon.features.spectra import PEAK, Spectra
 from drowsymon.stream import Floats
@@ -21,8 +20,6 @@ _SIZE = PEAK + 1
 # A minute of overlapping windows shows the variances well enough, but hardly how the bands vary together.
 _SHRINKAGE = 0.6
 _LEAST_VARIANCE = 0.01
-# Muscle that relaxes moves a long way in the direction of sleep, so more than this proves nothing.
-_LARGEST_ONSET = 2.0
 
 
 def projection(covariance: Floats, direction: Floats) -> Floats:
@@ -54,7 +51,6 @@ class Mahalanobis(Weighed):
 
     def use(self, baseline: Baseline) -> None:
         self._usual = baseline.get("centre", [])
-        self._smoother = Smoother(("eyes", "onset"), (FAST, SLOW), (0.0, 0.0))
         self._axes: dict[int, tuple[Floats, Floats]] = {}  # for one view and for two: centre and weights
         for size in {_SIZE, len(self._usual)} if self._usual else ():
             covariance, weights = (
@@ -79,11 +75,6 @@ class Mahalanobis(Weighed):
     def read(self, run: Run) -> Readings | None:
         if not run.eeg or (inputs := self.inputs(run.eeg)) is None:
             return None
-        cues = [
-            (
-                0.0 if eyes > 0 and is_muscle(logs, self._usual) else bounded(2 * eyes, LARGEST_Z),
-                bounded(2 * onset, _LARGEST_ONSET),
-            )
-            for (eyes, onset), logs in zip(inputs.tolist(), run.eeg.logs[:, 0].tolist(), strict=True)
-        ]
-        return self._smoother.readings(run, inputs, cues)
+        distances = (2 * inputs).tolist()
+        values = {tick: {"eyes_1s": distances[i][0], "onset_1s": distances[i][1]} for i, tick in run.seconds}
+        return Readings(inputs, values=values)

@@ -57,6 +57,11 @@ class Model:
     def direction(self) -> tuple[float, ...]:
         return self.card.direction or _shipped().card.direction or ()
 
+    @property
+    def needs_cues(self) -> bool:
+        """Only a fusion of format 1 does."""
+        return bool(self.card.fusion)
+
     def new_fusion(self) -> Fusion:
         """With an empty memory."""
         if not self.own_fusion:

@@ -1,14 +1,14 @@
-"""Six band ratios that suggest drowsiness: shown in `features`, and weighed by models of format 1."""
+"""Six band ratios that suggest drowsiness."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from drowsymon.detect.detectors.smoothing import FAST, LARGEST_Z, SLOW, bounded, is_muscle
+from drowsymon.detect.detectors.format1.smoothing import FAST, LARGEST_Z, SLOW, bounded, is_muscle
 from drowsymon.features.spectra import ALPHA, BETA, DELTA, GAMMA, PEAK, THETA, Spectra
 from drowsymon.stream.baselines import Baseline
 
-CUES = ("theta_beta", "delta_beta", "beta_gamma", "theta_rise", "alpha_peak", "alpha_rise")
+# In the order of `_FORMAT_1_CUES` in model/older.py.
 CUE_SPANS = (SLOW, SLOW, SLOW, SLOW, FAST, FAST)
 # The cues of ordinary wake. A window with a blink or jolt counts as these, not as slow waves.
 AWAKE_CUES = (-0.5, 0.0, 1.2, 0.0, -1.0, 0.0)
