@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_header import Header, Signal, read_header
+from drowsymon.files.encoding import decode_text
 from drowsymon.files.recording import Annotation, Recording, interleave, rows_per_block
 from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_per
 from drowsymon.stream.continuity import LONGEST_GAP, changed_clock
 from drowsymon.stream.labels import is_eog, region
-from drowsymon.stream.markers import Triggers, decode_marker, trigger_columns
+from drowsymon.stream.markers import Triggers, trigger_columns
 from drowsymon.stream.options import ReadOptions
 
 # Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
@@ -77,7 +78,7 @@ def _annotations(
             gaps.append((index, start - expected))
         expected = start + header.record_seconds
         annotations += [
-            Annotation(float(onset) - origin, float(duration or 0), decode_marker(text))
+            Annotation(float(onset) - origin, float(duration or 0), decode_text(text))
             for onset, duration, texts in entries
             for text in texts.split(b"\x14")
             if text

@@ -1,22 +1,13 @@
-"""Text as editors and spreadsheets save it: UTF-8, UTF-16 or UTF-32, or a Windows code page."""
+"""Text as editors and spreadsheets save it: UTF-8, UTF-16, UTF-32 or Windows-1252."""
 
-import codecs
+_ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
 
 
-def encoding_of(start: bytes) -> str:
-    """From a file's first bytes, or all of them."""
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    for encoding, high_bytes in (("utf-16-le", start[1:200:2]), ("utf-16-be", start[:200:2])):
-        if high_bytes.count(0) > 0.9 * len(high_bytes):
-            return encoding
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)  # which allows a character to be cut off
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
+def encoding_of(raw: bytes) -> str:
+    import chardet  # slow to import, and most processes read no text
+
+    found = chardet.detect(raw, max_bytes=len(raw) + 1, include_encodings=_ENCODINGS, compat_names=False)
+    return found["encoding"] or "utf-8"
 
 
 def decode_text(raw: bytes) -> str:

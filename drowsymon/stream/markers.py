@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from drowsymon.files.encoding import decode_text
 from drowsymon.stream import Floats, Item, Marker
 
 _TRIGGER_TYPE = re.compile(r"stim|trig|marker|event", re.I)
@@ -21,19 +22,12 @@ def number_text(value: float) -> str:
     return str(int(value)) if abs(value) < 1e18 and value == int(value) else str(value)
 
 
-def decode_marker(raw: bytes) -> str:
-    try:
-        return raw.decode()
-    except UnicodeDecodeError:
-        return raw.decode("cp1252", errors="replace")
-
-
 def marker_text(values: Iterable[str | bytes | float]) -> str:
     """Of one sample of an LSL marker stream."""
     return " ".join(
         value
         if isinstance(value, str)
-        else decode_marker(value)
+        else decode_text(value)
         if isinstance(value, bytes)
         else number_text(value)
         for value in values
