@@ -9,6 +9,7 @@ from drowsymon.files.encoding import encoding_of
 
 _CHUNK = 1 << 18  # characters
 _LONGEST_LINE = 1 << 24
+_STRAY_NULS = 8  # more than these at its start make a file binary
 _PADDING = "\0\x1a"  # what a power cut or an old program leaves at the end
 
 
@@ -18,7 +19,7 @@ def lines_of(path: Path) -> Iterator[str]:
         encoding = encoding_of(start.read(_CHUNK))
     with path.open(encoding=encoding, errors="replace", newline="") as file:
         rest = file.read(_CHUNK)
-        if "\0" in rest[:4096].rstrip(_PADDING):
+        if rest[:4096].rstrip(_PADDING).count("\0") > _STRAY_NULS:
             return
         while more := file.read(_CHUNK):
             whole = rest.rstrip("\r")  # the line feed may be still to come

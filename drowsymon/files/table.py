@@ -1,6 +1,5 @@
 """Splits delimited text into a preamble, a header and rows, however a spreadsheet has saved it."""
 
-import csv
 import math
 import re
 from array import array
@@ -16,6 +15,7 @@ import numpy as np
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.lines import lines_of
 from drowsymon.files.recording import rows_per_block
+from drowsymon.files.rows import cells_of, rows_of
 from drowsymon.stream import MAX_CHANNELS, Floats, microvolts_per
 
 _PROBE_LINES = 400
@@ -121,14 +121,13 @@ class Table:
 
     def _rows(self) -> Iterator[tuple[int, list[str], bool]]:
         """Each with its line's number, and whether that ends with a line break."""
-        lines = pairwise(chain(islice(lines_of(self.path), self._start, None), [None]))
-        for number, (line, following) in enumerate(lines, self._start + 1):
-            cells = _split(line or "", self._delimiter)
+        rows = rows_of(islice(lines_of(self.path), self._start, None), self._delimiter, self._start + 1)
+        for (number, cells, _), following in pairwise(chain(((*row, True) for row in rows), [_NO_ROW])):
             if not any(map(str.strip, cells)) or _COMMENT.match(cells[0]):
                 continue
             header_again = self.header and cells[0].strip() == self.header[0] and not _is_data(cells)
             if not header_again:
-                yield number, cells, following is not None
+                yield number, cells, following is not _NO_ROW
 
     def first_values(self, count: int) -> Floats:
         """All columns of the first rows, with NaN for whatever is no number."""
@@ -188,15 +187,6 @@ def _or_nan(parse: Callable[[str], float], cell: str) -> float:
         return parse(cell)
     except (ValueError, OverflowError):
         return math.nan
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' in line:
-        try:
-            return next(csv.reader([line.strip(" ")], delimiter=delimiter, skipinitialspace=True))
-        except csv.Error:
-            pass
-    return line.split() if delimiter == " " else line.split(delimiter)
 
 
 def _is_value(cell: str) -> bool:
@@ -268,7 +258,7 @@ def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[st
 def read_table(path: Path) -> Table:
     probe = [line[:100_000] for line in islice(lines_of(path), _PROBE_LINES)]
     delimiter = _delimiter(probe)
-    rows = [_split(line, delimiter) for line in probe]
+    rows = [cells_of(line, delimiter) for line in probe]
     data = [index for index, cells in enumerate(rows) if _is_data(cells)]
     if not data:
         raise DrowsymonError(

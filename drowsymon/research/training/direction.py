@@ -1,6 +1,5 @@
 """Fits and checks the drowsy direction on tables of band powers with sleep stages."""
 
-import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,11 +9,12 @@ import numpy as np
 from drowsymon.detect.detectors.mahalanobis import projection
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.spectrum import BANDS, POWER_FLOOR
+from drowsymon.files.named_table import has_columns, named_rows, number
 from drowsymon.research.evaluation.labels import person_of
 from drowsymon.research.evaluation.metrics import auc
 from drowsymon.stream import Floats
 
-_COLUMNS = [f"Pz-Oz_{band}" for band in BANDS]
+_COLUMNS = [f"pz-oz_{band}" for band in BANDS]
 _BASELINE_EPOCHS = 60
 
 
@@ -39,16 +39,14 @@ def find_nights(paths: Sequence[Path]) -> list[Night]:
     for file in (
         file for path in paths for file in (sorted(path.rglob("*.csv")) if path.is_dir() else [path])
     ):
-        with file.open(encoding="utf-8-sig", errors="replace", newline="") as text:
-            if not {"stage", *_COLUMNS} <= set(text.readline(4096).strip().split(",")):
-                continue
-            text.seek(0)
-            rows = list(csv.DictReader(text))
-        try:
-            logs = np.log(np.array([[float(row[name]) for name in _COLUMNS] for row in rows]) + POWER_FLOOR)
-        except (TypeError, ValueError) as error:
-            raise DrowsymonError(f"{file} has a band power that is not a number.") from error
-        wake, stage1 = (logs[[row["stage"] == stage for row in rows]] for stage in "W1")
+        if not has_columns(file, "stage", *_COLUMNS):
+            continue
+        rows = [row for _, row in named_rows(file, "stage", *_COLUMNS)]
+        powers = np.array([[number(row.get(name, "")) for name in _COLUMNS] for row in rows])
+        if np.isnan(powers).any():
+            raise DrowsymonError(f"{file} has a band power that is not a number.")
+        logs = np.log(powers + POWER_FLOOR)
+        wake, stage1 = (logs[[row.get("stage") == stage for row in rows]] for stage in "W1")
         if len(wake) > 2 * _BASELINE_EPOCHS and len(stage1):
             nights.append(Night(person_of(file), wake, stage1))
     return nights
