@@ -119,7 +119,7 @@ def load_settings(path: str | Path) -> tuple[Config, DriveConfig]:
     if len(spelt) < len(settings):
         raise DrowsymonError(f"{path} gives one key twice, in two spellings. Remove one.")
     is_file = not _NAMED_SOURCE.fullmatch(str(spelt.get("source")))
-    for key in (*_PATH_KEYS, *["source"] * is_file):
+    for key in (*_PATH_KEYS, *(["source"] if is_file else [])):
         if isinstance(spelt.get(key), str):
             spelt[key] = str(path.parent / Path(spelt[key]).expanduser())
     for_drive = {key: spelt.pop(key) for key in DriveConfig.__struct_fields__ if key in spelt}

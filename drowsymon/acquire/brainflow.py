@@ -112,7 +112,7 @@ class BrainFlowSource:
         code, name = str(error).partition(":")[0], self._name
         port = self._params.serial_port
         if code == "INVALID_ARGUMENTS_ERROR":
-            hint = " Without its dongle, use ganglion_native." * (name == "ganglion")
+            hint = " Without its dongle, use ganglion_native." if name == "ganglion" else ""
             return DrowsymonError(
                 f"The board {name} needs an option such as --serial-port or --mac-address.{hint}"
             )

@@ -128,7 +128,7 @@ class FaultySource:
                 self._swallowed += len(part)
                 continue
             if self._swallowed or not shuffled[part[0]]:
-                items += self._end_shuffle() + [Gap(self._swallowed / rate)] * bool(self._swallowed)
+                items += self._end_shuffle() + ([Gap(self._swallowed / rate)] if self._swallowed else [])
             if shuffled[part[0]]:
                 self._radio = self._radio or Radio(rate, samples.shape[1], self._rng)
             items += self._radio.send(samples[part]) if self._radio else [samples[part]]

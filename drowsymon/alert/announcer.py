@@ -1,4 +1,4 @@
-"""Words what was found at a tick as messages."""
+"""Turns each tick's verdict, faults and eye events into the protocol's messages."""
 
 from drowsymon.alert.policy import Policy
 from drowsymon.alert.state_outbox import StateOutbox

@@ -76,7 +76,7 @@ class Policy:
         # Without a baseline, an amplifier's filter can give the EEG the shape of sleep.
         asleep = verdict.asleep and verdict.has_baseline if self._knows_sleep else self._signs >= UNDECIDED
         self._slept |= (asleep or verdict.sleepy) and not self._snooze
-        reasons = ["repeated_microsleeps"] * repeated + verdict.reasons
+        reasons = (["repeated_microsleeps"] if repeated else []) + verdict.reasons
         if (verdict.long_shut or repeated or asleep) and not self._snooze:
             self.level = "critical"
         elif self.level == "critical":

@@ -78,7 +78,7 @@ class Printer:
     def _print(self, message: Message) -> None:
         terminal = sys.stdout.isatty() and not self._jsonl
         if "text" in message:
-            print("\r\x1b[K" * terminal, end="", flush=terminal)
+            print(("\r\x1b[K" if terminal else ""), end="", flush=terminal)
             note(message["text"])
         if self._jsonl:
             sys.stdout.buffer.write(msgspec.json.encode(message) + b"\n")
@@ -95,4 +95,4 @@ class Printer:
                 room = None if changed else max(shutil.get_terminal_size().columns - 25, 0)
                 state = coloured(message["state"], message["state"].center(13))
                 line = f"{clock(message['t'])}  {state} {status_line(message)[:room]}"
-                print("\r\x1b[K" * terminal + line, end="\n" * changed)
+                print(("\r\x1b[K" if terminal else "") + line, end=("\n" if changed else ""))

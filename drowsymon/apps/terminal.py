@@ -86,8 +86,8 @@ def coloured(state: str, text: str) -> str:
 
 def banner(state: str, text: str) -> None:
     loud = ";" in COLOURS.get(state, "")
-    rule = ["=" * 78] * loud
-    clear = "\r\x1b[K" * sys.stdout.isatty()
+    rule = ["=" * 78] if loud else []
+    clear = "\r\x1b[K" if sys.stdout.isatty() else ""
     print(
         clear + "\n".join(coloured(state, line.ljust(78 * loud)) for line in (*rule, text, *rule)), flush=True
     )

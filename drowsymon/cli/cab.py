@@ -79,7 +79,7 @@ def demo(
     from drowsymon.apps.cab.job import Demo
     from drowsymon.config import Config, DriveConfig
 
-    first, stop = "follows the cues of a fitting, " * fit, stop_signal()
+    first, stop = ("follows the cues of a fitting, " if fit else ""), stop_signal()
     story = f"A simulated driver {first}tires after about 30 s and then falls asleep."
     print(story, "Ctrl-C ends the demo.", flush=True)
     with tempfile.TemporaryDirectory(prefix="drowsymon-demo-", ignore_cleanup_errors=True) as home:

@@ -54,7 +54,9 @@ def stream(
     source = make_source(recording, Config(), speed, reading)
     if source.live or not name:
         raise DrowsymonError("`stream` takes a recording or `sim`, and a --name that is not empty.")
-    note(f"Streaming as {name!r}{', from when a reader connects' * wait}. Try: drowsymon run lsl:{name}")
+    note(
+        f"Streaming as {name!r}{(', from when a reader connects' if wait else '')}. Try: drowsymon run lsl:{name}"
+    )
     play(load_pylsl(lsl_network), source, name, stop_signal(), wait, recording)
 
 
@@ -86,4 +88,6 @@ def devices(lsl_network: LslNetwork = False) -> None:
         ]
         print_table(("LSL stream", "Type", "Hz", "Channels", "Host"), found)
     else:
-        print("No LSL stream in sight." + " For other machines, add --lsl-network." * (not lsl_network))
+        print(
+            "No LSL stream in sight." + (" For other machines, add --lsl-network." if not lsl_network else "")
+        )

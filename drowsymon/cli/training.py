@@ -84,8 +84,8 @@ def train(
             )
         }
         card = load_model(output).card
-        borrowed = ["the lid network"] * (not card.lid_network)
-        borrowed += ["the closure network"] * (not card.closure_network)
+        borrowed = ["the lid network"] if not card.lid_network else []
+        borrowed += ["the closure network"] if not card.closure_network else []
         borrowed += [
             f"the fusion's answer on {question}" for question in QUESTIONS if question not in card.questions
         ]

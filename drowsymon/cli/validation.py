@@ -52,7 +52,7 @@ def validate(
     known = {name.removeprefix(CODED) for recording in recordings for name in recording.markers}
     if not known:
         raise DrowsymonError(f"The recordings in {results} have no markers to validate against.")
-    for name in (*(numeric or ()), *(event or ()), *[kss] * bool(kss)):
+    for name in (*(numeric or ()), *(event or ()), *([kss] if kss else [])):
         if str(name).lower() not in known:
             raise DrowsymonError(
                 f"No marker is called {name!r}. There are: {', '.join([*varying, *others][:20])}."

@@ -1,6 +1,7 @@
 """The judgement as it is set for one driver. A stretch of signal passes each stage once: the blink tracker,
 the closure network, the detectors, the fusion and the operating point."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -82,7 +83,8 @@ class Judgement:
         self.found, response = known.get(_FOUND), known.get(RESPONSE)
         self._response = Response(response) if response and "bands" in self.detectors.by_name else None
         for values in (self.found or {}).values():
-            list(map(round, values))  # which refuses what is no finite number
+            if not all(map(math.isfinite, values)):
+                raise ValueError("a fitting holds finite numbers only")
 
     def adopt(self, frames: list[Frame], response: Baseline, found: Baseline, source: str) -> None:
         """A fitting replaces all that was known."""

@@ -110,7 +110,7 @@ class Weighing:
             has_baseline=calibrated,
         )
         verdict.not_watching = verdict.shut or verdict.sleepy or alpha.raised
-        verdict.reasons = [CLOSURE_SIGNS[long_shut.raised]] * verdict.shut
+        verdict.reasons = [CLOSURE_SIGNS[long_shut.raised]] if verdict.shut else []
         verdict.reasons += [name for name in FUSION_SIGNS if self._signs[name].raised]
         for name, (evidence, reason, blinking) in findings.items():
             if name not in self._own_signs:

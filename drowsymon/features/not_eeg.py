@@ -18,10 +18,9 @@ WINDOW = 2 * RATE
 _DOUBT_WINDOWS, _SURE_WINDOWS = 4, 14  # a second apart
 _EDGES = (1, 2, 4, 7, 10, 13, 17, 22, 28, 36)
 _BANDS = band_matrix({str(band): band for band in pairwise(_EDGES)})
-_PASSED_AT_1_HZ = (
-    0.5  # of the power, by the front end. An amplifier may pass less, so only more counts there;
-)
-# and not beside a line, part of which the taper turns into an offset.
+# The share of the power at 1 Hz that the front end passes. An amplifier may pass less, so only an excess
+# counts in that band; and none counts beside a line, part of which the taper turns into an offset.
+_PASSED_AT_1_HZ = 0.5
 _INSIDE = slice(_EDGES[0], _EDGES[-1])
 # A line stands this far above the other frequencies, and never falls below this share of its mean.
 _LINE_HEIGHT, _LINE_FLOOR = 20.0, 0.7

@@ -67,7 +67,7 @@ def read_events(path: Path, notes: list[str]) -> list[Annotation]:
     for where, row in (pair for pair in table if "onset" in pair[1]):
         onset, duration = number(row["onset"]), number(row.get("duration", "0"))
         for column, value in (("onset", onset), ("duration", duration)):
-            if not math.isfinite(value) and row[column].lower() != "nan" * (column == "duration"):
+            if not math.isfinite(value) and row[column].lower() != ("nan" if column == "duration" else ""):
                 raise DrowsymonError(f"{where}: `{column}` must be a number of seconds, not {row[column]!r}.")
         numbers = {column: number(cell) for column, cell in row.items() if column not in _NO_MEASURES}
         measures = [f"{column} {number_text(n)}" for column, n in numbers.items() if math.isfinite(n)]

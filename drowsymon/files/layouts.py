@@ -137,7 +137,9 @@ def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
             raise DrowsymonError(
                 f"{table.path} has {width} columns, but a {board.name} file has {board.width}."
             )
-        return replace(_from_board(board, "BrainFlow"), markers=[board.marker] * (board.marker < width))
+        return replace(
+            _from_board(board, "BrainFlow"), markers=([board.marker] if board.marker < width else [])
+        )
     if table.header or not any(_is_unix_time(table, i) for i in range(1, width)):
         return None
     fitting = [

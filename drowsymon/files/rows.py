@@ -35,7 +35,7 @@ def rows_of(lines: Iterable[str], delimiter: str, first: int = 1) -> Iterator[tu
 
 def _with_line_breaks(lines: list[str], delimiter: str) -> tuple[list[str], int] | None:
     """A row whose quoted cell goes on into further lines, and how many those are. A lone quotation mark would
-    swallow the rows after it, so a cell that never closes, or that also holds the delimiter, is no such cell."""
+    swallow the rows after it, so this is None if the cell never closes, or also holds the delimiter."""
     ended = (f"{line}\n" for line in lines)
     reader = csv.reader(ended, delimiter=delimiter, strict=True, skipinitialspace=True)
     with suppress(csv.Error):

@@ -87,10 +87,10 @@ class StateMessage(Envelope):
 
 # A state's own fields before anything is known.
 BLANK_STATE: Message = {
-    "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {}, "calibration": 0.0,
+    "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
     "acknowledged": False, "faults": [], "paused": False, "pause_left": 0.0, "cue": None, "warning": None,
     "alarm_mute": False, "unanswered": 0.0, "unresponsive": False, "tiredness": None, "moving": None,
-    "prompt": None,
+    "prompt": None, "calibration": 0.0,
     "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 

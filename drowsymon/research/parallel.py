@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.error_log import LOG_VARIABLE, keep_error_log
 
-Track = Callable[[Iterable[Any], int, str], Iterable[Any]]  # shows progress: items, how many, of what
+ShowProgress = Callable[[Iterable[Any], int, str], Iterable[Any]]  # shows progress: items, how many, of what
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 KILLED = "Its worker process was killed, perhaps for want of memory."

@@ -116,7 +116,7 @@ def signal_columns(
             continue
         if known or samples is None or _by_content(label, samples[:, i]):
             columns.append(i)
-            named += [i] * (known or label.startswith("#"))
+            named += [i] if known or label.startswith("#") else []
     # Where many name a site, those that name none are something else.
     chosen = set(named if len(named) >= 8 else columns)
     return [i for i, label in enumerate(labels) if i in chosen or plain_name(label.lstrip("#")) in asked]

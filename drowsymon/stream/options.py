@@ -41,7 +41,7 @@ class ReadOptions:
     def unused_rate(self, stated: float) -> list[str]:
         """A note, if a file overrules --rate."""
         unused = self.rate not in (None, stated)
-        return [f"--rate is not used: the file states its own, {stated:g} Hz."] * unused
+        return [f"--rate is not used: the file states its own, {stated:g} Hz."] if unused else []
 
     def types_of(self, labels: Sequence[str], types: Sequence[str] = ()) -> list[str]:
         stated = {name.lower(): kind for name, kind in self.types}

@@ -20,8 +20,8 @@ def extended(tmp_path):
     package = shutil.copytree(ROOT / "drowsymon", tmp_path / "drowsymon")
     (package / "models").mkdir()
     shutil.copy(ROOT / "models" / "drowsymon.onnx", package / "models")
-    (package / "detectors" / "theta.py").write_text(detector)
-    catalogue = package / "catalogue.py"
+    (package / "detect" / "detectors" / "theta.py").write_text(detector)
+    catalogue = package / "detect" / "catalogue.py"
     catalogue.write_text(catalogue.read_text().replace("\n}\n", f"\n{entry}}}\n"))
     assert entry.count("\n") == 1
     write_edf(tmp_path / "a.edf", driver(88, 30, seed=9)[:, [6]], StreamInfo(("O1",), RATE))

@@ -67,11 +67,15 @@ def _jaw_stayed_slack(cues: Cues) -> bool:
 def no_other_cue_showed(cues: Cues) -> str:
     """For when shut eyes did not. Blinks are the surer witness, since some people hardly clench."""
     if any(frame.eyes for frame in cues.settled("blink")):
-        return (cued_blinks(cues) < PROOF_BLINKS) * (
+        if cued_blinks(cues) >= PROOF_BLINKS:
+            return ""
+        return (
             "Neither your blinks nor your shut eyes showed on cue. "
             "If you did follow the cues, check the forehead electrodes."
         )
-    return _jaw_stayed_slack(cues) * (
+    if not _jaw_stayed_slack(cues):
+        return ""
+    return (
         "Neither your shut eyes nor your clenched jaw showed on cue. "
         "If you did follow the cues, clench harder and check the electrodes."
     )

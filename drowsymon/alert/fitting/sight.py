@@ -61,7 +61,7 @@ def describe_sight(
     valid = {} if refit else found or {}
     blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
     shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
-    text = " ".join([REFIT] * refit + [about_blinks, about_shut])
+    text = " ".join(([REFIT] if refit else []) + [about_blinks, about_shut])
     return Sight(blinks=blinks, shut_eyes=shut, fitted=found is not None, refit=refit, text=text)
 
 
@@ -72,14 +72,14 @@ def _of_blinks(has_eyes: bool, seen: bool | None, found: Baseline) -> tuple[bool
     if found.get("blinks"):
         enough = (count := round(found["blinks"][0])) >= PROOF_BLINKS
         only_cued = enough and seen is False
-        text = f"{count} of {ASKED_BLINKS}" + " on cue, but too few others" * only_cued
+        text = f"{count} of {ASKED_BLINKS}" + (" on cue, but too few others" if only_cued else "")
         seen = enough and not only_cued
-    return seen, f"Blinks: {text}." + " Check the forehead electrodes." * (seen is False)
+    return seen, f"Blinks: {text}." + (" Check the forehead electrodes." if seen is False else "")
 
 
 def _of_shut_eyes(eeg: Derivation | None, has_eyes: bool, found: Baseline) -> tuple[bool | None, str]:
     if "delay" not in found:
-        doubt = " They are often missed with these electrodes." * (eeg is None or eeg.frontal)
+        doubt = " They are often missed with these electrodes." if eeg is None or eeg.frontal else ""
         return None, f"Shut eyes: not tested on you; a fitting does that.{doubt}"
     if found["delay"]:
         return True, f"Shut eyes: seen within {math.ceil(found['delay'][0])} s."

@@ -47,7 +47,9 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
         title = f"NO ANSWER. {title}" if warning == "unresponsive" else title
         quiet = "paused" if last["paused"] else "acknowledged"
         text = f"{title} {in_words(last['reasons'])}." if warning else f"{state.upper()}, {quiet}."
-        return Condition(state, warning or ("fault" if lost else None), text + " The signal is lost." * lost)
+        return Condition(
+            state, warning or ("fault" if lost else None), text + (" The signal is lost." if lost else "")
+        )
     return Condition(state, None, f"{state.capitalize()}.")
 
 

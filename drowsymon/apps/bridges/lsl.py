@@ -28,7 +28,7 @@ def bridge_to_lsl(pylsl: Any, subscriber: Subscriber, name: str, stop: threading
         else:
             continue
         scores.push_sample([math.nan if score is None else score])
-        now = [state, *["unresponsive"] * bool(message and message["unresponsive"])]
+        now = [state, *(["unresponsive"] if message and message["unresponsive"] else [])]
         for marker in (marker for marker in now if marker not in marked):
             markers.push_sample([marker])
         # A recorder that joins later still needs to learn the present state.

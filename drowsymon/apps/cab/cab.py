@@ -137,7 +137,7 @@ class Cab:
         elif name == "monitor" and first:
             self._config = self._config.updated(publish=content[0], control=content[1])
             self._say(f"Publishing on {content[0]}, control on {content[1]}.")
-            for client in ("alarm", "pages", *["bridge"] * bool(self._drive.broker)):
+            for client in ("alarm", "pages", *(["bridge"] if self._drive.broker else [])):
                 self._supervisor.start(client, self._job)
 
     def _change_driver(self, name: str) -> str | None:

@@ -72,12 +72,12 @@ class Office:
     def _event(self, vehicle: Vehicle, event: EventReport) -> None:
         if event.event == "prompt_ended" and event.id:
             self._answer(vehicle, event.id, event.answer or "none")
-        elif event.event == "state_change" and (event.state == "drowsy" or event.state == "critical"):
-            if event.previous not in WARNINGS:
-                warning = WarningReport(
-                    event.run, event.t, event.time, event.state, event.reasons, vehicle.driver
-                )
-                self.store.add_warnings(vehicle.name, [warning], replace=False)
+        begins = event.event == "state_change" and event.previous not in WARNINGS
+        if begins and (event.state == "drowsy" or event.state == "critical"):
+            warning = WarningReport(
+                event.run, event.t, event.time, event.state, event.reasons, vehicle.driver
+            )
+            self.store.add_warnings(vehicle.name, [warning], replace=False)
 
     def _answer(self, vehicle: Vehicle, prompt_id: str, answer: str) -> None:
         last = self._prompts.get(vehicle.name, {})

@@ -137,7 +137,7 @@ def shifts_page(summaries: Sequence[ShiftSummary]) -> str:
         parts += [section(_title(summary), about, *strips, _warnings(summary)), *_notes(summary)]
     drivers = ", ".join(dict.fromkeys(filter(None, (summary.driver for summary in summaries))))
     return page(
-        f"{len(summaries)} shifts" + f" of {drivers}" * bool(drivers),
+        f"{len(summaries)} shifts" + (f" of {drivers}" if drivers else ""),
         _tiles(summaries),
         section("Key", _state_keys(), paragraph(key(ORANGE, "tiredness, 0 to 3."), _NOT_VALIDATED)),
         *parts,

@@ -62,7 +62,9 @@ class _Format1(Fusion):
         for (row, present), known in product(enumerate(rows), {False, _has_baseline(readings)}):
             names = [name for name in _FORMAT_1_CUES if name in present and (known or name != "mahalanobis")]
             for column, question in enumerate(QUESTIONS):
-                head = self._heads.get("+".join(names + ["baseline"] * known), {}).get(question, _NEVER)
+                head = self._heads.get("+".join(names + (["baseline"] if known else [])), {}).get(
+                    question, _NEVER
+                )
                 logit = head.bias + sum(weight * cues.get(cue, 0.0) for cue, weight in head.weights.items())
                 logits[:, row, column] = np.maximum(logits[:, row, column], logit)
         return logits

@@ -13,8 +13,8 @@ STEP = 5  # samples for each answer
 PATCH = 60  # samples that the first layer sees: a stroke of the lids, and the drift on both sides of it
 LAG = 25  # samples by which an answer is late: long enough to see a blink come back up
 MEMORY = 64
-LAP_TICKS = 8  # its memory and context are touched only between laps. Shorter ones would slow training
-# Its memory is cut down to this after each lap. It would otherwise grow over minutes of the same movement,
+BLOCK_TICKS = 8  # its memory and context are touched only between blocks. Shorter ones would slow training
+# Its memory is cut down to this after each block. It would otherwise grow over minutes of the same movement,
 # to sizes that it has never met in training.
 LARGEST_CELL = 3.0
 # Three views, each a leaky sum of the signal's steps: the velocity, and high-passes at 1 Hz and 0.08 Hz.
@@ -50,17 +50,19 @@ class LidNetwork:
         self._session = session
         self._hidden = self._cell = np.zeros((1, 2, MEMORY), np.float32)
         self._known = np.zeros((2, CONTEXT), np.float32)
-        self._views = np.zeros((len(DECAYS), RATE + LAP_TICKS * TICK_SAMPLES))  # a second, and then the lap
+        self._views = np.zeros(
+            (len(DECAYS), RATE + BLOCK_TICKS * TICK_SAMPLES)
+        )  # a second, and then the block
         self._end = RATE
 
-    def begin_lap(self, known: list[list[float]]) -> None:
+    def begin_block(self, known: list[list[float]]) -> None:
         """`known` is each row's `context`."""
         self._known = np.array(known, np.float32)
         self._cell = np.minimum(np.maximum(self._cell, -LARGEST_CELL), LARGEST_CELL)
         self._views[:, :RATE], self._end = self._views[:, self._end - RATE : self._end], RATE
 
     def update(self, steps: Floats) -> list[list[Shares]]:
-        """From the differences from sample to sample, in up to a second of one lap: by row and STEP."""
+        """From the differences from sample to sample, in up to a second of one block: by row and STEP."""
         views, first, count = self._views, self._end, len(steps)
         self._end = end = first + count
         sums = (steps * _UNFADING[:, :count]).cumsum(axis=1) + views[1:, first - 1 : first]

@@ -7,20 +7,22 @@ from typing import Any
 from drowsymon.features.dsp.resample import DELAY
 from drowsymon.features.eyes.channel import EyeChannel
 from drowsymon.features.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes, Gauge
-from drowsymon.features.eyes.lids import LAP_TICKS, LidNetwork, context
+from drowsymon.features.eyes.lids import BLOCK_TICKS, LidNetwork, context
 from drowsymon.features.eyes.movements import Follower, Movement
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
 from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICK_SAMPLES, TICKS_PER_SECOND
 
 _SIGNS = (1, -1)
+_UPRIGHT, _INVERTED = 0, 1  # the rows of the lid network, and the places in _SIGNS
 _HALF_BLINK = CLOSURE_SECONDS / 2
-_LOOK_AT = TICKS_PER_SECOND - 1  # the tick before a step, which has work enough
+_LOOK_AT = TICKS_PER_SECOND - 1  # the tick before the EEG is read, to spread the work
 
 _LEAST_BLINK, _CLEAR_BLINK = 0.4, 0.8  # shares at which a blink is reported, and teaches the driver's size
 _SIZE_BLINKS = 24
-# Each blink is a vote for its polarity. A device's usual wiring counts as several, and custom breaks a tie.
-_WIRING_VOTES, _CUSTOM_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 0.1, 1.3, 12.0
+# Each blink is a vote for its polarity. A device's usual wiring counts as several.
+_WIRING_VOTES, _SURE_VOTES, _MOST_VOTES = 3.0, 1.3, 12.0
+_UPWARD_VOTES = 0.1  # with no evidence, blinks are taken to point up
 _HUGE_UV = 700.0  # hardly a blink is this large, so a tugged lead must not outvote real ones
 
 
@@ -37,42 +39,48 @@ class BlinkTracker:
         self._followers: list[Follower] = []
         self._unread = 0  # ticks
 
+    @property
+    def _row(self) -> int:
+        """That of the polarity which the votes favour."""
+        return _INVERTED if self._votes < 0 else _UPRIGHT
+
     def interrupt(self) -> None:
         self._network = None
 
     def learned(self) -> dict[str, list[float]]:
         if abs(self._votes) < _SURE_VOTES:
             return {}
-        row = int(self._votes < 0)
+        row = self._row
         return {"polarity": [_SIGNS[row]], "size": [self._usual[row]]}
 
     def use(self, learned: dict[str, list[float]]) -> None:
         if learned:
             (polarity,), (size,) = learned["polarity"], learned["size"]
             self._votes = math.copysign(_WIRING_VOTES, polarity)
-            for stored in [size] * 2 * (size > 0):
-                self._add_size(int(polarity < 0), stored)
+            if size > 0:
+                for _ in range(2):  # one blink alone sets no size
+                    self._add_size(self._row, size)
 
     def follow(self, channel: EyeChannel, ticks: range) -> list[Eyes]:
         """Still lids are looked at only once a second, since no warning waits for a blink."""
         found = []
         for index, tick in enumerate(ticks):
             network, self._unread, blinks = self._network_for(channel.source, tick), self._unread + 1, []
-            if tick % TICKS_PER_SECOND == _LOOK_AT or self._followers[self._votes < 0].under_way:
+            if tick % TICKS_PER_SECOND == _LOOK_AT or self._followers[self._row].under_way:
                 blinks = self._read(network, channel.window(index), tick * TICK - DELAY, channel.source)
-            row = int(self._votes < 0)
+            row = self._row
             found.append(Eyes(blinks, _SIGNS[row], abs(self._votes) >= _SURE_VOTES, self._usual[row]))
         return found
 
     def _network_for(self, source: Derivation, tick: int) -> LidNetwork:
         """Ready for this tick."""
-        network, new_lap = self._network, tick % LAP_TICKS == 0
+        network, new_block = self._network, tick % BLOCK_TICKS == 0
         if not (network and (source is self._source or source == self._source)):
-            network, new_lap, self._unread = LidNetwork(self._session), True, 0
+            network, new_block, self._unread = LidNetwork(self._session), True, 0
             self._followers = [Follower(sign) for sign in _SIGNS]
-            self._votes = self._votes or _WIRING_VOTES * (source.polarity or 0) or _CUSTOM_VOTES
-        if new_lap:
-            network.begin_lap([context(size, source.leak > 0) for size in self._usual])
+            self._votes = self._votes or _WIRING_VOTES * (source.polarity or 0) or _UPWARD_VOTES
+        if new_block:
+            network.begin_block([context(size, source.leak > 0) for size in self._usual])
         self._network, self._source = network, source
         return network
 
@@ -83,7 +91,7 @@ class BlinkTracker:
             ended.append([one for one in self._followers[row].add(shares, view, now) if not one.is_closure])
             for movement in ended[row]:
                 self._learn(row, movement)
-        row = int(self._votes < 0)
+        row = self._row
         self._gauge.watch_recovery(window, now, _SIGNS[row])
         return [blink for one in ended[row] if (blink := self._blink(one, row, window, now, source))]
 
@@ -93,6 +101,7 @@ class BlinkTracker:
         self._usual[row] = sorted(sizes)[(len(sizes) - 1) * 3 // 4] if len(sizes) > 1 else 0.0
 
     def _learn(self, row: int, movement: Movement) -> None:
+        # The high powers let only clear blinks of a plausible size vote.
         votes = self._votes + _SIGNS[row] * movement.blink**4 / (1 + (movement.size / _HUGE_UV) ** 4)
         self._votes = min(max(votes, -_MOST_VOTES), _MOST_VOTES)
         if movement.blink >= _CLEAR_BLINK and movement.size > 0:
@@ -109,5 +118,8 @@ class BlinkTracker:
             return None
         if not (blink := self._gauge.blink(_SIGNS[row] * window, now, first, last, source)):
             return None
-        part = min(max(movement.size, 0.0) / self._usual[row], 1.0) if self._usual[row] else 1.0
-        return EyeEvent("blink", blink.onset, blink.duration, blink.measures, movement.blink**6 * part**2)
+        share_of_usual = min(max(movement.size, 0.0) / self._usual[row], 1.0) if self._usual[row] else 1.0
+        # Twitches under shut lids are doubtful and small. The powers take both towards 0, and leave a clear
+        # blink of the usual size near 1. The fusion is trained on this scale.
+        firmness = movement.blink**6 * share_of_usual**2
+        return EyeEvent("blink", blink.onset, blink.duration, blink.measures, firmness)

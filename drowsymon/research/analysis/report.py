@@ -64,7 +64,7 @@ class _Replayed:
             MultipleLocator(next((s for s in _TIME_STEPS if span / s <= room), span / 4))
         )
         axes.xaxis.set_major_formatter(
-            FuncFormatter(lambda t, _: clock(t).removeprefix("0:" * (span < 3600)))
+            FuncFormatter(lambda t, _: clock(t).removeprefix("0:" if span < 3600 else ""))
         )
 
     @property
@@ -283,7 +283,9 @@ def drive_report(recording: Recording, engine: Engine, about_run: Message) -> st
     caution = (
         f"For {unsure:.0%} of this recording the monitor was calibrating or had no signal, so few "
         "warnings do not show an alert driver. Give a --profile, or a shorter --calibration."
-    ) * (unsure > 0.5)
+        if unsure > 0.5
+        else ""
+    )
     episodes = (
         table(("Start", "Length", "Worst", "Why"), rows) if rows else paragraph("No warning was raised.")
     )

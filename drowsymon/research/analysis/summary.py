@@ -39,7 +39,7 @@ class Summary:
                 self._add_state(message)
             elif message["type"] == "event":
                 self.events[message["event"]] += 1
-                self.gaps += [message] * (message["event"] == "gap")
+                self.gaps += [message] if message["event"] == "gap" else []
                 if "text" in message and message["event"] != "calibrated" and message["text"] != _NO_CHANNEL:
                     self.notes[message["text"]] = None
             elif message["type"] == "features" and not self._channels:

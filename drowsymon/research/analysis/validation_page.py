@@ -136,7 +136,7 @@ def validation_page(result: Row) -> str:
         "The monitor against behaviour",
         paragraph(
             f"{result['recordings']} recordings of {result['people']} people.",
-            f"Left out, as they could not be analysed: {', '.join(failed)}." * bool(failed),
+            (f"Left out, as they could not be analysed: {', '.join(failed)}." if failed else ""),
         ),
         section(
             "Results",

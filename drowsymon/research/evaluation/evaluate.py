@@ -22,7 +22,7 @@ from drowsymon.research.evaluation.meanings import Span, use_totals
 from drowsymon.research.evaluation.metrics import intervals
 from drowsymon.research.evaluation.scoring import Tally, figures, score, total
 from drowsymon.research.evaluation.starting_point import starting_point
-from drowsymon.research.parallel import KILLED, Track, in_parallel
+from drowsymon.research.parallel import KILLED, ShowProgress, in_parallel
 from drowsymon.research.replay import replay
 from drowsymon.research.trace import trace_of
 
@@ -102,7 +102,7 @@ def run(
     recordings: Sequence[Labelled],
     config: Config,
     trial: Trial,
-    track: Track = lambda items, *_: items,
+    track: ShowProgress = lambda items, *_: items,
     tell: Callable[[str], None] | None = None,
 ) -> list[Result]:
     models = models_for(recordings, config.model, trial.unseen)

@@ -77,7 +77,7 @@ def people_table(group: dict[str, Any]) -> Table:
 
 def paired_table(paired: dict[str, Any], first: str, second: str) -> Table:
     def signed(name: str, value: float) -> str:
-        return "+" * (value > 0) + shown(name, value)
+        return ("+" if value > 0 else "") + shown(name, value)
 
     return ("Figure", first, second, *PAIRED_COLUMNS), [
         (

@@ -130,7 +130,11 @@ def find_labelled(
     for path in paths:
         if not path.exists():
             raise DrowsymonError(f"{path} does not exist.")
-        files = recordings_in(path) if path.is_dir() else [path] * (len(paths) == 1 or is_recording(path))
+        files = (
+            recordings_in(path)
+            if path.is_dir()
+            else ([path] if len(paths) == 1 or is_recording(path) else [])
+        )
         for file in files:
             try:
                 found.append(_labelled(file, mapping, reading or ReadOptions()))

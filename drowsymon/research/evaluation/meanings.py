@@ -73,9 +73,9 @@ def _without(spans: Iterable[Span], holes: Sequence[tuple[float, float]]) -> lis
     for span in spans:
         for start, end in holes:
             if start < span.end and end > span.start:
-                rest += [replace(span, end=start)] * (start > span.start)
+                rest += [replace(span, end=start)] if start > span.start else []
                 span = replace(span, start=end)
-        rest += [span] * (span.end > span.start)
+        rest += [span] if span.end > span.start else []
     return rest
 
 
@@ -124,9 +124,9 @@ def describe_uses(uses: Iterable[Use], most: int = 20) -> tuple[str, str]:
         parts = []
         for row in rows[:most]:
             renamed = row["as"] not in (None, _plain(str(row["label"])))
-            meaning = f" as {row['as']}" * renamed
+            meaning = f" as {row['as']}" if renamed else ""
             parts.append(f"{row['label']!r}{meaning} ({row['count']} x, {row['seconds']:g} s)")
-        return ", ".join(parts) + f", and {len(rows) - most} more" * (len(rows) > most)
+        return ", ".join(parts) + (f", and {len(rows) - most} more" if len(rows) > most else "")
 
     return listed([row for row in totals if row["as"]]), listed([row for row in totals if not row["as"]])
 

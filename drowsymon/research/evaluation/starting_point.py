@@ -20,7 +20,11 @@ def starting_point(recording: Recording, config: Config) -> tuple[Baselines, Con
         return (
             {},
             config,
-            "This clip has no profile, so it is judged without a baseline. Give --profile." * is_clip,
+            (
+                "This clip has no profile, so it is judged without a baseline. Give --profile."
+                if is_clip
+                else ""
+            ),
         )
     baseline, notice = Profile(path).baseline_for(recording.info)
     return baseline or {}, config, notice.text

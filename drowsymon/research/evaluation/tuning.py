@@ -31,7 +31,7 @@ from drowsymon.research.evaluation.operating_point import (
 )
 from drowsymon.research.evaluation.scoring import SAME_WARNING
 from drowsymon.research.packing import packed
-from drowsymon.research.parallel import Track, in_parallel
+from drowsymon.research.parallel import ShowProgress, in_parallel
 
 LEAST_PEOPLE, LEAST_HOURS = 4, 0.5
 _FOLDS = 4
@@ -109,7 +109,7 @@ def _trace(job: tuple[Labelled, Config]) -> LogitTrace:
     return logit_trace(*job)
 
 
-def tune(recordings: Sequence[Labelled], config: Config, wanted: float, track: Track) -> Tuning:
+def tune(recordings: Sequence[Labelled], config: Config, wanted: float, track: ShowProgress) -> Tuning:
     """`wanted` is in false warnings an hour, at the sensitivity of `config`."""
     _check_enough(recordings, wanted)
     model, onnx = load_model(config.model), Path(config.model or shipped_path()).read_bytes()

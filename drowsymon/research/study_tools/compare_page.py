@@ -18,7 +18,7 @@ def band_rows(comparison: Comparison) -> list[tuple[str, ...]]:
     return [
         (
             row["channel"], row["band"], f"{row['first']:.1%}", f"{row['second']:.1%}", f"{row['f']:.1f}",
-            f"{row['p']:.2g}", f"{row['p_corrected']:.2g}" + "*" * (row["p_corrected"] < ALPHA),
+            f"{row['p']:.2g}", f"{row['p_corrected']:.2g}" + ("*" if row["p_corrected"] < ALPHA else ""),
             f"{row['eta_squared']:.2f}", f"{row['cohen_d']:+.2f}",
             "yes" if row["normality_p"] > ALPHA else "no",
         )

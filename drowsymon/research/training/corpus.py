@@ -10,7 +10,7 @@ from drowsymon.research.evaluation.cache import Cache, file_digest
 from drowsymon.research.evaluation.labels import Labelled
 from drowsymon.research.evaluation.meanings import ALERT, NOT_ALERT
 from drowsymon.research.evaluation.splits import deal
-from drowsymon.research.parallel import Track
+from drowsymon.research.parallel import ShowProgress
 from drowsymon.research.training.direction import Night, find_nights
 from drowsymon.research.training.signals import Signals, load_signals
 from drowsymon.research.training.windows import with_contrast
@@ -57,7 +57,12 @@ class Corpus:
 
 
 def load_corpus(
-    paths: Sequence[Path], found: Sequence[Labelled], folds: int, eeg: str | None, cache: Cache, track: Track
+    paths: Sequence[Path],
+    found: Sequence[Labelled],
+    folds: int,
+    eeg: str | None,
+    cache: Cache,
+    track: ShowProgress,
 ) -> Corpus:
     """`found` are the labelled recordings in `paths`, which may hold tables of band powers too."""
     wanted = (*ALERT, *NOT_ALERT, "blink", "closure", "look_alike")

@@ -1,7 +1,8 @@
 """Training examples for the fusion: a baseline, then stretches of one person cut and joined.
 
 Sleep comes from few amplifiers. So some episodes graft a sleeper's stretches, wake ones too, onto an
-alert person from another, lest the fusion take an amplifier for a sign of sleep.
+alert person from another amplifier. Otherwise the fusion would take an amplifier for a sign of sleep. The
+sleeper is the graft's donor, and the alert person its recipient.
 """
 
 from collections import Counter
@@ -37,8 +38,8 @@ _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 # Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
 _WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
 _RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
-# How often the plain copy is taken, for shut eyes and for sleep. Added artifacts look like slow waves, and
-# with more of them sleep was found worse.
+# How often the plain copy is taken, for shut eyes and for sleep. Added artifacts look like slow waves, so
+# too many of them teach the network to overlook sleep.
 _PLAIN = (0.3, 0.6)
 _PURE = 1.2  # a rhythm of this purity is a line, and no alpha
 _WITH_BLINKS = {"stage1": "blinking", "light": "popping light", "deep": "popping deep"}
@@ -165,15 +166,17 @@ class Episodes:
         logits = shut.logits + np.array([-0.7 * peak[0].max(), 0.7 * share])
         return replace(shut, densities=shut.densities * gains, logits=logits)
 
-    def _graft(self, usual: Stretch, guest: Stretch) -> tuple[Floats, Floats]:
-        """Gains that make the guest's wake like the host's, and what stays of the host's noise and muscle."""
-        host, visitor = usual.typical, guest.typical
-        slope, level = np.polyfit(_LOG_HZ[_FITTED], np.log(host / visitor)[:, _FITTED].T, 1)[..., None]
+    def _graft(self, usual: Stretch, donor: Stretch) -> tuple[Floats, Floats]:
+        """Gains that make a sleeper's wake like the alert person's, and the latter's noise and muscle."""
+        recipient, donated = usual.typical, donor.typical
+        slope, level = np.polyfit(_LOG_HZ[_FITTED], np.log(recipient / donated)[:, _FITTED].T, 1)[..., None]
         gains = np.exp(level + self._rng.uniform(-1, 0.3) + slope * self._rng.uniform(0.2, 1) * _LOG_HZ)
         weaker = np.minimum(
-            host[:, [1]] / host[:, [3]] / (visitor[:, [1]] / visitor[:, [3]]), 1.0
+            recipient[:, [1]] / recipient[:, [3]] / (donated[:, [1]] / donated[:, [3]]), 1.0
         )  # by a high-pass
-        floor = np.minimum(host, host[:, 20:30].mean(axis=1, keepdims=True)) * self._rng.uniform(0.03, 0.4)
+        floor = np.minimum(recipient, recipient[:, 20:30].mean(axis=1, keepdims=True)) * self._rng.uniform(
+            0.03, 0.4
+        )
         return gains * weaker ** np.maximum(1.5 - _HZ / 2, 0), floor
 
     def _colour(self) -> Floats:
@@ -202,10 +205,10 @@ class Episodes:
             return stretch_of(track, site, cue), rest
         if self._chance(0.25):  # the cue was ignored
             return stretch_of(track, site, self._some(self._awake(track, site), count)), closed[:0]
-        guest = self._pick("eyes")
-        shut, calm = self._usable(*guest, "closed"), self._awake(*guest)
+        donor = self._pick("eyes")
+        shut, calm = self._usable(*donor, "closed"), self._awake(*donor)
         gains = (
-            stretch_of(*guest, shut[:count]).typical / stretch_of(*guest, calm).typical if len(shut) else 1
+            stretch_of(*donor, shut[:count]).typical / stretch_of(*donor, calm).typical if len(shut) else 1
         )
         return replace(usual, densities=usual.densities * gains), closed[:0]
 
@@ -229,7 +232,7 @@ class Episodes:
         the end of interference, or of a rest before the drive."""
         if not (track.twin and self._chance(_WITH_RHYTHM[kind])):
             return track, track
-        if not self._of_sleep:  # other rhythms look like alpha, and with them shut eyes were found worse
+        if not self._of_sleep:  # other rhythms look like alpha, and would teach it to overlook shut eyes
             return track, track.twin if np.median(track.twin.form[0, :, ALPHA_PURITY]) > _PURE else track
         when = "before" if kind == "graft" else self._choose(_RHYTHM_WHEN)
         return track if when == "after" else track.twin, track if when == "before" else track.twin
@@ -245,12 +248,12 @@ class Episodes:
         if kind in ("eyes", "alert") and "eyes" in self._shares and self._chance(_FITTED_SHARE):
             cue, closed = self._cue(track, site, usual)
         if kind == "graft":
-            host = usual if earlier is track else stretch_of(track, site, calm)
+            recipient = usual if earlier is track else stretch_of(track, site, calm)
             if len(closed) and self._chance(_SHUT_BASELINE):
-                usual = host = stretch_of(track, site, closed)
-            guest = self._pick("sleep")
-            guest_wake = self._awake(*guest)
-            graft = self._graft(host, stretch_of(*guest, guest_wake[:: len(guest_wake) // 200 + 1]))
+                usual = recipient = stretch_of(track, site, closed)
+            donor = self._pick("sleep")
+            donor_wake = self._awake(*donor)
+            graft = self._graft(recipient, stretch_of(*donor, donor_wake[:: len(donor_wake) // 200 + 1]))
         elif kind == "sleep" and self._chance(0.15):  # calibrated too late
             usual = self._sleeper(track, site, rest, len(calm))[1]
         elif kind == "sleep" and self._chance(0.7):
@@ -269,7 +272,7 @@ class Episodes:
             elif kind == "graft" and len(closed) and self._chance(_DOZED):
                 label, part = "stage1", self._dozing(stretch_of(track, site, self._some(closed, length)))
             elif kind == "graft" and self._chance(0.6):
-                label, part = self._sleeper(*guest, guest_wake, length)
+                label, part = self._sleeper(*donor, donor_wake, length)
                 part = self._blend(part, *graft)
             elif (
                 kind != "alert" and len(closed) and label != "closed" and self._chance(0.6 if label else 0.2)

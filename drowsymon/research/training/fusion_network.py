@@ -32,7 +32,7 @@ _BLOCK, _WORST_WEIGHT = 30, 0.5  # seconds, and what the worst of them adds
 _LATE_WEIGHT = 4.0  # of shut eyes that are not noticed by the deadline
 _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new ones doubles
 # Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
-# lacks. Sleep is told by such details, and was found worse with it.
+# lacks. The towers for sleep need such details, and get their inputs unchanged.
 _MOVED, _DROPPED = 0.28, 0.12
 _SAMPLE_EPISODES, _EMBOLDEN_EPISODES, _RARE = 1500, 400, 0.995
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it

@@ -5,7 +5,16 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from drowsymon.features.eyes.lids import CONTEXT, LAP_TICKS, LARGEST_CELL, MEMORY, PATCH, SHUT, STEP, VIEW_UV
+from drowsymon.features.eyes.lids import (
+    BLOCK_TICKS,
+    CONTEXT,
+    LARGEST_CELL,
+    MEMORY,
+    PATCH,
+    SHUT,
+    STEP,
+    VIEW_UV,
+)
 from drowsymon.research.training.lid_episodes import LidEpisodes
 from drowsymon.research.training.lid_graph import lid_graph
 from drowsymon.research.training.lid_labels import takes
@@ -53,8 +62,8 @@ class Lids(nn.Module):
         shapes = shapes + self.mixed(self.strokes(scaled[:, :1]).asinh().permute(2, 0, 1))
         features = self.features((shapes + self.known(context)).relu())
         found = []
-        for lap in features.split(LAP_TICKS * TICK_SAMPLES // STEP):
-            part, (hidden, cell) = self.memory(lap, (hidden, cell))
+        for block in features.split(BLOCK_TICKS * TICK_SAMPLES // STEP):
+            part, (hidden, cell) = self.memory(block, (hidden, cell))
             found.append(part)
             cell = cell.clamp(-LARGEST_CELL, LARGEST_CELL)
         return self.answer(torch.cat(found)).transpose(0, 1), hidden, cell

@@ -29,7 +29,7 @@ from drowsymon.research.evaluation.operating_point import (
     logit_trace,
 )
 from drowsymon.research.packing import packed
-from drowsymon.research.parallel import Track, in_parallel
+from drowsymon.research.parallel import ShowProgress, in_parallel
 from drowsymon.research.training.corpus import Corpus
 from drowsymon.research.training.direction import check_direction, fit_direction
 from drowsymon.research.training.windows import CONTRASTS, with_contrast
@@ -109,7 +109,7 @@ def _model(job: tuple[Corpus, Recipe]) -> bytes:
     return packed(cnn, card)
 
 
-def _models(corpora: Sequence[Corpus], recipe: Recipe, track: Track) -> list[bytes]:
+def _models(corpora: Sequence[Corpus], recipe: Recipe, track: ShowProgress) -> list[bytes]:
     return list(
         track(in_parallel(_model, [(corpus, recipe) for corpus in corpora]), len(corpora), "Training")
     )
@@ -161,7 +161,7 @@ def _trace(job: tuple[Labelled, Config]) -> LogitTrace:
     )
 
 
-def held_out_traces(corpus: Corpus, folds: Sequence[bytes], track: Track) -> list[LogitTrace]:
+def held_out_traces(corpus: Corpus, folds: Sequence[bytes], track: ShowProgress) -> list[LogitTrace]:
     """Each recording through the model of the fold that has not seen its person."""
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder) / f"{fold}.onnx" for fold in range(len(folds))]
@@ -190,7 +190,7 @@ def train(
     output: Path,
     folds_to: Path | None,
     amplifiers_to: Path | None,
-    track: Track,
+    track: ShowProgress,
 ) -> dict[str, float]:
     """Writes the model and, if asked, those for `evaluate`. Returns the CNN's held-out scores."""
     parts, folds = {output: corpus}, _by_fold(corpus)
@@ -217,7 +217,7 @@ def _cnn_only(recipe: Recipe) -> Recipe:
     return replace(recipe, lid_steps=0, closure_steps=0, fusion_steps=0)
 
 
-def ablation(corpus: Corpus, recipe: Recipe, track: Track) -> dict[str, dict[str, float]]:
+def ablation(corpus: Corpus, recipe: Recipe, track: ShowProgress) -> dict[str, dict[str, float]]:
     """Held-out scores of the five-branch net, of raw inputs, and without each branch in turn."""
     variants = {"five branches": BRANCHES, "one raw input": ("raw",), "two raw inputs": ("raw", "raw")}
     variants |= {f"no {name}": tuple(b for b in BRANCHES if b != name) for name in BRANCHES}

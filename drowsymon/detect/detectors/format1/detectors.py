@@ -73,7 +73,9 @@ class _CuedMahalanobis(Mahalanobis):
         readings = super().read(run)
         if readings and run.eeg and readings.inputs is not None:
             steps = zip((2 * readings.inputs).tolist(), run.eeg.logs[:, 0].tolist(), strict=True)
-            readings.cues = self._smoother.smoothed(self._cues(*distances, logs) for distances, logs in steps)
+            readings.cues = self._smoother.smoothed(
+                self._cues(eyes, onset, logs) for (eyes, onset), logs in steps
+            )
         return readings
 
     def _cues(self, eyes: float, onset: float, logs: list[float]) -> tuple[float, float]:
