@@ -35,6 +35,11 @@ def need(available, reason):
         (pytest.fail if os.environ.get("DROWSYMON_TEST_ALL") else pytest.skip)(reason)
 
 
+def known_miss(figure):
+    """For a test that the product does not pass today. It says so if it ever does."""
+    return pytest.mark.xfail(reason=figure, strict=True, raises=AssertionError)
+
+
 @cache
 def _simulated(alert, seed):
     return np.concatenate(list(islice(simulate(seed, alert), 3)))

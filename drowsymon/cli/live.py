@@ -54,9 +54,8 @@ def stream(
     source = make_source(recording, Config(), speed, reading)
     if source.live or not name:
         raise DrowsymonError("`stream` takes a recording or `sim`, and a --name that is not empty.")
-    note(
-        f"Streaming as {name!r}{(', from when a reader connects' if wait else '')}. Try: drowsymon run lsl:{name}"
-    )
+    when = ", from when a reader connects" if wait else ""
+    note(f"Streaming as {name!r}{when}. Try: drowsymon run lsl:{name}")
     play(load_pylsl(lsl_network), source, name, stop_signal(), wait, recording)
 
 

@@ -225,3 +225,27 @@ def test_a_pause_needs_a_lease_of_up_to_900_s(seconds):
 def test_an_unknown_cue_is_refused():
     with pytest.raises(DrowsymonError, match="open, blink, shut"):
         Engine(SIM_INFO).cue("wink")
+
+
+@pytest.mark.parametrize(("gain", "refit"), [(1, False), (1.2, False), (0.4, True), (2.5, True)])
+def test_a_profile_that_no_longer_matches_asks_for_a_new_fitting(gain, refit):
+    sitting = Sitting(gain=gain, baseline=fitted_baseline())
+    sight = states(sitting.spend(60))[-1]["sight"]
+    assert sight["refit"] == refit == ("new fitting" in sight["text"])
+    assert len(events(sitting.messages, "refit")) == refit
+    assert not sitting.fit()["sight"]["refit"]
+
+
+@pytest.mark.parametrize(
+    ("key", "name", "value"),
+    [
+        ("Pz-Oz", "response", {"centre": [1.0]}),
+        ("Pz-Oz", "fit", {"delay": [float("nan")]}),
+        ("eyes", "lids", {"size": [1]}),
+    ],
+)
+def test_a_damaged_fitting_is_refused(key, name, value):
+    baseline = fitted_baseline()
+    baseline[key][name] = value
+    with pytest.raises(DrowsymonError, match="damaged"):
+        Engine(SIM_INFO, baseline=baseline)

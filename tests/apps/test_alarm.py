@@ -12,6 +12,7 @@ from support import ROOT, Led, driver, eventually, free_endpoint, monitoring, ne
 from drowsymon.apps.alarm.alarm import condition_of
 from drowsymon.apps.alarm.hook import Hook
 from drowsymon.apps.alarm.sound import RATE, render
+from drowsymon.protocol.messages import BLANK_STATE
 
 
 def pitches(raw):
@@ -106,7 +107,7 @@ def test_the_sounds_can_be_tried_and_a_missing_device_is_an_error(start, tmp_pat
 
 
 def state(name, signal="good", acknowledged=False):
-    return {"state": name, "signal": signal, "acknowledged": acknowledged, "reasons": [], "faults": []}
+    return BLANK_STATE | {"state": name, "signal": signal, "acknowledged": acknowledged}
 
 
 @pytest.mark.parametrize(

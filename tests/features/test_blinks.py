@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support import RATE, driver, events, first, judge, one_channel, seen, states
+from support import RATE, driver, events, first, judge, known_miss, one_channel, seen, states
 
 from drowsymon import StreamInfo, open_recording
 from drowsymon.features.eyes.shape import MEASURES
@@ -96,7 +96,7 @@ def test_a_closure_hardly_larger_than_a_blink_is_critical_after_six_seconds_at_m
     assert 33 <= first(watch(lid(30, shut=8, size=230)), "critical") <= 36.6
 
 
-@pytest.mark.parametrize("high_pass", [None, 0.3])  # docs/headsets.md says that a higher one hides closures
+@pytest.mark.parametrize("high_pass", [None, 0.3, pytest.param(0.5, marks=known_miss("0 of 3 are followed"))])
 @pytest.mark.parametrize("seconds", [8.1, 12.2, 25])
 def test_a_long_closure_is_followed_to_its_end(seconds, high_pass):
     messages = watch(lid(30, 0.2, seconds - 0.2, size=300), high_pass=high_pass)

@@ -5,7 +5,8 @@ Each bound is the measured figure with room for two or three events, by which pr
 
 import pytest
 from accuracy import AT_TASKS, CAUGHT, CLOSURES, CRITICAL, DEEP, OPEN, WARNINGS
-from accuracy_study import DAY, EPOC, EYES, FIRST, SLEEP, Study, one
+from accuracy_study import CYTON, DAY, EPOC, EYES, FIRST, SLEEP, Case, Study, one
+from support import known_miss
 
 from drowsymon.research.training.direction import check_direction, find_nights
 
@@ -37,3 +38,29 @@ def test_the_default_configuration_keeps_what_it_has_reached(data, case):
 def test_the_drowsy_direction_beats_the_plain_distance(data):
     scores = check_direction(find_nights([data / "sleep-onset-bands"]))
     assert scores["auc_along_direction"] > 0.95 > scores["auc_plain_distance"]  # measured: 0.96 and 0.91
+
+
+@known_miss("13 of 24")
+def test_real_closures_on_a_cyton_are_timed_and_warned(data):
+    assert Study(data).figure(Case(("eyes-alternating", CYTON)), "cued_closures_right")["value"] >= 18 / 24
+
+
+@known_miss("3.67 warnings and 0.92 criticals an hour")
+def test_headsets_that_were_left_out_of_training_get_no_worse(data):
+    study = Study(data)
+    assert study.figure(AT_TASKS, WARNINGS, "amplifier")["value"] <= 3.2
+    assert study.figure(AT_TASKS, CRITICAL, "amplifier")["value"] == 0
+    assert study.figure(one(DAY), WARNINGS, "amplifier")["value"] <= 0.5
+
+
+@known_miss("2 of 13")
+def test_raised_brows_are_not_critical_on_a_headset_that_was_left_out(data):
+    assert Study(data).figure(one("forehead-cued"), "critical_for_look_alikes", "amplifier")["value"] == 0
+
+
+def test_the_shipped_model_keeps_what_it_has_reached(data):
+    study = Study(data)
+    assert study.figure(AT_TASKS, WARNINGS, "shipped")["value"] <= 1.5
+    assert study.figure(AT_TASKS, CRITICAL, "shipped")["value"] == 0
+    assert study.figure(one("forehead-cued"), "closures_warned", "shipped")["value"] >= 16 / 18
+    assert study.figure(one(SLEEP), DEEP, "shipped")["value"] >= 72 / 74

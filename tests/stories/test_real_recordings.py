@@ -9,6 +9,7 @@ from support import (
     ROOT,
     free_endpoint,
     judge,
+    known_miss,
     lines,
     one_channel,
     seen,
@@ -97,8 +98,8 @@ def test_a_forehead_electrode_that_shows_no_blinks_does_not_pass_for_sleep(data)
     assert np.mean([m["warning"] is not None for m in states(messages, 181)]) < 0.05
 
 
-def test_a_muse_wearer_at_a_task_is_mostly_left_in_peace(data):
+@known_miss("1 of 6 runs is critical")
+def test_a_muse_wearer_at_a_task_is_left_in_peace(data):
     recordings = map(open_recording, sorted((data / "sounds").glob("*.csv")))
     stories = [story(judge(recording.load(), recording.info, calibration=60)) for recording in recordings]
-    # At the rate of false warnings in docs/accuracy.md, these few minutes may hold one, but hardly two.
-    assert len(stories) == 6 and stories.count(["calibrating", "awake"]) >= 5
+    assert stories == [["calibrating", "awake"]] * 6

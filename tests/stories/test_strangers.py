@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 from scipy import signal
-from support import RATE, driver, events, first, judge, one_channel, seen, states
+from support import RATE, driver, events, first, judge, known_miss, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.research.evaluation.amplifiers import SIMULATED
@@ -59,6 +59,13 @@ def test_the_driver_is_told_of_slow_swells():
     engine = Engine(info, Config(calibration=60))
     in_chunks = [m for chunk in np.array_split(samples, 777) for m in engine.feed(chunk)]
     assert [m["faults"] for m in states(in_chunks)] == [m["faults"] for m in states(messages)]
+
+
+@known_miss("they turn critical")
+def test_slow_swells_are_never_critical():
+    assert "critical" not in seen(
+        judge(with_swells(driver(300)[:, 6], 70, 220), one_channel("O1"), calibration=60)
+    )
 
 
 def test_swells_on_a_pair_name_both_its_electrodes():
