@@ -8,11 +8,14 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from accuracy_study import (
+    ALERT,
     CYTON,
     DAY,
     EPOC,
     EYES,
     FIRST,
+    OFFICE,
+    REST,
     ROOT,
     SLEEP,
     STAGED_CLOSURES,
@@ -24,7 +27,7 @@ from accuracy_study import (
 )
 from staged import FITTED, IGNORED, LATE, LINE, RESTED, SWEAT
 
-from drowsymon.detect.catalogue import DETECTORS
+from drowsymon.detect.catalogue import DEFAULT_DETECTORS, DETECTORS
 from drowsymon.detect.model.card import SENSITIVITIES
 from drowsymon.research.evaluation.figure_tables import shown
 
@@ -32,7 +35,8 @@ PAGE = ROOT / "docs" / "accuracy.md"
 COLUMNS = {"By person": "person", "Amplifier left out": "amplifier", "Shipped": "shipped"}
 WARNINGS, CRITICAL, TIME = "false_warnings_per_hour", "false_critical_per_hour", "alert_time_in_warning"
 CAUGHT, OPEN, DEEP = "closed_warned_in_15s", "warned_while_open", "deep_sleep_critical_in_60s"
-AT_TASKS, CLOSURES = Case(TASKS), Case((STAGED_CLOSURES,))
+WHILE_ALERT, AT_TASKS, CLOSURES = Case(ALERT), Case(TASKS), Case((STAGED_CLOSURES,))
+HALF_HERTZ, ONE_HERTZ = (Case((STAGED_CLOSURES,), name) for name in ("high-pass-0.5", "high-pass-1"))
 
 MICROSLEEPS = {
     "Staged closure of 2 s: warned": (CLOSURES, "2s_warned"),
@@ -48,15 +52,16 @@ MICROSLEEPS = {
     ),
 }
 FALSE_WARNINGS = {
-    "Tasks: warnings an hour": (AT_TASKS, WARNINGS),
-    "Tasks: critical an hour": (AT_TASKS, CRITICAL),
-    "Tasks: time in warning": (AT_TASKS, TIME),
-    "Tasks: time with no signal": (AT_TASKS, "time_no_signal"),
-    "Tasks: people who reach tiredness 2": (AT_TASKS, "tired_while_alert"),
-    "Daily life: warnings an hour": (one(DAY), WARNINGS),
-    "Daily life: critical an hour": (one(DAY), CRITICAL),
-    "Daily life: time with no signal": (one(DAY), "time_no_signal"),
-    "Open eyes at rest: people warned": (Case((EYES, EPOC)), OPEN),
+    "Alert: warnings an hour": (WHILE_ALERT, WARNINGS),
+    "Alert: critical an hour": (WHILE_ALERT, CRITICAL),
+    "Alert: time in warning": (WHILE_ALERT, TIME),
+    "Alert: time with no signal": (WHILE_ALERT, "time_no_signal"),
+    "Alert: recordings that reach tiredness 2": (WHILE_ALERT, "tired_while_alert"),
+    "The same, of those of 5 minutes or more": (Case((*TASKS, REST, OFFICE, DAY)), "tired_while_alert"),
+    "Tasks alone: warnings an hour": (AT_TASKS, WARNINGS),
+    "Open eyes at rest alone: warnings an hour": (Case((EYES, EPOC, REST)), WARNINGS),
+    "Office alone: warnings an hour": (one(OFFICE), WARNINGS),
+    "Daily life alone: warnings an hour": (one(DAY), WARNINGS),
     "Raised brows or a clenched jaw: critical": (one("forehead-cued"), "critical_for_look_alikes"),
 }
 SLEEP_AND_EYES = {
@@ -67,12 +72,15 @@ SLEEP_AND_EYES = {
     "Stage 1: warned": (one(SLEEP), "stage1_warned"),
     "Asleep from the start: warned within 60 s": (one(FIRST), "warned_in_60s"),
     "Forehead: sleep spent in warning": (one("forehead-sleep"), "sensitivity"),
+    "Forehead: sleep spent at tiredness 2 or more": (one("forehead-sleep"), "sleep_time_tired"),
     "Forehead: wake in bed spent in warning": (one("forehead-sleep"), TIME),
     "Blinks found": (one("blinks"), "blink_sensitivity"),
     "Found blinks that are labelled": (one("blinks"), "blink_precision"),
     "Long blinks told from short ones": (one("long-short-blinks"), "trials_right"),
 }
 HARDER = {
+    "Staged closure of 2 s through a 0.5 Hz high-pass (order 2): warned": (HALF_HERTZ, "2s_warned"),
+    "The same through 1 Hz (order 4)": (ONE_HERTZ, "2s_warned"),
     "After a fitting, lab: shut eyes warned within 15 s": (one(FITTED + EYES), CAUGHT),
     "The same: warned with open eyes": (one(FITTED + EYES), OPEN),
     "The same: told that their shut eyes are seen": (one(FITTED + EYES), "told_seen"),
@@ -122,8 +130,8 @@ def by_settings(study, rows, figures):
 
 def sensitivities(study, _):
     figures = {
-        "Warnings an hour": (AT_TASKS, WARNINGS),
-        "Critical an hour": (AT_TASKS, CRITICAL),
+        "Alert: warnings an hour": (WHILE_ALERT, WARNINGS),
+        "Alert: critical an hour": (WHILE_ALERT, CRITICAL),
         "2 s warned": (CLOSURES, "2s_warned"),
         "5 s critical": (CLOSURES, "5s_critical"),
         "Shut eyes in 15 s": (one(EYES), CAUGHT),
@@ -142,12 +150,28 @@ def methods(study, _):
     return by_settings(study, {f"`{n}`": {"detectors": (n,)} for n in DETECTORS if "blink" not in n}, figures)
 
 
+def without_each(study, _):
+    figures = {
+        "Tasks: warnings an hour": (AT_TASKS, WARNINGS),
+        "Real squeezes warned": (one("forehead-cued"), "closures_warned"),
+        "Shut eyes in 15 s": (one(EYES), CAUGHT),
+        "Deep sleep critical in 60 s": (one(SLEEP), DEEP),
+        "Forehead sleep in warning": (one("forehead-sleep"), "sensitivity"),
+    }
+    rows = {
+        f"Without `{name}`": {"detectors": tuple(other for other in DEFAULT_DETECTORS if other != name)}
+        for name in DEFAULT_DETECTORS
+    }
+    return by_settings(study, {"All four": {}} | rows, figures)
+
+
 TABLES = {
     "microsleeps": lambda study, columns: by_model(study, MICROSLEEPS, columns),
     "false-warnings": lambda study, columns: by_model(study, FALSE_WARNINGS, columns),
     "sleep": lambda study, columns: by_model(study, SLEEP_AND_EYES, columns),
     "harder": lambda study, _: by_model(study, HARDER, {"By person": "person"}),
     "sensitivities": sensitivities,
+    "without-each": without_each,
     "methods": methods,
 }
 

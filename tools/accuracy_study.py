@@ -18,9 +18,19 @@ from drowsymon.research.parallel import in_parallel
 ROOT = Path(__file__).parent.parent
 TASKS = ("muse-task", "forehead-task", "occipital-task")
 DAY, EYES, EPOC, SLEEP = "daytime-wake", "eyes-open-closed", "epoc-eyes", "wake-sleep"
+REST, OFFICE = "rest-eyes", "office-eog"
+ALERT = (
+    *TASKS,
+    EYES,
+    EPOC,
+    REST,
+    OFFICE,
+    DAY,
+)  # of the sets with shut eyes, only the time with open ones counts
 # These are made from the folders.
 CYTON, FIRST, STAGED_CLOSURES = "faults/cyton-*", "asleep from the first second", "staged closures"
-CALIBRATION = {EYES: 30, STAGED_CLOSURES: 30, EPOC: 60, "forehead-sleep": 60} | dict.fromkeys(TASKS, 60)
+CALIBRATION = {EYES: 30, STAGED_CLOSURES: 30, EPOC: 60, "forehead-sleep": 60}
+CALIBRATION |= dict.fromkeys((*TASKS, REST, OFFICE), 60)
 MODELS = {"person": "folds", "amplifier": "amplifiers", "shipped": "drowsymon.onnx"}
 
 
@@ -88,7 +98,8 @@ class Study:
             return []  # the only amplifier with sleep cannot be left out
         configs = [config.updated(model=path) for path, _ in chosen]
         if name == STAGED_CLOSURES:
-            work, columns = staged_closures.closures_tally, (recordings, staged_closures.plans(recordings))
+            work, amplifiers = staged_closures.closures_tally, [SIMULATED.get(amplifier)] * len(recordings)
+            columns = recordings, staged_closures.plans(recordings), amplifiers
         elif name == FIRST:
             work, columns = _asleep_at_once, (recordings,)
         elif prefix:

@@ -31,6 +31,7 @@ _CLOSING, _OPENING = (270, 0.48), (250, 0.34)
 _MIDDLE_SHARE = 0.59  # of a half cosine's time lies between those two
 _STROKE_KINDS = 200
 _BOUT_STARTS, _BOUT_SECONDS = 35 + 5.5 * np.arange(4), 2.5
+_LEAST_BLINK = 7.5  # times the usual size of the signal
 _LATEST = 1.0  # seconds after the reopening, by which a warning counts
 
 
@@ -57,11 +58,16 @@ class Person:
     def _stroke_size(self):
         """On each channel. None for someone who hardly blinks."""
         rate, widths = self.rate, (0.05 * self.rate, 0.35 * self.rate)
-        options = {"prominence": (60, 1200), "wlen": rate, "distance": rate // 2, "width": widths}
-        blinks = signal.find_peaks(self._lids[rate:-rate], **options)[0] + rate
-        if len(blinks) < 6:
+        options = {"prominence": (60, 1500), "wlen": rate, "distance": rate // 2, "width": widths}
+        peaks = signal.find_peaks(self._lids[rate:-rate], **options)[0] + rate
+        if len(peaks) < 4:
             return None
-        larger = blinks[np.argsort(self._lids[blinks])][len(blinks) // 2 :]
+        # In someone who blinks rarely, small peaks outnumber the blinks. So the third largest sets the scale.
+        rises = self._lids[peaks] - self._lids[peaks - rate // 4]
+        scale = np.sort(rises)[-3]
+        if scale < _LEAST_BLINK * np.median(np.abs(self._lids)):
+            return None
+        larger = peaks[rises >= 0.6 * scale]
         return 1.2 * np.median(self._smooth[larger] - self._smooth[larger - rate // 4], axis=0)
 
     def places(self, seconds):
@@ -121,11 +127,16 @@ def plans(recordings):
 
 
 def closures_tally(job):
-    """A warning counts only if it is new."""
-    labelled, all_closures, config = job
+    """A warning counts only if it is new. Through a simulated amplifier, only the 2 s closures are played."""
+    labelled, all_closures, amplifier, config = job
     person, tally = Person(labelled), Tally()
     for closures in all_closures:
-        messages = Engine(person.info, config).feed(person.with_closures(closures))
+        if amplifier and closures.figure != "2s":
+            continue
+        samples = person.with_closures(closures)
+        if amplifier:
+            (samples,) = amplifier.apply([samples], person.rate)
+        messages = Engine(person.info, config).feed(samples)
         states = [(message["t"], message["state"]) for message in messages if message["type"] == "state"]
         start = closures.starts[0] / person.rate
         end = closures.starts[-1] / person.rate + closures.seconds + _LATEST

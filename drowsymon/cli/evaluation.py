@@ -89,7 +89,10 @@ def evaluate(
     ] = "person",
     amplifier: Annotated[
         str | None,
-        Option(help="Simulate one: low-pass, high-pass, gain-0.4, gain-2.5 or inverted.", metavar="NAME"),
+        Option(
+            help="Simulate one: low-pass, high-pass, high-pass-0.5, high-pass-1, gain-0.4, gain-2.5 or inverted.",
+            metavar="NAME",
+        ),
     ] = None,
     plot: Annotated[
         Path | None, Option(help="Draw catches against false warnings an hour.", metavar="FILE.png")

@@ -52,6 +52,8 @@ class Amplifier:
 SIMULATED = {
     "low-pass": Amplifier(low_pass=28.0),
     "high-pass": Amplifier(high_pass=2.0),
+    "high-pass-0.5": Amplifier(high_pass=0.5),
+    "high-pass-1": Amplifier(high_pass=1.0, high_order=4),
     "gain-0.4": Amplifier(gain=0.4),
     "gain-2.5": Amplifier(gain=2.5),
     "inverted": Amplifier(gain=-1.0),

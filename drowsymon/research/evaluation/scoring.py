@@ -127,8 +127,11 @@ def _score_states(labelled: Labelled, trace: Trace, tally: Tally) -> None:
     tally.count("false_warnings_per_hour", alert[_starts(warning, t)].sum(), alert.sum())
     tally.count("false_critical_per_hour", alert[_starts(critical, t)].sum(), alert.sum())
     tally.share("alert_time_in_warning", warning[alert])
-    if alert.any() and not (drowsy.any() or labelled.has("closure")):
-        tally.count("tired_while_alert", (trace.tiredness[alert] >= 2).any())
+    # Tiredness rightly outlasts drowsiness, so only the alert time before any counts.
+    fresh = alert & ~np.logical_or.accumulate(drowsy)
+    if fresh.any() and not labelled.has("closure"):
+        tally.count("tired_while_alert", (trace.tiredness[fresh] >= 2).any())
+    tally.share("sleep_time_tired", trace.tiredness[labelled.within(t, *ASLEEP)] >= 2)
     # A catch is a new warning: one that was already sounding earns nothing.
     new, newly_critical = (mask & ~np.r_[False, mask[:-1]] for mask in (warning, critical))
     for span in labelled.stretches(*NOT_ALERT):
