@@ -110,7 +110,7 @@ class Judgement:
         return Judged(piece, eyes, *self._weigh(span, piece.eeg, counted, closures))
 
     def _weigh(
-        self, span: TickSpan, eeg: Spectra | None, eyes: list[Eyes], closures: list[list[float]]
+        self, span: TickSpan, eeg: Spectra | None, eyes: list[Eyes], closures: list[float]
     ) -> tuple[dict[str, Readings], list[Verdict | None]]:
         by_tick = self.detectors.read(Run(span.ticks, None, eyes), self._of_eyes) if eyes else {}
         stepped = self._by_step(span, eyes) if eyes and span.has_eeg else []
@@ -126,9 +126,7 @@ class Judgement:
         for tick, lids in zip(span.ticks, eyes, strict=True):
             self._unread += lids.events
             if tick in steps:
-                stepped.append(
-                    Eyes(self._unread, lids.polarity, lids.polarity_known, lids.blink_size, lids.shut_for)
-                )
+                stepped.append(replace(lids, events=self._unread))
                 self._unread = []
         return stepped
 

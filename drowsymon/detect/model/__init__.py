@@ -13,9 +13,11 @@ import msgspec
 import numpy as np
 
 from drowsymon.detect.model.card import (
+    FIRST_WITH_THRESHOLDS,
     METADATA_KEY,
     MODEL_VERSION,
     QUESTIONS,
+    SIGNS,
     Card,
     Sensitivity,
     SignName,
@@ -74,7 +76,8 @@ class Model:
         )
 
     def triggers(self, sensitivity: Sensitivity) -> dict[SignName, Trigger]:
-        return _shipped().card.operating_point[sensitivity] | self.card.operating_point.get(sensitivity, {})
+        known = _shipped().card.operating_point[sensitivity] | self.card.operating_point.get(sensitivity, {})
+        return {sign: known[sign] for sign in SIGNS}
 
     def logits(self, windows: Floats) -> list[tuple[float, float]]:
         """For each row of signal, a logit for eyes shut and one for sleep. One output serves as both."""
@@ -145,7 +148,7 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
         )
     own_lids = _inner_network(card.lid_network, lids.INPUT_SHAPES, f"lid network of the model {path}")
     own_closures = _inner_network(
-        card.closure_network, closures.INPUT_SHAPES, f"closure network of the model {path}"
+        card.closure_network, closures.input_shapes(card.version), f"closure network of the model {path}"
     )
     width = sum(card.inputs.values()) + len(card.inputs)
     fusion = _inner_network(
@@ -155,7 +158,7 @@ def model_from(onnx: bytes, path: str | Path = "in memory") -> Model:
         raise DrowsymonError(f"The metadata of the model {path} is damaged: it does not fit its fusion.")
     has = (1.0, 1.0) if shares.shape[1] == 2 else (1.0, 0.0) if card.outputs == ("eyes",) else (0.0, 1.0)
     own_fusion: Callable[[], Fusion] | None = fusion and partial(FusionNetwork, fusion, card)
-    if card.version < MODEL_VERSION:
+    if card.version < FIRST_WITH_THRESHOLDS:
         card, own_fusion = migrated(card, fusion)
     return Model(session, name, branches, card, zlib.crc32(onnx), has, own_lids, own_closures, own_fusion)
 

@@ -5,15 +5,16 @@ from typing import Annotated, Literal, get_args
 import msgspec
 from msgspec import Meta
 
-MODEL_VERSION = 3
+MODEL_VERSION = 4
+FIRST_WITH_THRESHOLDS = 3  # the format from which a model holds its own operating point
 METADATA_KEY = "drowsymon"
 OUTPUTS = ("eyes", "sleep")  # of the CNN
 QUESTIONS = ("eyes", "onset", "sleep")  # of the fusion
 
-# What the networks' answers are signs of: first the closure network's two, then the fusion's QUESTIONS.
-SignName = Literal["microsleep", "eyes_shut", "alpha_rise", "sleep_onset", "sleep_pattern"]
+# What the networks' answers are signs of: first the closure network's, then the fusion's QUESTIONS.
+SignName = Literal["microsleep", "alpha_rise", "sleep_onset", "sleep_pattern"]
 SIGNS: tuple[SignName, ...] = get_args(SignName)
-CLOSURE_SIGNS, FUSION_SIGNS = SIGNS[:2], SIGNS[2:]
+FUSION_SIGNS = SIGNS[1:]
 Sensitivity = Literal["low", "normal", "high"]
 SENSITIVITIES: tuple[Sensitivity, ...] = get_args(Sensitivity)
 
@@ -25,7 +26,8 @@ class Trigger(msgspec.Struct, frozen=True):
     seconds: Annotated[float, Meta(ge=0, le=600)]
 
 
-OperatingPoint = dict[Sensitivity, dict[SignName, Trigger]]
+# By the name of the sign. Format 3 has one more, `eyes_shut`, for a second answer of its closure network.
+OperatingPoint = dict[Sensitivity, dict[str, Trigger]]
 
 
 class Head(msgspec.Struct):

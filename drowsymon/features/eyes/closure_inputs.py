@@ -30,7 +30,8 @@ _BAND_ROWS = [EYE, EEG, SECOND, ACROSS]
 _USUAL_SECONDS = 60.0  # a band's rise is over its mean of about this long
 _FADE = 1 - TICK / _USUAL_SECONDS
 CONTEXT = 5  # flags: the blink size is known, so is the polarity; a fast leak; the EEG is frontal, posterior
-WIDTH = FRAMES * MOTIONS + len(_BAND_ROWS) * (len(_BAND_EDGES) - 1) + ROWS + CONTEXT + 1
+WIDTH = FRAMES * MOTIONS + len(_BAND_ROWS) * (len(_BAND_EDGES) - 1) + ROWS + CONTEXT + 2
+FORMAT_3_WIDTH = WIDTH - 1  # its networks lack the last input, the blinks' undershoot
 
 
 def _motion_matrix(edges: tuple[int, ...]) -> Floats:
@@ -67,9 +68,11 @@ class ClosureInputs:
         self._weights = np.full((len(_BAND_ROWS), 1), (1 - _FADE ** (seconds / TICK)) / (1 - _FADE))
         self._sums = self._weights * (np.zeros(len(_BAND_EDGES) - 1) if usual is None else usual)
 
-    def of(self, windows: Floats, present: NDArray[np.bool_], size: Floats, context: Floats) -> Floats:
+    def of(
+        self, windows: Floats, present: NDArray[np.bool_], size: Floats, context: Floats, undershoot: Floats
+    ) -> Floats:
         """By tick: the last 3 s of the ROWS, which of those can be trusted, the size of a blink with its
-        sign, and the CONTEXT."""
+        sign, the CONTEXT, and the undershoot of a blink or 0."""
         count = len(windows)
         scales = present[:, : EEG + 1] / size[:, None]
         scales[:, EEG] *= context[:, -1]  # elsewhere than at the back, it carries the lids too
@@ -85,4 +88,4 @@ class ClosureInputs:
         rises = (logs - sums / np.maximum(weights, 1e-9)) * counted
         known = weights.max(axis=1) * (1 - _FADE)
         parts = np.concatenate(motions, axis=2).reshape(count, -1), rises.reshape(count, -1)
-        return np.concatenate([*parts, present, context, known], axis=1)
+        return np.concatenate([*parts, present, context, known, 2 * undershoot[:, None]], axis=1)

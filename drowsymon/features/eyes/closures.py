@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from drowsymon.features.dsp.resample import DELAY
-from drowsymon.features.eyes.closure_inputs import FRAME_SAMPLES, FRAMES, WIDTH
+from drowsymon.features.eyes.closure_inputs import FORMAT_3_WIDTH, FRAME_SAMPLES, FRAMES, WIDTH
 from drowsymon.features.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICK
 
-# Its first outputs say whether the eyes have been shut for about these seconds: the usual least length of a
-# microsleep, and the time in which a car on a motorway covers 100 m.
-SHUT_SECONDS = (1.0, 3.0)
-# The others say whether they were shut at each frame of the tick this many samples ago, by when a blink has
-# come back up.
+# Its first output says whether the eyes have been shut for about this long: the usual least length of a
+# microsleep.
+SHUT_SECONDS = 1.0
+# Its last FRAMES outputs say whether they were shut at each frame of the tick this many samples ago, by when
+# a blink has come back up.
 EVENT_LAG = 50
 MEMORY = 80
-INPUT_SHAPES: dict[str, list[int | str]] = {"inputs": ["ticks", WIDTH], "memory": [1, 1, MEMORY]}
 _OUTPUT_NAMES = ("logits", "next_memory")
 _FRAME_SECONDS = FRAME_SAMPLES / RATE
 _REOPENED = (
@@ -26,13 +25,18 @@ _REOPENED = (
 )  # logits. A closure begins at even odds and ends only below this, so that it does not flicker
 
 
+def input_shapes(model_format: int) -> dict[str, list[int | str]]:
+    return {"inputs": ["ticks", FORMAT_3_WIDTH if model_format == 3 else WIDTH], "memory": [1, 1, MEMORY]}
+
+
 class ClosureNetwork:
     def __init__(self, session: Any) -> None:
         self._session, self._memory = session, np.zeros((1, 1, MEMORY), np.float32)
+        self._width = session.get_inputs()[0].shape[1]
 
     def logits(self, inputs: Floats) -> Floats:
         """By tick and output."""
-        feed = {"inputs": inputs.astype(np.float32), "memory": self._memory}
+        feed = {"inputs": inputs[:, : self._width].astype(np.float32), "memory": self._memory}
         logits, self._memory = self._session.run(_OUTPUT_NAMES, feed)
         return np.asarray(logits[:, 0, 0], float)
 

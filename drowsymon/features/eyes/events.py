@@ -7,7 +7,7 @@ from statistics import median
 from typing import Literal, Protocol
 
 from drowsymon.features.eyes.channel import EyeChannel
-from drowsymon.features.eyes.shape import around, leak_after, measure
+from drowsymon.features.eyes.shape import BEFORE_PEAK, around, leak_after, measure, undershoot
 from drowsymon.stream import Floats
 from drowsymon.stream.channels import Derivation
 from drowsymon.stream.ticks import RATE
@@ -39,6 +39,7 @@ class Eyes:
     polarity: int = 1  # the sign of a blink
     polarity_known: bool = False
     blink_size: float = 0.0  # microvolts; 0 while it is unknown
+    undershoot: float = 0.0  # that of the usual blink, which tells of the amplifier's high-pass; likewise
     shut_for: float = 0.0  # seconds of the closure under way, which the closure network fills in
 
 
@@ -61,6 +62,8 @@ class Gauge:
 
     def __init__(self) -> None:
         self._leaks: deque[float] = deque(maxlen=15)
+        self._undershoots: deque[float] = deque(maxlen=15)
+        self.undershoot = 0.0
         self._leak, self._last_end = 0.0, -math.inf
         self._recovering: EyeEvent | None = None
 
@@ -87,6 +90,10 @@ class Gauge:
         if end + _RECOVERY > len(window):
             return
         self._recovering = None
+        top = len(window) + round((blink.onset + sizes["fwhm_closing"] - now) * RATE)
+        if top >= BEFORE_PEAK:
+            self._undershoots.append(undershoot(polarity * window, top))
+            self.undershoot = median(self._undershoots) if len(self._undershoots) > 1 else 0.0
         if start >= 20:
             before, after = window[start - 20 : start], window[end - 5 : end + _RECOVERY]
             self._leaks.append(leak_after(polarity * before, polarity * after, sizes["amplitude"]))

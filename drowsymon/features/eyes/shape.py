@@ -17,6 +17,7 @@ MEASURES = (
 _LOW_PASS = np.array([1, 2, 3, 2, 1]) / 9  # half amplitude near 15 Hz
 _LEAST_UNDERSHOOT = 0.15  # of the blink. A smaller one is lost in the EEG
 _BEFORE, _AFTER = 15, 25  # samples from half shut to a blink's start, and from half open to its end
+BEFORE_PEAK, AFTER_PEAK = 40, 50  # samples that `undershoot` looks at
 _FOOT = 0.05  # where the signal has come within this share of its minimum
 
 
@@ -75,3 +76,11 @@ def leak_after(before: Floats, after: Floats, amplitude: float) -> float:
     if early < _LEAST_UNDERSHOOT * amplitude:
         return 0.0
     return math.log(early / max(late, 0.05 * early)) * RATE / (len(after) - 10)
+
+
+def undershoot(level: Floats, top: int) -> float:
+    """How far the signal swings below its resting level after a blink that peaks at `top`, as a share of that
+    blink. It is about 0.3 without a high-pass, and 1 through a steep one at 1 Hz."""
+    rest = fmean(level[top - BEFORE_PEAK : top - BEFORE_PEAK // 2].tolist())
+    lowest, height = float(level[top : top + AFTER_PEAK].min()), float(level[top]) - rest
+    return min(max((rest - lowest) / max(height, 1e-9), 0.0), 2.0)

@@ -69,7 +69,15 @@ class BlinkTracker:
             if tick % TICKS_PER_SECOND == _LOOK_AT or self._followers[self._row].under_way:
                 blinks = self._read(network, channel.window(index), tick * TICK - DELAY, channel.source)
             row = self._row
-            found.append(Eyes(blinks, _SIGNS[row], abs(self._votes) >= _SURE_VOTES, self._usual[row]))
+            found.append(
+                Eyes(
+                    blinks,
+                    _SIGNS[row],
+                    abs(self._votes) >= _SURE_VOTES,
+                    self._usual[row],
+                    self._gauge.undershoot,
+                )
+            )
         return found
 
     def _network_for(self, source: Derivation, tick: int) -> LidNetwork:

@@ -14,7 +14,7 @@ import numpy as np
 
 from drowsymon.config import Config
 from drowsymon.detect.model import Model, load_model, shipped_path
-from drowsymon.detect.model.card import MODEL_VERSION, SENSITIVITIES, SIGNS, SignName, Trigger
+from drowsymon.detect.model.card import FIRST_WITH_THRESHOLDS, SENSITIVITIES, SIGNS, SignName, Trigger
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.runs import stretches
 from drowsymon.research.evaluation.evaluate import Result, Trial, run
@@ -113,7 +113,7 @@ def tune(recordings: Sequence[Labelled], config: Config, wanted: float, track: S
     """`wanted` is in false warnings an hour, at the sensitivity of `config`."""
     _check_enough(recordings, wanted)
     model, onnx = load_model(config.model), Path(config.model or shipped_path()).read_bytes()
-    if model.card.version < MODEL_VERSION:
+    if model.card.version < FIRST_WITH_THRESHOLDS:
         raise DrowsymonError(
             f"{config.model} is of an older format, with no thresholds to tune. Leave out --model."
         )

@@ -16,6 +16,7 @@ from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE
 
 _RHYTHM_SAMPLES = 400 * RATE  # after these, another rhythm is drawn
+_SWELL_SAMPLES = 200 * RATE  # and other swells
 
 
 class Copy(NamedTuple):
@@ -34,12 +35,21 @@ def _size(rows: Floats) -> Floats:
     return np.asarray(np.median(np.abs(rows[:, ::7]), axis=1, keepdims=True) / 0.6745)
 
 
-def _swells(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """As of sweat or a swaying headset, and about as large as 1."""
-    band = Amplifier(1.0, rng.uniform(0.05, 0.2), rng.uniform(0.35, 0.8), 2, 2).sections(RATE)
-    waves = signal.sosfilt(band, rng.standard_normal(shape))
-    ramp = ndimage.uniform_filter1d(_bouts(shape[1], rng.choice([0.4, 0.7, 1.0]), rng) * 1.0, 3 * RATE)
-    return np.asarray(waves / waves.std() * ramp)
+def _add_swells(copy: Copy, size: Floats, rng: np.random.Generator) -> None:
+    rows, wide = copy
+    ramp = ndimage.uniform_filter1d(_bouts(rows.shape[1], rng.choice([0.5, 0.8, 1.0]), rng) * 1.0, 3 * RATE)
+    swells = size * eye_artifacts.between(rng, 2, 30) * ramp * eye_artifacts.swells(rows.shape, rng)
+    rows += signal.sosfilt(Amplifier(high_pass=HIGH_PASS_HZ).sections(RATE), swells)
+    wide += swells
+
+
+def with_swells(recording: Signals, rng: np.random.Generator) -> Copy:
+    copy = plain_copy(recording)
+    size = _size(copy.filtered)
+    cuts = range(_SWELL_SAMPLES, copy.wide.shape[1], _SWELL_SAMPLES)
+    for rows, wide in zip(*(np.split(part, cuts, axis=1) for part in copy), strict=True):
+        _add_swells(Copy(rows, wide), size, rng)
+    return copy
 
 
 def _bouts(length: int, share: float, rng: np.random.Generator) -> NDArray[np.bool_]:
@@ -84,9 +94,7 @@ def disturbed(recording: Signals, rng: np.random.Generator) -> Copy:
         rows += size * between(2, 15) * jolts * awake * _bouts(length, 0.25, rng)
     wide += rows - recording.rows
     if rng.random() < 0.35:
-        swells = size * between(2, 30) * _swells(rows.shape, rng)
-        rows += signal.sosfilt(Amplifier(high_pass=HIGH_PASS_HZ).sections(RATE), swells)
-        wide += swells
+        _add_swells(Copy(rows, wide), size, rng)
     sections = random_amplifier(rng).sections(RATE)
     return Copy(*(np.asarray(signal.sosfilt(sections, part), float) for part in (rows, wide)))
 

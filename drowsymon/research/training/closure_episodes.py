@@ -6,7 +6,8 @@ The shares in here are rough guesses.
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,16 @@ from drowsymon.features.eyes.closure_inputs import (
 )
 from drowsymon.features.eyes.closures import EVENT_LAG, SHUT_SECONDS
 from drowsymon.features.pieces import WARM_UP_TICKS
+from drowsymon.research.evaluation.amplifiers import Amplifier
 from drowsymon.research.training.closure_sources import Source
-from drowsymon.research.training.eye_artifacts import between, drift, eye_amplifier, leaked, pulse
+from drowsymon.research.training.eye_artifacts import (
+    between,
+    drift,
+    filtering_amplifier,
+    leaked,
+    pulse,
+    swells,
+)
 from drowsymon.research.training.lid_labels import blink_view
 from drowsymon.research.training.lid_shapes import IS_SHUT, DrowsySketch
 from drowsymon.stream import Floats
@@ -42,7 +51,8 @@ _TICK_ENDS = HISTORY + TICK_SAMPLES * np.arange(1, TICKS + 1) - 1
 _FRAME_MIDDLES = (
     _TICK_ENDS[:, None] - EVENT_LAG - FRAME_SAMPLES * np.arange(FRAMES)[::-1] - FRAME_SAMPLES // 2
 )
-_ABOUT = 0.35  # seconds short of a question's, in which either answer is right
+_ABOUT = 0.35  # seconds short of SHUT_SECONDS, in which either answer is right
+_NEW_SECONDS = 4.0  # of a closure, within which it must have become critical
 # Samples after the reopening: a yes is still asked for, since that stroke confirms a closure; then a no.
 _CONFIRMING, _OVER = 55, 110
 _KINDS = {
@@ -50,6 +60,8 @@ _KINDS = {
     "alpha": 0.04, "electrode": 0.06,
 }  # fmt: skip
 _FILTERS = 300
+_WITH_SWELLS = 0.07
+_RINGING = 0.9  # the undershoot of blinks
 
 
 class Episode(NamedTuple):
@@ -76,11 +88,10 @@ def _lasted(shut: NDArray[np.bool_], hold: int, before: int) -> Floats:
 def _targets(labels: NDArray[np.uint8], began_shut: bool) -> Floats:
     sure, maybe, before = labels == IS_SHUT, labels & IS_SHUT > 0, began_shut * _LENGTH
     least, most = _lasted(sure, _CONFIRMING, before)[:, None], _lasted(maybe, _OVER, before)[:, None]
-    asked = np.array(SHUT_SECONDS)
     # A warning is worth most when it is new, and long closures would otherwise outweigh the brief ones.
-    yes = (least >= asked) * np.where(least < asked + 2.5, 1.0, 0.25)
+    yes = (least >= SHUT_SECONDS) * np.where(least < _NEW_SECONDS, 1.0, 0.25)
     frames = 1.0 * sure[_FRAME_MIDDLES] - ~maybe[_FRAME_MIDDLES]
-    return np.hstack([yes - (most < asked - _ABOUT), frames])
+    return np.hstack([yes - (most < SHUT_SECONDS - _ABOUT), frames])
 
 
 class ClosureEpisodes:
@@ -93,7 +104,10 @@ class ClosureEpisodes:
             w * (3 if (s.labels == IS_SHUT).any() else 1) for w, s in zip(weights, sources, strict=True)
         ]
         self._shares = np.cumsum(weights) / sum(weights)
-        self._amplifiers = [eye_amplifier(self._rng) for _ in range(_FILTERS)]
+        self._amplifiers = [filtering_amplifier(self._rng) for _ in range(_FILTERS)]
+        self._steep = [
+            Amplifier(high_pass=hz, high_order=4).sections(RATE) for hz in np.linspace(0.6, 1.4, 9)
+        ]
         self._kind_shares = np.cumsum(list(_KINDS.values()))
 
     def _between(self, low: float, high: float) -> float:
@@ -200,14 +214,19 @@ class ClosureEpisodes:
 
     def _signals(
         self, source: Source, montage: _Montage, shut: bool
-    ) -> tuple[Floats, NDArray[np.uint8], float]:
-        """The steps of the ROWS, the lids' labels, and the size that the tracker would find."""
+    ) -> tuple[Floats, NDArray[np.uint8], float, float]:
+        """The steps of the ROWS, the lids' labels, and what the tracker would find: size and undershoot."""
         rng = self._rng
-        unsettled = not source.leaky and self._chance(0.22)  # fresh electrodes, and no high-pass
+        dip = source.undershoot()
+        rings = dip > _RINGING and not source.leaky  # its amplifier has a steep high-pass of its own
+        unsettled = not (source.leaky or rings) and self._chance(0.22)  # fresh electrodes, and no high-pass
         hz = self._between(0.02, 0.3) * (not unsettled and self._chance(0.8))
         if source.leaky:
             hz = self._between(1.1, 2.2) if self._chance(0.65) else self._between(0.3, 1.1)
-        blink = leaked(np.r_[np.full(10, 0.1), np.zeros(RATE)], hz)
+        own_filter: Callable[[Floats], Floats] = partial(leaked, hz=hz)
+        if rings:
+            own_filter = partial(signal.sosfilt, self._steep[rng.integers(len(self._steep))])
+        blink = own_filter(np.r_[np.full(10, 0.1), np.zeros(RATE)])
         size = source.size or TYPICAL_BLINK_UV
         height = size / blink_view(blink).max()
         brisk = unsettled or self._chance(0.3)
@@ -225,16 +244,19 @@ class ClosureEpisodes:
         spread[SIDE] += rng.normal(0, 0.08)
         blind_side = montage.present[SIDE] and self._chance(0.06)
         for sketch, shares in ((lids, spread), (faults, self._fault_spread(montage) * (not blind_side))):
-            moved = leaked(sketch.steps[:_LENGTH], hz) + np.diff(sketch.muscle[: _LENGTH + 1])
+            moved = own_filter(sketch.steps[:_LENGTH]) + np.diff(sketch.muscle[: _LENGTH + 1])
             steps += shares[:, None] * moved
         if blind_side:
             steps[SIDE] += rng.choice([-1, 1]) * steps[EYE]
         elif not montage.present[SIDE]:  # one electrode alone
             steps[EYE] += rng.choice([-1, 0, 1]) * steps[SIDE]
-        if unsettled or (not source.leaky and self._chance(0.2)):
+        if unsettled or (not (source.leaky or rings) and self._chance(0.2)):
             speeds = [height * self._between(*(0.3, 10) if unsettled else (0.05, 1)) for _ in range(3)]
             left, right, back = (drift(rng, _SECONDS, speed) for speed in speeds)
             steps[: EEG + 1] += [(left + right) / 2, (left - right) / 2, back]
+        if not rings and self._chance(_WITH_SWELLS):
+            level = height * self._between(0.1, 0.8) * swells((ROWS, _LENGTH + 1), rng)
+            steps += np.diff(level)
         if self._chance(0.4 if unsettled else 0.06):
             steps += self._fault_spread(montage)[:, None] * height * pulse(rng, _SECONDS)
         if self._chance(0.2):
@@ -242,11 +264,12 @@ class ClosureEpisodes:
         if self._chance(0.15):
             hum = np.sin(2 * np.pi * rng.uniform(3, 42) * _SECONDS) * self._between(0.01, 0.12) * height
             steps += np.diff(hum * (rng.uniform(-30, 30) < _SECONDS), prepend=0)
-        if self._chance(0.2 if source.leaky or unsettled else 0.5):
-            sections, _ = self._amplifiers[rng.integers(_FILTERS)]
+        if not rings and self._chance(0.25 if unsettled else 0.5):
+            sections = self._amplifiers[rng.integers(_FILTERS)]
             steps = signal.sosfilt(sections, steps)
             size *= blink_view(signal.sosfilt(sections, blink)).max() / blink_view(blink).max()
-        return steps, lids.labels[:_LENGTH], size
+            dip = source.undershoot(sections)
+        return steps, lids.labels[:_LENGTH], size, dip
 
     def one(self, shut: bool = False) -> Episode:
         """With `shut`, it goes on from a closure that began before it."""
@@ -255,7 +278,7 @@ class ClosureEpisodes:
         while shut and not source.size:
             source = self._sources[int(np.searchsorted(self._shares, rng.random()))]
         montage, fresh = self._montage(source, shut), not shut and self._chance(0.12)
-        steps, labels, size = self._signals(source, montage, shut)
+        steps, labels, size, dip = self._signals(source, montage, shut)
         present = np.tile(montage.present, (TICKS, 1))
         if fresh:
             steps[:, :HISTORY], present[: WARM_UP_TICKS - 1, EEG:] = 0, False
@@ -284,5 +307,6 @@ class ClosureEpisodes:
             usual = band_logs(calm if len(calm) > 8 and self._chance(0.85) else windows[::4]).mean(axis=0)
             usual += rng.normal(0, 0.15, usual.shape) + rng.normal(0, 0.15)
             inputs = ClosureInputs(usual, self._between(15, 300))
-        found = inputs.of(windows, present, sizes, context).clip(-200, 200)
+        dips = max(dip + rng.normal(0, 0.1), 0.0) * sized * present[:, EYE]
+        found = inputs.of(windows, present, sizes, context, dips).clip(-200, 200)
         return Episode(found.astype(np.float16), targets.astype(np.float16), fresh)

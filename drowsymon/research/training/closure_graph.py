@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from drowsymon.features.eyes.closure_inputs import FRAMES, MOTIONS, WIDTH
-from drowsymon.features.eyes.closures import MEMORY, SHUT_SECONDS
+from drowsymon.features.eyes.closures import MEMORY
 from drowsymon.research.training.graphs import graph_of
 from drowsymon.stream import Floats
 
 LARGEST_RISE = 3.0
 _GRAPH = f"""
 closures (float[ticks, {WIDTH}] inputs, float[1, 1, {MEMORY}] memory)
-    => (float[ticks, 1, 1, {len(SHUT_SECONDS) + FRAMES}] logits, float[1, 1, {MEMORY}] next_memory)
+    => (float[ticks, 1, 1, {1 + FRAMES}] logits, float[1, 1, {MEMORY}] next_memory)
 {{
     motions, others = Split<axis = 1>(inputs, parts)
     frames = Reshape(motions, as_frames)

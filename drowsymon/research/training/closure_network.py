@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from drowsymon.features.eyes.closure_inputs import EYE_MOTIONS, FRAMES, MOTIONS, WIDTH
-from drowsymon.features.eyes.closures import MEMORY, SHUT_SECONDS
+from drowsymon.features.eyes.closures import MEMORY
 from drowsymon.research.training.closure_episodes import ClosureEpisodes, Episode
 from drowsymon.research.training.closure_graph import LARGEST_RISE, closure_graph
 from drowsymon.research.training.closure_sources import sources
@@ -16,7 +16,6 @@ from drowsymon.research.training.signals import Signals
 from drowsymon.research.training.torch_tools import layers_of, optimise, start
 
 _FILTERS, _SHAPES, _FEATURES, _BATCH = 40, 24, 80, 32
-_ASKED = len(SHUT_SECONDS)
 # Making an episode costs more than learning from it, so each is drawn a few times while it is in the pool.
 _POOL, _NEW_A_STEP = 3000, 8
 _BELIEVED = 1.0  # logits
@@ -35,7 +34,7 @@ class Closures(nn.Module):
         self.shapes = nn.Linear(_FILTERS, _SHAPES)
         self.features = nn.Linear(WIDTH + FRAMES * (_SHAPES - MOTIONS), _FEATURES)
         self.memory = nn.GRU(_FEATURES, MEMORY)
-        self.answer = nn.Linear(MEMORY, _ASKED + FRAMES)
+        self.answer = nn.Linear(MEMORY, 1 + FRAMES)
         with torch.no_grad():
             self.filters.weight *= 8
             speeds = torch.eye(EYE_MOTIONS, MOTIONS)
@@ -58,11 +57,11 @@ class Closures(nn.Module):
 
 def _loss(logits: Tensor, targets: Tensor) -> Tensor:
     wrongness = nn.functional.softplus(-targets.sign() * logits) * targets.abs()
-    asked, no = wrongness[..., :_ASKED], targets[..., :_ASKED] < 0
+    asked, no = wrongness[..., 0], targets[..., 0] < 0
     # A false warning costs the same however brief it is, so the worst tick of each episode counts too.
     worst = (asked * no).amax(0).mean()
     usual = (asked * torch.where(no, _NO_WEIGHT, 1.0)).mean()
-    return usual + _WORST_WEIGHT * worst + _FRAME_WEIGHT * wrongness[..., _ASKED:].mean()
+    return usual + _WORST_WEIGHT * worst + _FRAME_WEIGHT * wrongness[..., 1:].mean()
 
 
 def fit_closures(episodes: ClosureEpisodes, steps: int, seed: int) -> Closures:

@@ -1,11 +1,14 @@
 """The real signal that the closure network's episodes are cut from, person by person."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import signal
 
+from drowsymon.features.eyes.shape import undershoot
 from drowsymon.research.evaluation.meanings import ALERT
 from drowsymon.research.training.lid_labels import Take, blink_view, takes
 from drowsymon.research.training.lid_shapes import IS_BLINK, IS_OPEN
@@ -14,6 +17,7 @@ from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICK_SAMPLES
 
 _LEAST_SAMPLES = 10 * RATE
+_BLINK_LEAD, _BLINK_SAMPLES, _KEPT_BLINKS = 100, 180, 9
 _LONG_CALM = 2 * RATE  # every join leaves a small step, which a network could learn in place of the lids
 
 
@@ -32,10 +36,19 @@ class Source:
     spread: Floats  # how much of the lids each row shows
     size: float = 0.0  # of the blinks, by the tracker's measure; 0 without any
     leaky: bool = False
+    blinks: Floats = field(default_factory=lambda: np.zeros((0, _BLINK_SAMPLES)))  # the steps around a few
 
     @property
     def has_eyes(self) -> bool:
         return self.origin.forehead is not None
+
+    def undershoot(self, sections: Floats | None = None) -> float:
+        """What the tracker would find, perhaps through a further filter. 0 without blinks."""
+        if not len(self.blinks):
+            return 0.0
+        levels = (self.blinks if sections is None else signal.sosfilt(sections, self.blinks)).cumsum(axis=1)
+        tops = _BLINK_LEAD + levels[:, _BLINK_LEAD : _BLINK_LEAD + 20].argmax(axis=1)
+        return median(undershoot(level, top) for level, top in zip(levels, tops.tolist(), strict=True))
 
 
 def _long_runs(samples: NDArray[np.intp]) -> NDArray[np.intp]:
@@ -51,6 +64,13 @@ def _closed(recording: Signals) -> NDArray[np.intp]:
         2 * RATE :
     ]
     return found if len(found) >= _LEAST_SAMPLES else found[:0]
+
+
+def _some_blinks(steps: NDArray[np.float32], labels: NDArray[np.uint8]) -> Floats:
+    firsts = np.flatnonzero(np.diff((labels == IS_BLINK).astype(int)) > 0) - _BLINK_LEAD
+    firsts = firsts[(firsts >= 0) & (firsts + _BLINK_SAMPLES <= len(steps))]
+    firsts = firsts[:: max(len(firsts) // _KEPT_BLINKS, 1)][:_KEPT_BLINKS]
+    return steps[firsts[:, None] + np.arange(_BLINK_SAMPLES)].astype(float)
 
 
 def _with_eyes(take: Take) -> Source | None:
@@ -84,6 +104,7 @@ def _with_eyes(take: Take) -> Source | None:
         spread,
         take.size,
         take.leak > 0,
+        _some_blinks(steps[-2], labels),
     )
 
 

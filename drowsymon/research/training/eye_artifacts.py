@@ -30,6 +30,24 @@ def eye_amplifier(rng: np.random.Generator) -> tuple[Floats, bool]:
     return Amplifier(1.0, high_pass, low_pass, order).sections(RATE), high_pass > _LEAKY_HZ and order == 1
 
 
+def filtering_amplifier(rng: np.random.Generator) -> Floats:
+    """Most have the high-pass that amplifiers and their software commonly apply, at about 0.5 or 1 Hz. It
+    leaves only a brief wave of each stroke of the lids."""
+    if rng.random() < 0.2:
+        return eye_amplifier(rng)[0]
+    low_pass = rng.uniform(18, 40) if rng.random() < 0.3 else 0.0
+    return Amplifier(1.0, rng.uniform(0.35, 1.25), low_pass, int(rng.choice([1, 2, 2, 4, 4, 4]))).sections(
+        RATE
+    )
+
+
+def swells(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+    """As of sweat or a swaying headset. These are levels, not steps, and about as large as 1."""
+    band = Amplifier(1.0, rng.uniform(0.05, 0.2), rng.uniform(0.35, 0.8), 2, 2).sections(RATE)
+    waves = signal.sosfilt(band, rng.standard_normal(shape))
+    return np.asarray(waves / waves.std())
+
+
 def drift(rng: np.random.Generator, t: Floats, speed: float) -> Floats:
     """It wanders by about `speed` a second, with swells as of sweat, which come faster than they go."""
     knots = rng.normal(0, speed * between(rng, 0.15, 1), rng.integers(2, 30))

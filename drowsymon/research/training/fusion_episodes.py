@@ -38,6 +38,9 @@ _SHUT_BASELINE, _DOZED, _FITTED_SHARE = 0.35, 0.3, 0.45
 # Of the episodes from a plain copy, these get its twin's rhythm: in the baseline, after it, or throughout.
 _WITH_RHYTHM = {"eyes": 0.0, "alert": 0.85, "sleep": 0.4, "graft": 0.25}
 _RHYTHM_WHEN = {"before": 0.45, "throughout": 0.4, "after": 0.15}
+# Likewise for swells, which mostly begin after the baseline.
+_WITH_SWELLS = {"eyes": 0.15, "alert": 0.35, "sleep": 0.2, "graft": 0.2}
+_STARES = 0.3  # of the alert stretches
 # How often the plain copy is taken, for shut eyes and for sleep. Added artifacts look like slow waves, so
 # too many of them teach the network to overlook sleep.
 _PLAIN = (0.3, 0.6)
@@ -126,6 +129,15 @@ class Episodes:
             return np.asarray(self._rng.random(length) < self._rng.uniform(0.05, 0.4), float)
         track, site = self._pick("blinks")
         return stretch_of(track, site, self._some(self._awake(track, site), length)).blinked
+
+    @staticmethod
+    def _staring(track: Track, seconds: NDArray[np.intp]) -> NDArray[np.intp]:
+        """Those of the seconds whose windows hold no blink. Joined, they are someone awake who stares."""
+        if track.blinked is None:
+            return seconds
+        near_blink = np.convolve(track.blinked > 0, np.ones(4))[1:-2] > 0
+        still = seconds[~near_blink[seconds]]
+        return still if len(still) >= _LEAST_SECONDS else seconds
 
     def _sleeper(self, track: Track, site: int, rest: NDArray[np.intp], length: int) -> tuple[str, Stretch]:
         found = {label: self._usable(track, site, label) for label in ASLEEP} | {"wake": rest}
@@ -230,6 +242,8 @@ class Episodes:
     def _before_and_after(self, kind: str, track: Track) -> tuple[Track, Track]:
         """The tracks for the baseline and for what follows. Sleep begins with a fall of alpha, but so does
         the end of interference, or of a rest before the drive."""
+        if track.swelling and self._chance(_WITH_SWELLS[kind]):
+            return track if self._chance(0.8) else track.swelling, track.swelling
         if not (track.twin and self._chance(_WITH_RHYTHM[kind])):
             return track, track
         if not self._of_sleep:  # other rhythms look like alpha, and would teach it to overlook shut eyes
@@ -283,7 +297,8 @@ class Episodes:
                     stretch_of(track, site, closed[first : first + min(length, _LONGEST_CLOSED)]),
                 )
             else:
-                label, part = "alert", stretch_of(track, site, self._some(rest, length))
+                seconds = self._staring(track, rest) if self._chance(_STARES) else rest
+                label, part = "alert", stretch_of(track, site, self._some(seconds, length))
             story.append((label, part))
         return usual, cue, story
 

@@ -16,7 +16,7 @@ from drowsymon.features.form import form, swell_powers
 from drowsymon.features.pieces import WARM_UP_TICKS
 from drowsymon.features.spectra import THETA
 from drowsymon.research.evaluation.meanings import ALERT, NOT_ALERT
-from drowsymon.research.training.artifacts import Copy, disturbed, plain_copy, with_rhythm
+from drowsymon.research.training.artifacts import Copy, disturbed, plain_copy, with_rhythm, with_swells
 from drowsymon.research.training.signals import LENGTH, Signals
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import HISTORY, RATE, TICK, TICKS_PER_SECOND
@@ -37,7 +37,9 @@ class Track:
     usable: NDArray[np.bool_]
     blinked: Floats | None  # by second only: the firmness of a blink, or 0
     seconds: dict[str, NDArray[np.intp]]  # of each label
-    twin: "Track | None" = None  # of the plain copy: the same seconds, with a rhythm added throughout
+    # Of the plain copy only: the same seconds with a rhythm added throughout, and with swells.
+    twin: "Track | None" = None
+    swelling: "Track | None" = None
 
 
 def _blink_ticks(recording: Signals, lids: Any) -> Floats | None:
@@ -95,5 +97,6 @@ def tracks(signals: Sequence[Signals], model: Model, seed: int) -> list[list[Tra
             _track(recording, copy, blinked, model, WARM_UP_TICKS + n % 4) for n, copy in enumerate(versions)
         )
         twin = _track(recording, with_rhythm(recording, rng), blinked, model, WARM_UP_TICKS)
-        found.append([replace(plain, twin=twin), *others])
+        swelling = _track(recording, with_swells(recording, rng), blinked, model, WARM_UP_TICKS)
+        found.append([replace(plain, twin=twin, swelling=swelling), *others])
     return found
