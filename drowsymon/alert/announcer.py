@@ -38,13 +38,11 @@ class Announcer:
         onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
         fields = {"onset": onset, "duration": duration, "measures": rounded(event.measures)}
         if event.kind == "closure":  # one that was long enough to warn of, yet was not, is doubted
-            brief = duration < SHUT_SECONDS[0]
+            brief = duration < SHUT_SECONDS
             fields["believed"] = bool(self._last_shut >= onset or (brief and event.firmness >= FIRM_CLOSURE))
         self._outbox.event(event.kind, **fields)
 
-    def state(
-        self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight, tiredness: int
-    ) -> None:
+    def state(self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight) -> None:
         (whole, lost, faults, _), policy, level = condition, self._policy, self._policy.level
         self._last = None if lost else verdict if whole else self._last
         shown = self._last
@@ -73,7 +71,6 @@ class Announcer:
             "faults": faults,
             "cue": cue,
             "sight": sight.copy(),
-            "tiredness": None if lost or (level or calm) == "calibrating" else tiredness,
         }, anew=policy.ended_snooze)  # fmt: skip
 
     def features(self, judged: Judged, tick: int) -> None:

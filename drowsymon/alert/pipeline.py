@@ -9,7 +9,6 @@ from drowsymon.alert.fitting.outcome import conclude
 from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight
 from drowsymon.alert.policy import Policy
 from drowsymon.alert.state_outbox import StateOutbox
-from drowsymon.alert.tiredness import Tiredness
 from drowsymon.config import Config
 from drowsymon.detect.detectors.bands import usual_spectrum
 from drowsymon.detect.health import Condition, Health
@@ -35,7 +34,7 @@ class Pipeline:
         self._health = Health(info, detectors, choice)
         self._policy = Policy(knows_sleep=any(detector.width for detector in detectors.by_name.values()))
         self._announcer = Announcer(outbox, info, self._judgement, self._policy)
-        self._profile_check, self._tiredness = ProfileCheck(), Tiredness()
+        self._profile_check = ProfileCheck()
         self._cues: Cues | None = None  # of the fitting under way
         self._settling = 0  # ticks whose windows still reach back into a fitting
         self._answered = False  # the driver has answered a warning while their baseline is being learned
@@ -100,7 +99,7 @@ class Pipeline:
                 self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
                 self._tally(verdict, condition)
             self._learn(judged, index, verdict, condition)
-            announcer.state(verdict, condition, cue, self._sight, self._tiredness.level)
+            announcer.state(verdict, condition, cue, self._sight)
             if tick % TICKS_PER_SECOND == 0:
                 announcer.features(judged, tick)
             if waveforms:
@@ -109,10 +108,7 @@ class Pipeline:
     def _tally(self, verdict: Verdict | None, condition: Condition) -> None:
         """A parked driver who rests their eyes grows no more tired by it."""
         if verdict and not (condition.lost or self._outbox.paused):
-            policy = self._policy
-            self._tiredness.add(
-                self._outbox.t, policy.new_closure, policy.level is not None, verdict.long_blinks
-            )
+            self._outbox.tire(self._policy.new_closure, (*verdict.reasons, *verdict.mild))
 
     def _learn(self, judged: Judged, index: int, verdict: Verdict | None, condition: Condition) -> None:
         level = self._policy.level

@@ -1,11 +1,14 @@
-"""Completes each `state` with what outlasts a tick: the pause, and the warning's number and age."""
+"""Completes each `state` with what outlasts a tick: the pause, the warning's age, and tiredness."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from drowsymon.alert.escalation import Escalation
-from drowsymon.protocol.messages import BLANK_STATE, WARNINGS, Fault
+from drowsymon.alert.tiredness import Tiredness
+from drowsymon.protocol.messages import ADVISED_TIREDNESS, BLANK_STATE, WARNINGS, Fault
 from drowsymon.protocol.outbox import Outbox
+from drowsymon.protocol.wording import TIREDNESS, in_words
 
 
 class StateOutbox(Outbox):
@@ -18,6 +21,7 @@ class StateOutbox(Outbox):
         self._paused_until: float | None = None
         self.warning = 0  # counts them, each rise to critical, and each new closure after an answer
         self._escalation = Escalation()
+        self._tiredness, self._faded_at, self._told_level = Tiredness(), 0.0, 0
         # What only a live monitor knows: fields of every state, and the pause's seconds left by the clock.
         self.surroundings: dict[str, Any] = {"alarm_mute": False, "moving": None, "prompt": None}
         self.pause_left = math.inf
@@ -34,8 +38,12 @@ class StateOutbox(Outbox):
         self.warning += warned and (anew or (state != self._state and self._state != "critical"))
         escalation, was_unresponsive = self._escalation, self._escalation.unresponsive
         escalation.update(self.t + stalled, state if warned and not quiet else None)
+        self._fade(self.t + stalled)
+        can_tell = fields["signal"] != "lost" and state != "calibrating"
         self.add("state", fields).update(
             self.surroundings,
+            tiredness=self._tiredness.level if can_tell else None,
+            tiredness_reasons=self._tiredness.reasons if can_tell else [],
             acknowledged=quiet,
             paused=self.paused,
             pause_left=round(left, 3),
@@ -48,6 +56,23 @@ class StateOutbox(Outbox):
             self._state = state
         if escalation.unresponsive and not was_unresponsive:
             self.event("unresponsive", reasons=fields["reasons"])
+        if can_tell:
+            self._tell_of_tiredness()
+
+    def tire(self, microsleep: bool, signs: Iterable[str]) -> None:
+        self._tiredness.add(microsleep, signs)
+
+    def _fade(self, now: float) -> None:
+        self._tiredness.fade(max(now - self._faded_at, 0.0))
+        self._faded_at = max(now, self._faded_at)
+
+    def _tell_of_tiredness(self) -> None:
+        level, before = self._tiredness.level, self._told_level
+        self._told_level = level
+        if level > before and level >= ADVISED_TIREDNESS:
+            reasons = self._tiredness.reasons
+            text = f"{TIREDNESS[level]} {in_words(reasons)}."
+            self.event("tiredness", level=level, reasons=reasons, text=text)
 
     def pause(self, seconds: float) -> None:
         """Warnings count as acknowledged for this much stream time. A renewal is no news."""
@@ -81,7 +106,6 @@ class StateOutbox(Outbox):
         fields = self._last
         if fault:
             fields = fields | {"signal": "lost", "score": None, "evidence": {}, "faults": [fault]}
-            fields["tiredness"] = None
             if fields["state"] not in WARNINGS:
                 fields |= {"state": "no_signal", "reasons": [fault["cause"]]}
         self.state(fields, stalled=stalled)

@@ -1,26 +1,42 @@
-"""A tally of the recent past, from 0 to 3. It is not validated against ratings of sleepiness."""
+"""A tally of recent signs of drowsiness, from 0 to 3. It is not validated against ratings of sleepiness."""
 
 from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 
 from drowsymon.stream.ticks import TICK
 
-# A microsleep is a point, and so are these seconds under a warning, or of long blinks.
-_WARNING_SECONDS, _LONG_BLINK_SECONDS = 30.0, 60.0
+_POINT_SECONDS = 60.0  # a microsleep is a point, and so are these seconds of any other sign
 _HALF_LIFE = 600.0  # seconds
 _LEVELS = (0.75, 2.5, 4.0)  # the points at which it reaches 1, 2 and 3
 _MOST_POINTS = 2 * _LEVELS[-1]  # so that a rest brings it down again, however long the sleep was
+_KEPT = 0.8  # a level stands down to this share of its points, so that it does not flicker
 
 
 class Tiredness:
-    def __init__(self) -> None:
-        self._points = self._t = 0.0
+    def __init__(self, points: Mapping[str, float] | None = None, level: int = 0) -> None:
+        self.points = dict(points or {})  # by the sign that gave them
+        self.level = level
+        self.fade(0.0)
 
-    def add(self, t: float, microsleep: bool, warned: bool, long_blinks: bool) -> None:
+    def add(self, microsleep: bool, signs: Iterable[str]) -> None:
         """One tick."""
-        gained = microsleep + TICK * (warned / _WARNING_SECONDS + long_blinks / _LONG_BLINK_SECONDS)
-        self._points = min(self._points * 0.5 ** ((t - self._t) / _HALF_LIFE) + gained, _MOST_POINTS)
-        self._t = t
+        if microsleep:
+            self.points["microsleep"] = self.points.get("microsleep", 0.0) + 1
+        for sign in signs:
+            self.points[sign] = self.points.get(sign, 0.0) + TICK / _POINT_SECONDS
+
+    def fade(self, seconds: float) -> None:
+        """Lets time pass, and sets the level."""
+        total = sum(self.points.values())
+        kept = min(total * 0.5 ** (seconds / _HALF_LIFE), _MOST_POINTS)
+        if total:
+            self.points = {sign: points * kept / total for sign, points in self.points.items()}
+        self.level = max(bisect_right(_LEVELS, kept), min(self.level, bisect_right(_LEVELS, kept / _KEPT)))
 
     @property
-    def level(self) -> int:
-        return bisect_right(_LEVELS, self._points)
+    def reasons(self) -> list[str]:
+        """The signs that gave most of the points, the largest first."""
+        if not self.level:
+            return []
+        ranked = sorted(self.points, key=self.points.__getitem__, reverse=True)
+        return [sign for sign in ranked if self.points[sign] >= self.points[ranked[0]] / 3]

@@ -35,7 +35,7 @@ def alarm(
         play_all(device, banner)
         return
     hook = Hook(on_change) if on_change else None
-    with monitor.subscriber("state") as subscriber:
+    with monitor.subscriber("state", "event") as subscriber:
         run_alarm(subscriber, stop_signal(), Watchdog().progress, hook, device)
 
 

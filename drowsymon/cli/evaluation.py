@@ -90,7 +90,7 @@ def evaluate(
     amplifier: Annotated[
         str | None,
         Option(
-            help="Simulate one: low-pass, high-pass, high-pass-0.5, high-pass-1, gain-0.4, gain-2.5 or inverted.",
+            help="Simulate low-pass, high-pass, high-pass-0.5, high-pass-1, gain-0.4, gain-2.5 or inverted.",
             metavar="NAME",
         ),
     ] = None,

@@ -24,8 +24,14 @@ class Sign:
         self.threshold, self._ticks = trigger.threshold - shift, round(trigger.seconds / TICK) + 1
         self.share = self.level = 0.0
         self.raised = False
+        self.stood = 0.0  # seconds since it was raised
         self._count = 0
         self._lows = deque([(0, 0.0)])  # the shares that may yet be the lowest, each with its tick
+
+    @property
+    def faint(self) -> bool:
+        """It is near or over its threshold, but not for long enough to be raised."""
+        return not self.raised and self.share >= _LOWERED
 
     def add(self, logit: float) -> None:
         """One tick."""
@@ -36,7 +42,9 @@ class Sign:
         lows.append((self._count, share))
         if lows[0][0] <= self._count - self._ticks:
             lows.popleft()
+        was_raised = self.raised
         self.raised = share >= _LOWERED if self.raised else lows[0][1] >= RAISED
+        self.stood = self.stood + TICK if self.raised and was_raised else 0.0
         self.level = max(share, RAISED) if self.raised else lows[0][1]
 
 

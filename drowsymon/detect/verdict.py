@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 class Verdict:
     score: float = 0.0  # 0.5 or more while any sign is raised
     reasons: list[str] = field(default_factory=list)  # the signs that are raised, the most urgent first
+    mild: list[str] = field(default_factory=list)  # signs that are too slow or faint to warn of
     evidence: dict[str, float] = field(default_factory=dict)  # the score by each detector alone
     # What the networks say: the eyes have been shut for about 1 s, and for about 3 s; the EEG is that of
     # sleep; of sleep or its onset; any of these, or the alpha of shut eyes.
@@ -17,4 +18,3 @@ class Verdict:
     not_watching: bool = False
     has_baseline: bool = False
     blinked: bool | None = None  # just now. None if blinks cannot be seen
-    long_blinks: bool = False  # they have grown longer than the driver's own, if not yet enough to warn

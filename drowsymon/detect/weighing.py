@@ -7,13 +7,15 @@ from typing import NamedTuple
 from drowsymon.detect.detectors.base import Detector, Finding, Readings
 from drowsymon.detect.detectors.evidence import sigmoid
 from drowsymon.detect.model import Model
-from drowsymon.detect.model.card import CLOSURE_SIGNS, FUSION_SIGNS, SIGNS, Sensitivity
+from drowsymon.detect.model.card import FUSION_SIGNS, SIGNS, Sensitivity
 from drowsymon.detect.probe import Probe
 from drowsymon.detect.signs import METHOD_TRIGGERS, Sign, logit_of
 from drowsymon.detect.verdict import Verdict
 from drowsymon.errors import DrowsymonError
 
 _NO = -math.inf
+# A microsleep is raised after about 1 s. Once it has stood this much longer, a car on a motorway is 100 m on.
+_LONG_SHUT_SECONDS = 2.0
 
 
 class TickSpan(NamedTuple):
@@ -62,7 +64,7 @@ class Weighing:
         self,
         eeg: Mapping[str, Readings],
         eyes: Mapping[str, Readings],
-        closures: Sequence[Sequence[float]],
+        closures: Sequence[float],
         span: TickSpan,
         calibrated: bool,
     ) -> list[Verdict | None]:
@@ -72,7 +74,7 @@ class Weighing:
         for index, tick in enumerate(span.ticks):
             step = steps.get(tick, step)
             findings = {**step.findings, **_findings(eyes, index)}
-            logits = [*(closures[index] if closures else [_NO] * 2), *(step.logits or [_NO] * 3)]
+            logits = [closures[index] if closures else _NO, *(step.logits or [_NO] * 3)]
             if self._on_logits:
                 self._on_logits([tick, *logits])
             for sign, logit in zip(self._signs.values(), logits, strict=True):
@@ -100,28 +102,41 @@ class Weighing:
         }
 
     def _verdict(self, step: _Step, findings: Mapping[str, Finding], calibrated: bool) -> Verdict:
-        shut, long_shut, alpha, onset, sleep = signs = list(self._signs.values())
+        shut, alpha, onset, sleep = signs = list(self._signs.values())
         verdict = Verdict(
             evidence={**step.evidence},
-            shut=shut.raised or long_shut.raised,
-            long_shut=long_shut.raised,
+            shut=shut.raised,
+            long_shut=shut.stood >= _LONG_SHUT_SECONDS,
             asleep=sleep.raised,
             sleepy=onset.raised or sleep.raised,
             has_baseline=calibrated,
         )
         verdict.not_watching = verdict.shut or verdict.sleepy or alpha.raised
-        verdict.reasons = [CLOSURE_SIGNS[long_shut.raised]] if verdict.shut else []
+        if verdict.shut:
+            verdict.reasons.append("eyes_shut" if verdict.long_shut else "microsleep")
         verdict.reasons += [name for name in FUSION_SIGNS if self._signs[name].raised]
-        for name, (evidence, reason, blinking) in findings.items():
-            if name not in self._own_signs:
-                self._own_signs[name] = Sign(self._method, self._shift)
-            signs.append(method_sign := self._own_signs[name])
-            method_sign.add(logit_of(evidence))
-            verdict.evidence[name] = evidence
-            if method_sign.raised and reason not in verdict.reasons:
-                verdict.reasons.append(reason)
-            if blinking:
-                verdict.blinked, verdict.long_blinks = blinking.blinked, blinking.long
-                verdict.evidence[name] = max(evidence, shut.share, long_shut.share)
+        if alpha.faint:
+            verdict.mild.append("alpha_bursts")
+        if onset.faint:
+            verdict.mild.append("faint_onset")
+        for name, finding in findings.items():
+            if finding.mild:
+                verdict.mild.append(finding.mild)
+            if finding.reason:
+                signs.append(self._own_sign(name, finding, verdict))
+            if finding.blinking:
+                verdict.blinked = finding.blinking.blinked
+                verdict.evidence[name] = max(finding.evidence, shut.share)
         verdict.score = max([sign.level for sign in signs])
         return verdict
+
+    def _own_sign(self, name: str, finding: Finding, verdict: Verdict) -> Sign:
+        """That of a method with a threshold of its own. It is entered in the verdict."""
+        if name not in self._own_signs:
+            self._own_signs[name] = Sign(self._method, self._shift)
+        sign = self._own_signs[name]
+        sign.add(logit_of(finding.evidence))
+        verdict.evidence[name] = finding.evidence
+        if sign.raised and finding.reason not in verdict.reasons:
+            verdict.reasons.append(finding.reason)
+        return sign

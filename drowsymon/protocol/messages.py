@@ -16,6 +16,7 @@ Share = Annotated[float, Meta(ge=0, le=1)]
 TOPICS = ("state", "event", "features")
 WAVEFORM = "waveform"
 WARNINGS = ("drowsy", "critical")
+ADVISED_TIREDNESS = 2  # from this level on, the driver is advised to take a break
 SILENCE_SECONDS = 2.0  # with no `state` for this long, a client must raise a fault
 MAX_MESSAGE_BYTES = 1 << 20
 LONGEST_LABEL = 100
@@ -81,6 +82,7 @@ class StateMessage(Envelope):
     unanswered: Annotated[float, Meta(ge=0)]
     unresponsive: bool
     tiredness: Annotated[int, Meta(ge=0, le=3)] | None
+    tiredness_reasons: list[str]
     moving: bool | None
     prompt: StandingPrompt | None
 
@@ -90,7 +92,7 @@ BLANK_STATE: Message = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
     "acknowledged": False, "faults": [], "paused": False, "pause_left": 0.0, "cue": None, "warning": None,
     "alarm_mute": False, "unanswered": 0.0, "unresponsive": False, "tiredness": None, "moving": None,
-    "prompt": None, "calibration": 0.0,
+    "prompt": None, "calibration": 0.0, "tiredness_reasons": [],
     "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 
@@ -110,6 +112,7 @@ class EventMessage(Envelope):
     text: NotRequired[str]
     ok: NotRequired[bool]
     sight: NotRequired[Sight]
+    level: NotRequired[int]
     real: NotRequired[bool]
     believed: NotRequired[bool]
     label: NotRequired[str]

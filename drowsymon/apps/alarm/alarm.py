@@ -66,7 +66,7 @@ def checked_speaker(device: str | None) -> Speaker:
 
 def play_all(device: str | None, show: Callable[[str, str], None]) -> None:
     speaker = checked_speaker(device)
-    for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault"):
+    for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault", "tired"):
         show("", f"This is the sound for: {name}")
         speaker.once(name)
         time.sleep(min(sum(seconds for _, seconds in TONES[name]), 1.0) + 0.5)
@@ -106,12 +106,16 @@ def run_alarm(
     threading.Thread(target=_watch_speaker, args=(speaker, subscriber, show, stop), daemon=True).start()
     last: Message | None = None
     shown = Condition("", None, "")
-    muted_until, paused = 0.0, False
+    muted_until, paused, advice_due = 0.0, False, False
     with key_presses() as pressed:
         while not stop.is_set():
             if not speaker.stuck:  # a restart cures that, but not a missing device
                 progress()
-            last = subscriber.receive(0.05) or last
+            message = subscriber.receive(0.05)
+            if message and message["type"] == "state":
+                last = message
+            elif message and message.get("event") == "tiredness":
+                advice_due = True
             silent = subscriber.silence >= SILENCE_SECONDS
             if (now := condition_of(last, silent)) is None:
                 continue
@@ -127,6 +131,9 @@ def run_alarm(
                 ):
                     show("", problem)
                 shown = now
+            if advice_due and not now.sound:  # it never takes the place of a warning
+                advice_due = False
+                speaker.once("tired")
             if last and not silent and last["paused"] != paused:
                 paused = not paused
                 show("", "PAUSED: warnings are silent. P resumes." if paused else "The pause is over.")

@@ -14,6 +14,7 @@ TONES = {
     "unresponsive": tuple((hertz, 0.04) for hertz in range(1900, 3700, 150)),  # a siren that never pauses
     "fault": ((392, 0.25), (0, 0.05), (262, 0.4), (0, 3.3)),  # low and falling
     "cue": ((523, 0.35),),  # one plain note
+    "tired": ((440, 0.3), (349, 0.5)),  # two soft notes, played once
 }
 LOUDNESS = {
     "drowsy": 0.6,
@@ -22,6 +23,7 @@ LOUDNESS = {
     "unresponsive": 1.0,
     "fault": 0.45,
     "cue": 0.6,
+    "tired": 0.3,
 }
 _FADE = 0.005 * RATE  # samples; a tone that starts at full height clicks
 

@@ -57,7 +57,7 @@ def _alarm(job: Job, link: Link) -> None:
     from drowsymon.apps.alarm.hook import Hook
 
     hook = Hook(job.drive.on_change) if job.drive.on_change else None
-    with job.address.subscriber("state") as subscriber:
+    with job.address.subscriber("state", "event") as subscriber:
         link.listen()
         link.send("ready")
         if job.demo and job.demo.fit:

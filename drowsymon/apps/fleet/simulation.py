@@ -53,7 +53,8 @@ class _Cab:
         outbox.state({
             "state": state, "signal": "lost" if state == "no_signal" else "good", "score": None,
             "reasons": ([reason] if reason else []), "evidence": {}, "calibration": 1.0,
-            "acknowledged": False, "faults": [], "cue": None, "tiredness": None if state == "no_signal" else tiredness,
+            "acknowledged": False, "faults": [], "cue": None,
+            "tiredness": None if state == "no_signal" else tiredness,
             "sight": {"blinks": True, "shut_eyes": True, "fitted": True, "refit": False, "text": ""},
         })  # fmt: skip
         messages: list[Message] = [

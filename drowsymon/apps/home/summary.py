@@ -14,7 +14,7 @@ from drowsymon.protocol.warning_list import WarningList, WarningRecord
 SHIFT_VERSION = 1
 _TOLD = {
     "restarted", "battery_low", "fit", "refit", "prompt", "profile_not_saved", "profile_mismatch",
-    "recording_stopped", "log_failed", "clip_not_saved", "home_full",
+    "recording_stopped", "log_failed", "clip_not_saved", "home_full", "tiredness",
 }  # fmt: skip
 
 
@@ -36,6 +36,7 @@ class StateChange(msgspec.Struct):
 class TirednessChange(msgspec.Struct):
     at: float
     level: int | None
+    reasons: list[str] = []
 
 
 class ShiftSummary(msgspec.Struct):
@@ -110,7 +111,9 @@ def _add_state(summary: ShiftSummary, clock: ShiftClock, state: Message, totals:
     if not summary.states or summary.states[-1].state != state["state"]:
         summary.states.append(StateChange(round(clock.now, 2), state["state"]))
     if not summary.tiredness or summary.tiredness[-1].level != state["tiredness"]:
-        summary.tiredness.append(TirednessChange(round(clock.now, 2), state["tiredness"]))
+        summary.tiredness.append(
+            TirednessChange(round(clock.now, 2), state["tiredness"], state["tiredness_reasons"])
+        )
 
 
 def _date(time: float | None) -> str:

@@ -8,7 +8,7 @@ from drowsymon.protocol.messages import WARNINGS
 from drowsymon.protocol.wording import clock, in_words, lasting
 
 _WIDTH = 1000
-_NOT_VALIDATED = "A tally of recent warnings and long blinks, not validated against ratings of sleepiness."
+_NOT_VALIDATED = "A tally of recent signs of drowsiness, not validated against ratings of sleepiness."
 
 
 def _strip(bars: Iterable[tuple[float, float, float, str]], span: float, height: int, title: str) -> Html:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drowsymon.config import Config
+from drowsymon.detect.detectors.alpha_beta import AlphaOverBeta
 from drowsymon.detect.detectors.band_features import BandFeatures, learn_features
 from drowsymon.detect.detectors.base import Readings, Run, Usual, Weighed
 from drowsymon.detect.model import Model
@@ -72,6 +73,7 @@ class BandPowers(Weighed):
         usual = [np.reshape(logs or np.zeros(FINE), FINE) for logs in stored]
         self._usual = np.concatenate([np.zeros(sum(_PARTS[:-3])), _USUAL_SHAPE, *usual, [_USUAL_SWELL]])
         self._known = np.array([bool(logs) for logs in stored])
+        self._balance = AlphaOverBeta(stored[0]) if stored[0] else None
         self._masks: dict[bytes, Floats] = {}
 
     def inputs(self, eeg: Spectra) -> Floats:
@@ -89,4 +91,5 @@ class BandPowers(Weighed):
         eeg, features = run.eeg, self._features
         assert eeg
         sections = {tick: rounded(features.of(eeg.density[index, 0])) for index, tick in run.seconds}
-        return Readings(self.inputs(eeg), sections=sections)
+        findings = self._balance.findings(eeg) if self._balance else []
+        return Readings(self.inputs(eeg), findings, sections=sections)

@@ -60,13 +60,13 @@ class Usual(NamedTuple):
 class Blinking(NamedTuple):
     blinked: bool | None  # just now; None where these electrodes show no blinks
     visible: bool | None  # whether they do; None while it is too early to say
-    long: bool  # the blinks have grown longer than the driver's own
 
 
 class Finding(NamedTuple):
-    evidence: float  # from 0 to 1, where 0.5 is the method's own threshold
-    reason: str
+    evidence: float = 0.0  # from 0 to 1, where 0.5 is the method's own threshold
+    reason: str = ""  # what it would warn of. Without one it never warns
     blinking: Blinking | None = None
+    mild: str = ""  # a sign that counts towards tiredness only
 
 
 @dataclass(slots=True)

@@ -12,7 +12,6 @@ import numpy as np
 
 from drowsymon.config import Config
 from drowsymon.detect.detectors.base import Blinking, Detector, Finding, Readings, Run, Usual, Values
-from drowsymon.detect.detectors.evidence import against, sigmoid
 from drowsymon.detect.model import Model
 from drowsymon.features.eyes.events import FIRM_CLOSURE, EyeEvent, Tracker
 from drowsymon.features.eyes.statistics import SPANS, Span
@@ -21,12 +20,11 @@ from drowsymon.stream import Floats
 from drowsymon.stream.baselines import Baseline
 from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
-# Closing time over the driver's own, as published: when drowsy, and in the half minute before sleep.
-# Alert people reach the first now and then, so only the second warns.
-_SLOW_RATIO, _WARNING_RATIO = 1.34, 1.51
+# Closing time over the driver's own, as published for drowsy drivers. Alert people reach it now and then.
+_SLOW_RATIO = 1.34
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
-_FIRM_BLINK = 0.3  # doubtful ones are reported, but raise no warning
+_FIRM_BLINK = 0.3  # doubtful ones are reported, but count for nothing
 # So many firm blinks in a minute show that the electrodes see them; faint ones do if the baseline has that
 # rate too. Until then, they are thought to be hidden after these seconds: no alert person on record went over
 # 105 s without one.
@@ -41,14 +39,14 @@ def blink_inputs(firmnesses: Iterable[float], usual_rate: float | None) -> Float
 
 
 class Blinks(Detector):
-    """It has a finding of its own, and the fusion weighs it too."""
+    """The fusion weighs the blinks. Slow ones count towards tiredness, and raise no warning."""
 
     role, width, section = "eog", 4, "blinks"
 
     def __init__(self, config: Config, model: Model) -> None:
         self._model = model
         self._spans = {seconds: Span(seconds) for seconds in SPANS}
-        self._evidence = 0.0, ""
+        self._finding = Finding()
         self._last_blink, self._firmness = -math.inf, 0.0
         self._slowness, self._shut = 1.0, 0.0
         self._t = self._watched = 0.0
@@ -70,10 +68,10 @@ class Blinks(Detector):
                 self._take_stock()
             pause = self._t - self._last_blink
             visible = self._proven or (False if self._watched > _HIDDEN_SECONDS else None)
-            blinking = Blinking(
-                None if visible is False else pause == 0, visible, self._slowness > _SLOW_RATIO
+            blinking = Blinking(None if visible is False else pause == 0, visible)
+            findings.append(
+                Finding(self._finding.evidence, self._finding.reason, blinking, self._finding.mild)
             )
-            findings.append(Finding(*self._evidence, blinking))
             firmnesses.append(self._firmness * (pause < 1))
             if due:
                 values[tick] = {"slowness": self._slowness}
@@ -110,8 +108,11 @@ class Blinks(Detector):
                 for name in ("fwhm_closing", "fwhm_total")
             ]
             self._slowness = max(min(ratios), 0.1)
-        slow, shut = sigmoid(12 * math.log(self._slowness / _WARNING_RATIO)), against(self._shut, _SHUT_SHARE)
-        self._evidence = (slow, "slow_blinks") if slow > shut else (shut, "eyes_often_shut")
+        self._finding = self._conclude()
+
+    def _conclude(self) -> Finding:
+        slow = self._slowness > _SLOW_RATIO or self._shut >= _SHUT_SHARE
+        return Finding(mild="slow_blinks" if slow else "")
 
     def learn(self, usual: Usual) -> Baseline:
         seconds = len(usual.eyes) * TICK

@@ -25,7 +25,7 @@ MEANINGS = {
         "score": "0 to 1, and 0.5 or more during a warning; empty when unknown",
         "reasons": "why it warns, or why there is no signal",
         "evidence.NAME": "the score by that detector alone",
-        "tiredness": "0 to 3, a tally of recent warnings and long blinks; empty when unknown",
+        "tiredness": "0 to 3, a tally of recent signs of drowsiness; empty when unknown",
     },
     "markers": {
         "t": "seconds from the first sample",

@@ -1,11 +1,11 @@
 """Fits a model's operating point to what its networks said of people whom they were not trained on.
 
-Each sign is allowed some false warnings an hour. For each time that it might have to last, that gives the
-lowest threshold; and of those pairs, the one that catches most is taken.
+Each sign must last for a set time, and has a budget of false warnings per hour. Its threshold is the lowest
+that keeps within that budget.
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -27,17 +27,14 @@ from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 
 class _Goal(NamedTuple):
     false_per_hour: float  # at normal sensitivity
-    lasting: tuple[float, ...]  # the seconds to choose from
-    labels: tuple[str, ...] = ()  # what it is to catch
-    within: float = 60.0  # seconds
+    lasting: float  # seconds. What is briefer counts towards tiredness only
 
 
 GOALS: dict[SignName, _Goal] = {
-    "microsleep": _Goal(1.0, (0.0,)),  # the closure network does its own timing
-    "eyes_shut": _Goal(0.2, (0.0,)),
-    "alpha_rise": _Goal(0.8, (1.0, 2.0, 3.0, 5.0), ("closed",), 15.0),
-    "sleep_onset": _Goal(0.3, (20.0, 30.0), ASLEEP),
-    "sleep_pattern": _Goal(0.05, (3.0, 6.0, 10.0), ("deep",)),
+    "microsleep": _Goal(1.0, 0.0),  # the closure network does its own timing
+    "alpha_rise": _Goal(0.15, 5.0),
+    "sleep_onset": _Goal(0.1, 20.0),
+    "sleep_pattern": _Goal(0.05, 10.0),
 }
 _ALLOWANCES: dict[Sensitivity, float] = {"low": 1 / 3, "normal": 1.0, "high": 3.0}
 LEAST_HOURS = 2.0  # of alert time. In less, one chance event would set a threshold
@@ -114,20 +111,11 @@ def alert_hours(pool: Iterable[LogitTrace]) -> float:
     return float(sum(trace.labelled.within(trace.t, *ALERT).sum() for trace in pool) * TICK / 3600)
 
 
-def _peaks(trace: LogitTrace, column: int, seconds: float, goal: _Goal) -> Iterator[float]:
-    """The highest threshold that would catch each stretch in time."""
-    lasted = trace.lasted(column, seconds)
-    for span in trace.labelled.stretches(*goal.labels):
-        first, last = np.searchsorted(trace.t, [span.start, span.start + goal.within])
-        if span.end - span.start >= goal.within and last > first:
-            yield float(lasted[first:last].max())
-
-
-def _alert_pools(traces: Sequence[LogitTrace], goal: _Goal) -> list[list[LogitTrace]]:
+def _alert_pools(traces: Sequence[LogitTrace], sign: SignName) -> list[list[LogitTrace]]:
     """Drives with an eye channel and those without are each held to the goal, if there are enough of both."""
     recordings = [trace.labelled for trace in traces]
     paths = {item.path for item in alert_recordings(recordings)}
-    if set(goal.labels) & set(ASLEEP):  # whoever rests with shut eyes is still not asleep
+    if sign.startswith("sleep"):  # whoever rests with shut eyes is still not asleep
         in_bed = {item.group for item in recordings if item.has(*ASLEEP)}
         paths |= {item.path for item in recordings if not (item.group in in_bed or item.around_warnings)}
     alert = [trace for trace in traces if trace.labelled.path in paths and len(trace.t) > 1]
@@ -139,21 +127,15 @@ def fit_operating_point(traces: Sequence[LogitTrace]) -> OperatingPoint:
     """Empty with too little alert time."""
     point: OperatingPoint = {level: {} for level in _ALLOWANCES}
     for column, (sign, goal) in enumerate(GOALS.items()):
-        pools = _alert_pools(traces, goal)
+        pools = _alert_pools(traces, sign)
         if sum(hours := [alert_hours(pool) for pool in pools]) < LEAST_HOURS:
             return {}
         if all(trace.logits[:, column].max() == _UNSAID for pool in pools for trace in pool):
             continue  # no recording has its channel
-        found: dict[Sensitivity, list[tuple[int, Trigger]]] = {level: [] for level in _ALLOWANCES}
-        for seconds in goal.lasting:
-            counts = [
-                np.sum([false_warnings(trace, column, seconds) for trace in pool], axis=0) for pool in pools
-            ]
-            peaks = [peak for trace in traces for peak in _peaks(trace, column, seconds, goal)]
-            for level, factor in _ALLOWANCES.items():
-                allowed = np.multiply(hours, goal.false_per_hour * factor)
-                threshold = max(map(lowest_threshold, counts, allowed))
-                found[level].append((sum(peak >= threshold for peak in peaks), Trigger(threshold, seconds)))
-        for level, candidates in found.items():
-            point[level][sign] = max(candidates, key=lambda candidate: candidate[0])[1]
+        counts = [
+            np.sum([false_warnings(trace, column, goal.lasting) for trace in pool], axis=0) for pool in pools
+        ]
+        for level, factor in _ALLOWANCES.items():
+            allowed = np.multiply(hours, goal.false_per_hour * factor)
+            point[level][sign] = Trigger(max(map(lowest_threshold, counts, allowed)), goal.lasting)
     return point

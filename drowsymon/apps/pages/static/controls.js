@@ -1,5 +1,5 @@
 // What both views offer while parked, and their lines of news: the fitting, the pause, tiredness and notices.
-import { $, clock, command, setText } from "/dom.js";
+import { $, clock, command, inWords, setText } from "/dom.js";
 import { offerDrivers } from "/drivers.js";
 import { TIREDNESS } from "/shared.js";
 import { soundCue } from "/sound.js";
@@ -66,6 +66,7 @@ export function offerControls() {
       $("tiredness").hidden = tiredness === null;
       $("tiredness").dataset.level = tiredness;
       setText($("tired-text"), TIREDNESS[tiredness] ?? "");
+      setText($("tired-why"), tiredness ? inWords(state.tiredness_reasons) : "");
       $("mute").hidden = !state?.alarm_mute;
       noteRecovery(condition, last);
       $("notice").hidden = now >= notice.until;

@@ -10,6 +10,7 @@ const PROMPT_TONE_MS = 10000;
 const controls = offerControls();
 let present = {};
 let mutedUntil = 0;
+let toneDue = null; // played once, and never in place of a warning
 let prompt = { id: null, toneAt: -Infinity };
 
 // The dispatcher's prompt waits while a warning sounds, and never takes the place of one.
@@ -26,11 +27,19 @@ function showPrompt(condition, last) {
 follow("/ws", {
   ...controls,
   advise: forDrivers,
+  hear(message) {
+    controls.hear(message);
+    if (message.event === "tiredness") toneDue = "tired";
+  },
   show(condition, last) {
     if (condition.state !== present.state || condition.sound !== present.sound) mutedUntil = 0;
     present = { ...condition, last };
     const sound = performance.now() < mutedUntil ? null : condition.sound;
     play(sound);
+    if (toneDue && !sound) {
+      playOnce(toneDue);
+      toneDue = null;
+    }
     $("acknowledge").disabled = !sound;
     setText($("acknowledge"), condition.sound && !condition.warning ? "Mute for 30 s" : "I’m awake");
     $("sound").hidden = audible();
