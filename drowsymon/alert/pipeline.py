@@ -6,7 +6,7 @@ from functools import partial
 from drowsymon.alert.announcer import Announcer
 from drowsymon.alert.fitting.cues import SETTLE_TICKS, Cues
 from drowsymon.alert.fitting.outcome import conclude
-from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight
+from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight, is_filtered
 from drowsymon.alert.policy import Policy
 from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.config import Config
@@ -39,6 +39,7 @@ class Pipeline:
         self._settling = 0  # ticks whose windows still reach back into a fitting
         self._answered = False  # the driver has answered a warning while their baseline is being learned
         self._sees_blinks: bool | None = None
+        self._filtered = False  # by a high-pass that hides closures
 
     @property
     def _source(self) -> str:
@@ -138,12 +139,15 @@ class Pipeline:
         if (sees_blinks := judged.sees_blinks(index, self._sees_blinks)) != self._sees_blinks:
             self._sees_blinks = sees_blinks
             self._describe_sight()
+        if judged.eyes and is_filtered(judged.eyes[index].undershoot, self._filtered) != self._filtered:
+            self._filtered = not self._filtered
+            self._describe_sight()
 
     def _describe_sight(self) -> None:
         reads_eyes = any(detector.role == "eog" for detector in self._detectors.by_name.values())
         eeg, has_eyes = self._choice.eeg, bool(self._choice.eog) and reads_eyes
         self._sight = describe_sight(
-            eeg, has_eyes, self._sees_blinks, self._judgement.found, self._profile_check.refit
+            eeg, has_eyes, self._sees_blinks, self._judgement.found, self._profile_check.refit, self._filtered
         )
 
     def acknowledge(self) -> None:

@@ -175,3 +175,10 @@ def test_electrodes_that_never_show_a_blink_are_said_not_to_and_that_is_no_sign_
     samples = np.c_[driver(400, alert=600, seed=1)[:, 4], driver(400, alert=600)[:, 6]]
     messages = judge(samples, StreamInfo(("Fp1", "O1"), RATE))
     assert states(messages)[-1]["sight"]["blinks"] is False and seen(messages, 21) == {"awake"}
+
+
+@pytest.mark.parametrize(("amplifier", "told"), [("low-pass", False), ("high-pass-1", True)])
+def test_a_filter_that_hides_shut_eyes_is_found_from_the_blinks_and_named(amplifier, told):
+    (samples,) = SIMULATED[amplifier].apply([driver(40)], RATE)
+    sight = states(judge(samples))[-1]["sight"]
+    assert (sight["shut_eyes"] is False) == ("high-pass filter" in sight["text"]) == told

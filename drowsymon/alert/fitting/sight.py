@@ -19,6 +19,17 @@ _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, 
 # Both are guesses. Within one real recording, only dry electrodes that were still settling passed them.
 _MOVED, _RESHAPED = 0.9, 1.5
 REFIT = "The saved profile no longer matches the signal. Check the electrodes, and run a new fitting."
+FILTERED = (
+    "Your blinks show a strong high-pass filter in the headset or its software. It hides many brief "
+    "closures: have it set to 0.3 Hz or lower."
+)
+# The undershoot of blinks from which that is said, and below which it is taken back. It is about 1.1 through
+# a steep filter at 1 Hz, and under 0.8 for nine in ten people without one.
+_RINGING, _SETTLED = 0.95, 0.8
+
+
+def is_filtered(undershoot: float, was_filtered: bool) -> bool:
+    return undershoot >= (_SETTLED if was_filtered else _RINGING)
 
 
 class ProfileCheck:
@@ -55,12 +66,19 @@ class ProfileCheck:
 
 
 def describe_sight(
-    eeg: Derivation | None, has_eyes: bool, sees_blinks: bool | None, found: Baseline | None, refit: bool
+    eeg: Derivation | None,
+    has_eyes: bool,
+    sees_blinks: bool | None,
+    found: Baseline | None,
+    refit: bool,
+    filtered: bool,
 ) -> Sight:
     """`found` is a fitting's, for these channels."""
     valid = {} if refit else found or {}
     blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
     shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
+    if filtered and has_eyes:  # a fitting may still have seen a long closure, by its alpha
+        shut, about_shut = (True, f"{about_shut} {FILTERED}") if shut else (False, FILTERED)
     text = " ".join(([REFIT] if refit else []) + [about_blinks, about_shut])
     return Sight(blinks=blinks, shut_eyes=shut, fitted=found is not None, refit=refit, text=text)
 
