@@ -193,7 +193,7 @@ def report(
         from drowsymon.apps.home.shift import summaries_of
         from drowsymon.apps.home.summary_page import shifts_page, summary_page
 
-        summaries = sorted((one for path in paths for one in summaries_of(path)), key=lambda one: one.started)
+        summaries = summaries_of(paths)
         write_whole(output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]))
     else:
         from drowsymon.research.analysis.analysis import engine_for

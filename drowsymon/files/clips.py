@@ -15,7 +15,8 @@ from drowsymon.files.clip_files import clips_in, files_of, labels_path, profile_
 from drowsymon.files.recorder import BACKLOG, Recorder
 from drowsymon.files.replace import replacing
 from drowsymon.files.reviews import Reviews
-from drowsymon.protocol.messages import AFTER_WARNING, BEFORE_WARNING, WAVEFORM, Message, begins_warning
+from drowsymon.protocol.messages import AFTER_WARNING, BEFORE_WARNING, WAVEFORM, Message
+from drowsymon.protocol.warning_list import WarningStarts
 from drowsymon.stream import Gap, Item, Notice, StreamInfo
 
 _LOG_BYTES_A_SECOND = 8000  # with room to spare, and for the recording's annotations too
@@ -43,6 +44,7 @@ class Clips:
         self._t = 0.0
         self._past: deque[tuple[float, Item | Message]] = deque()  # each with the time at its start
         self._open: list[_Clip] = []
+        self._starts = WarningStarts()
         self._stopped, self._refusal = False, ""
         self.notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="clips", daemon=True)
@@ -77,7 +79,7 @@ class Clips:
             if isinstance(entry, list):
                 for message in entry:
                     self._keep(message["t"], message)
-                    if begins_warning(message, bool(self._open)):
+                    if self._starts.begins(message):
                         self._begin(message)
                 continue
             # The messages about the last item have come by now.

@@ -42,7 +42,7 @@ def tiles(values: dict[str, object]) -> Html:
 def table(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> Html:
     head = "".join(f"<th>{_safe(column)}</th>" for column in columns)
     body = "".join(f"<tr>{''.join(f'<td>{_safe(cell)}</td>' for cell in row)}</tr>" for row in rows)
-    return Html(f'<div class="scroll long"><table><tr>{head}</tr>{body}</table></div>')
+    return Html(f'<div class="scroll long"><table><thead><tr>{head}</tr></thead>{body}</table></div>')
 
 
 def section(title: str, *parts: Html) -> Html:

@@ -1,6 +1,5 @@
 """An operator's marks on warnings, stored beside the recordings as labels for `evaluate` and `train`."""
 
-import math
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -12,7 +11,8 @@ from drowsymon.files.edf_writer import write_annotations
 from drowsymon.files.message_log import read_log
 from drowsymon.files.recording import Annotation
 from drowsymon.files.replace import replacing
-from drowsymon.protocol.messages import AFTER_WARNING, BEFORE_WARNING, WARNINGS, Message, begins_warning
+from drowsymon.protocol.messages import BEFORE_WARNING, WARNINGS, Message
+from drowsymon.protocol.warning_list import WarningStarts
 
 _LEAD_SECONDS = 2.0  # the cause of a warning has lasted about this long when it is raised
 _LABELS = {
@@ -43,7 +43,7 @@ class Reviews:
     def __init__(self) -> None:
         self._warnings: dict[float, _Warning] = {}
         self._standing: _Warning | None = None
-        self._last_end, self._last_onset = 0.0, -math.inf
+        self._last_end, self._starts = 0.0, WarningStarts()
         self._files: list[tuple[Path, float, float, float | None]] = []
         self._lock = threading.Lock()
 
@@ -57,8 +57,7 @@ class Reviews:
             t, standing = message["t"], self._standing
             if not standing and message.get("previous") in WARNINGS:  # a clip's log may begin in a warning
                 self._last_end = t
-            if begins_warning(message, t < self._last_onset + AFTER_WARNING):
-                self._last_onset = t
+            if self._starts.begins(message):
                 self._standing = self._warnings[t] = _Warning(
                     t, self._last_end, t, t, set(message["reasons"])
                 )

@@ -165,13 +165,6 @@ class ControlRequest(msgspec.Struct):
     answer: Literal["yes", "no"] | None = None
 
 
-def begins_warning(message: Message, just_warned: bool) -> bool:
-    """A rise to critical is a warning of its own, unless one began within the last `AFTER_WARNING` s."""
-    if message.get("event") != "state_change" or message["state"] not in WARNINGS:
-        return False
-    return message["previous"] not in WARNINGS or (message["state"] == "critical" and not just_warned)
-
-
 def unknown_state(reason: str) -> Message:
     """What a relay says in place of a monitor that it does not hear."""
     return {

@@ -16,7 +16,9 @@ from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.apps.home.folder import Home
 from drowsymon.apps.home.names import checked_name, folder_name, name_of
 from drowsymon.apps.home.summary import summarize
+from drowsymon.apps.home.summary_page import summary_page
 from drowsymon.apps.home.upkeep import hold_to_limit
+from drowsymon.protocol.messages import BLANK_STATE
 from drowsymon.protocol.wording import lasting
 
 
@@ -31,15 +33,20 @@ def test_a_name_is_refused_or_comes_back_from_a_harmless_folder(text):
 
 
 def script(*steps, clock=1000.0):
-    """A live log. Each step is seconds and a state, an event's name, or seconds of a stall."""
+    """A live log. Each step is seconds and a state, an event's name, or seconds of a stall. A third
+    value is a number of microsleeps."""
     outbox, log = StateOutbox(), []
 
     def send():
         log.extend(message | {"time": clock} for message in outbox.take())
 
     for seconds, what, *tiredness in steps:
-        if not seconds:
-            outbox.event(what)
+        if what == "pause":
+            outbox.pause(30)
+        elif not seconds:
+            outbox.event(what, cause="asked")
+        for _ in range(*tiredness, 0, -1) if tiredness else ():
+            outbox.tire(True, ["microsleep"])
         for _ in range(seconds * 4):
             clock += 0.25
             if what == "stall":
@@ -52,15 +59,15 @@ def script(*steps, clock=1000.0):
                     "signal": "lost" if what == "no_signal" else "good",
                     "reasons": [what],
                 }
-                outbox.state(fields | {"acknowledged": quiet, "cue": None, "tiredness": (*tiredness, 0)[0]})
+                outbox.state(BLANK_STATE | fields | {"acknowledged": quiet})
             send()
         send()
     return log
 
 
 def test_a_summary_counts_time_warnings_answers_and_tiredness():
-    steps = (60, "awake"), (4, "drowsy", 1), (0, "acknowledged"), (6, "drowsy", 1), (60, "awake", 1)
-    first = script(*steps, (15, "critical", 3), (5, "no_signal"))
+    steps = (60, "awake"), (4, "drowsy", 1), (0, "acknowledged"), (6, "drowsy"), (60, "awake")
+    first = script(*steps, (15, "critical", 4), (5, "no_signal"))
     summary = summarize(first + script((10, "awake"), (0, "stopped"), clock=1157.0))
     assert (summary.seconds, summary.seconds_unseen) == pytest.approx((167, 12), abs=0.3)
     assert [
@@ -69,7 +76,7 @@ def test_a_summary_counts_time_warnings_answers_and_tiredness():
         (60.25, "drowsy", 10, "acknowledged", 3.75, False),
         (130.25, "critical", 15, None, None, True),
     ]
-    assert [change.level for change in summary.tiredness] == [0, 1, 3, 0, None, 0]
+    assert [change.level for change in summary.tiredness] == [0, 1, 3, None, 0]
     assert (summary.restarts, summary.ended_in_order) == (1, True)
 
 
@@ -80,6 +87,54 @@ def test_a_headset_that_is_away_counts_as_unseen_and_only_once(comes_back):
         log += [log[-1] | {"t": 110.0}, log[0] | {"t": 110.25, "time": log[-1]["time"]}]
     summary = summarize(log)
     assert (summary.seconds, summary.seconds_unseen) == pytest.approx((110, 100), abs=0.3)
+
+
+def outcomes(*steps):
+    return [(w.state, w.answer, w.unresponsive) for w in summarize(script(*steps)).warnings]
+
+
+def test_each_rise_to_critical_has_its_own_answer():
+    chime, siren = [(5, "awake"), (2, "drowsy"), (0, "acknowledged"), (3, "drowsy")], [(38, "critical")]
+    assert outcomes(*chime, *siren) == [("drowsy", "acknowledged", False), ("critical", None, True)]
+    assert outcomes((5, "awake"), (2, "drowsy"), *siren) == [("critical", None, True)]
+    twice = outcomes((5, "awake"), (2, "critical"), *chime[2:], *siren)
+    assert twice == [("critical", "acknowledged", False), ("critical", None, True)]
+
+
+def test_a_critical_that_never_sounded_is_not_counted_against_the_driver():
+    napped = (5, "awake"), (0, "pause"), (20, "critical")
+    assert outcomes(*napped, (5, "awake")) == [("critical", "paused", False)]
+    assert "<b>0</b><span>of them critical" in summary_page(summarize(script(*napped, (5, "awake"))))
+    assert outcomes(*napped, (30, "critical")) == [("critical", None, True)]  # the pause has lapsed
+
+
+def test_a_dropout_does_not_shorten_a_warning_and_a_clock_that_is_set_lengthens_nothing():
+    log = script((5, "awake"), (4, "critical"), (18, "stall"))
+    log[-20:] = [message | {"time": message["time"] + 5 * 3600} for message in log[-20:]]
+    summary = summarize(log)
+    assert (summary.seconds, summary.warnings[0].seconds) == pytest.approx((27, 22), abs=0.6)
+
+
+def test_the_time_without_the_forehead_is_given_with_each_channels_faults():
+    samples = driver(100)
+    samples[40 * 250 :, :2] = 0
+    summary = summarize(Engine(SIM_INFO, Config(calibration=20)).feed(samples))
+    assert (summary.seconds_unseen, summary.seconds_microsleeps_unseen) == pytest.approx((0, 59), abs=1.5)
+    assert {(f.channel, f.cause, round(f.seconds, -1)) for f in summary.faults} == {
+        ("Fp1", "flat", 60),
+        ("Fp2", "flat", 60),
+    }
+
+
+def test_time_at_the_end_with_no_monitor_counts_and_a_running_shift_is_not_called_crashed(cli, tmp_path):
+    (home := Home(tmp_path / "home")).create()
+    shift = home.begin_shift("Anna")
+    shift.log.write_bytes(msgspec.json.Encoder().encode_lines(script((10, "awake"), (5, "drowsy"))))
+    cli("report", shift.folder, shift.log, "home")
+    page = (tmp_path / "drive.html").read_text()
+    assert "Shift: Anna" in page and "still running" in page and "crash" not in page
+    summary = shift.end(seconds_absent=20)
+    assert (summary.seconds, summary.seconds_unseen, summary.ended_in_order) == (35, 20, True)
 
 
 def test_report_takes_a_log_of_release_02_and_a_drivers_week_with_all_markers(cli, tmp_path):

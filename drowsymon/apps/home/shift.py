@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -34,6 +35,8 @@ class _About(msgspec.Struct):
     driver: str | None
     started: str
     marks: list[Mark] = []
+    # Once `drive` has ended it: the seconds at its end in which no monitor ran.
+    seconds_absent_at_end: float | None = None
 
 
 class _Versioned(msgspec.Struct):
@@ -83,6 +86,12 @@ class Shift:
         named = _NAME.fullmatch(self.name)
         return _About(SHIFT_VERSION, name_of(named[2]) if named else None, "")
 
+    def _note(self, **changes: object) -> None:
+        _write(
+            self.folder / "shift.json",
+            msgspec.structs.replace(self._about(), version=SHIFT_VERSION, **changes),
+        )
+
     @property
     def driver(self) -> str | None:
         return self._about().driver
@@ -107,9 +116,12 @@ class Shift:
     def summary(self) -> ShiftSummary:
         """From the log; or as it was saved, if the size limit has taken the log."""
         about = self._about()
-        summary = (
-            summarize(read_log(self.log)) if self.log.exists() else self.saved_summary() or summarize([])
-        )
+        if self.log.exists() or not (summary := self.saved_summary()):
+            summary = summarize(read_log(self.log) if self.log.exists() else [])
+            summary.running = not self._lock and self.running
+            if about.seconds_absent_at_end:
+                summary.add_absence(about.seconds_absent_at_end)
+            summary.ended_in_order |= about.seconds_absent_at_end is not None
         summary.driver, summary.started = about.driver, about.started or summary.started
         marks = {(mark.run, mark.onset): mark.real for mark in about.marks}
         for warning in summary.warnings:
@@ -122,8 +134,9 @@ class Shift:
         _write(self.folder / "summary.json", summary)  # last, since it says that all is done
         return summary
 
-    def end(self) -> ShiftSummary:
+    def end(self, seconds_absent: float = 0.0) -> ShiftSummary:
         try:
+            self._note(seconds_absent_at_end=round(seconds_absent, 2))
             return self.write_summary()
         finally:
             if self._lock:
@@ -153,17 +166,22 @@ class Shift:
             _write(self.folder / "summary.json", saved)
 
 
-def summaries_of(path: Path) -> list[ShiftSummary]:
-    """Of a shift, of the shifts in a folder, or of any log."""
-    if path.is_dir():
-        folders = filter(is_shift, (path, *sorted(path.glob("*")), *sorted(path.glob("shifts/*"))))
-        found = [Shift(folder).summary() for folder in folders]
-    elif path.name == "messages.jsonl" and is_shift(path.parent):
-        found = [Shift(path.parent).summary()]
-    elif path.suffix.lower() == ".jsonl":
-        found = [summary for summary in [summarize(read_log(path))] if summary.states]
-    else:
-        raise DrowsymonError(f"{path} is no shift and no .jsonl log. A recording is reported on by itself.")
-    if not found:
-        raise DrowsymonError(f"{path} holds no shift, and no messages of a monitor.")
-    return found
+def summaries_of(paths: Iterable[Path]) -> list[ShiftSummary]:
+    """Of shifts, of the shifts in folders, and of logs; the earliest first. One named twice counts once."""
+    found: dict[Path, ShiftSummary] = {}
+    for path in paths:
+        if path.name == "messages.jsonl" and is_shift(path.parent):
+            path = path.parent
+        if path.is_dir():
+            folders = filter(is_shift, (path, *sorted(path.glob("*")), *sorted(path.glob("shifts/*"))))
+            own = {folder.resolve(): Shift(folder).summary() for folder in folders}
+        elif path.suffix.lower() == ".jsonl":
+            own = {path.resolve(): summary for summary in [summarize(read_log(path))] if summary.states}
+        else:
+            raise DrowsymonError(
+                f"{path} is no shift and no .jsonl log. A recording is reported on by itself."
+            )
+        if not own:
+            raise DrowsymonError(f"{path} holds no shift, and no messages of a monitor.")
+        found |= own
+    return sorted(found.values(), key=lambda summary: summary.started)

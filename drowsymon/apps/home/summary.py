@@ -7,19 +7,19 @@ from typing import Literal
 
 import msgspec
 
-from drowsymon.apps.home.clock import ShiftClock
 from drowsymon.protocol.messages import Message
 from drowsymon.protocol.warning_list import WarningList, WarningRecord
 
-SHIFT_VERSION = 1
+SHIFT_VERSION = 2
+_ENDS_IN_ORDER = ("asked", "ended", "handover")  # the causes of a `stopped` event
 _TOLD = {
     "restarted", "battery_low", "fit", "refit", "prompt", "profile_not_saved", "profile_mismatch",
-    "recording_stopped", "log_failed", "clip_not_saved", "home_full", "tiredness",
+    "recording_stopped", "log_failed", "clip_not_saved", "home_full", "tiredness", "deleted",
+    "profile_damaged", "profile_not_kept",
 }  # fmt: skip
 
 
 class ShiftWarning(WarningRecord):
-    at: float = 0.0  # like every `at`, seconds into the shift
     real: bool | None = None  # the operator's mark
 
 
@@ -39,6 +39,12 @@ class TirednessChange(msgspec.Struct):
     reasons: list[str] = []
 
 
+class ChannelFault(msgspec.Struct):
+    channel: str | None  # None for the source, or a detector
+    cause: str
+    seconds: float
+
+
 class ShiftSummary(msgspec.Struct):
     format: Literal["drowsymon-shift"] = "drowsymon-shift"
     version: int = SHIFT_VERSION
@@ -48,6 +54,8 @@ class ShiftSummary(msgspec.Struct):
     restarts: int = 0  # of the monitor
     seconds: float = 0.0
     seconds_unseen: float = 0.0  # with the signal lost, or no monitor
+    # Those, and the time in which the lids could not be seen. Version 1 did not count it.
+    seconds_microsleeps_unseen: float | None = None
     seconds_calibrating: float = 0.0
     seconds_paused: float = 0.0
     seconds_alarm_mute: float = 0.0
@@ -56,64 +64,85 @@ class ShiftSummary(msgspec.Struct):
     states: list[StateChange] = []
     markers: list[Note] = []
     notices: list[Note] = []
+    faults: list[ChannelFault] = []
+    running: bool = False  # the shift was still going on when this was made
 
     @property
     def most_tired(self) -> int | None:
         return max((change.level for change in self.tiredness if change.level is not None), default=None)
 
+    def add_absence(self, seconds: float) -> None:
+        """Time at the end in which no monitor ran."""
+        self.states.append(StateChange(self.seconds, "no_signal"))
+        self.tiredness.append(TirednessChange(self.seconds, None))
+        self.seconds = round(self.seconds + seconds, 2)
+        self.seconds_unseen = round(self.seconds_unseen + seconds, 2)
+        self.seconds_microsleeps_unseen = round((self.seconds_microsleeps_unseen or 0) + seconds, 2)
+
 
 def summarize(messages: Iterable[Message]) -> ShiftSummary:
-    summary, clock, warnings, seconds = (
-        ShiftSummary(),
-        ShiftClock(),
-        WarningList(),
-        defaultdict[str, float](float),
-    )
-    onsets: list[float] = []
-    marks: dict[tuple[str, float], bool] = {}
+    summary, warnings = ShiftSummary(), WarningList()
+    totals, faults = defaultdict[str, float](float), defaultdict[tuple[str | None, str], float](float)
+    marks: dict[tuple[str, float], bool | None] = {}
     runs: set[str] = set()
     for message in messages:
         runs.add(message["run"])
         summary.started = summary.started or _date(message.get("time"))
-        event, at = message.get("event"), round(clock.at(message), 2)
-        summary.ended_in_order = event == "stopped" or "time" not in message  # only a live run has `time`
-        if warnings.add(message):
-            onsets.append(at)
+        event, at = message.get("event"), round(warnings.clock.at(message), 2)
+        is_live = "time" in message
+        summary.ended_in_order = not is_live or (
+            event == "stopped" and message.get("cause") in _ENDS_IN_ORDER
+        )
+        warnings.add(message)
         if message["type"] == "state":
-            _add_state(summary, clock, message, seconds)
+            absent, seconds = warnings.passed
+            _add_changes(summary, message, warnings.clock.now, absent, seconds)
+            _add_times(totals, message, absent, seconds)
+            for fault in message["faults"]:
+                faults[fault["channel"], fault["cause"]] += seconds
         elif event == "marker" and "label" in message:
             ago = message["t"] - message.get("onset", message["t"])
             summary.markers.append(Note(round(max(at - ago, 0.0), 2), message["label"]))
         elif event == "reviewed":
-            marks[message["run"], message.get("onset", -1)] = message.get("real", False)
+            marks[message["run"], message.get("onset", -1)] = message.get("real")
         elif event in _TOLD:
             summary.notices.append(Note(at, message.get("text", "")))
     summary.warnings = [
-        ShiftWarning(**msgspec.structs.asdict(record), at=at, real=marks.get((record.run, record.onset)))
-        for record, at in zip(warnings.records, onsets, strict=True)
+        ShiftWarning(**msgspec.structs.asdict(record), real=marks.get((record.run, record.onset)))
+        for record in warnings.records
     ]
-    totals = {f"seconds_{name}": round(value, 2) for name, value in seconds.items()}
-    return msgspec.structs.replace(
-        summary, seconds=round(clock.now, 2), restarts=max(len(runs) - 1, 0), **totals
-    )
+    longest = sorted(faults, key=faults.__getitem__, reverse=True)
+    summary.faults = [ChannelFault(*key, round(faults[key], 2)) for key in longest if faults[key]]
+    summary.seconds, summary.restarts = round(warnings.clock.now, 2), max(len(runs) - 1, 0)
+    return msgspec.structs.replace(summary, **{f"seconds_{name}": round(s, 2) for name, s in totals.items()})
 
 
-def _add_state(summary: ShiftSummary, clock: ShiftClock, state: Message, totals: dict[str, float]) -> None:
-    before = round(clock.now, 2)
-    absent, seconds = clock.advance(state)
+def _add_changes(summary: ShiftSummary, state: Message, now: float, absent: float, seconds: float) -> None:
     if absent:
+        before = round(now - seconds - absent, 2)
         summary.states.append(StateChange(before, "no_signal"))
         summary.tiredness.append(TirednessChange(before, None))
-    totals["unseen"] += absent + seconds * (state["signal"] == "lost")
-    totals["calibrating"] += seconds * (state["state"] == "calibrating")
-    totals["paused"] += seconds * state["paused"]
-    totals["alarm_mute"] += seconds * state["alarm_mute"]
     if not summary.states or summary.states[-1].state != state["state"]:
-        summary.states.append(StateChange(round(clock.now, 2), state["state"]))
+        summary.states.append(StateChange(round(now, 2), state["state"]))
     if not summary.tiredness or summary.tiredness[-1].level != state["tiredness"]:
         summary.tiredness.append(
-            TirednessChange(round(clock.now, 2), state["tiredness"], state["tiredness_reasons"])
+            TirednessChange(round(now, 2), state["tiredness"], state["tiredness_reasons"])
         )
+
+
+def _add_times(totals: dict[str, float], state: Message, absent: float, seconds: float) -> None:
+    lost, sight = state["signal"] == "lost", state["sight"]
+    holds = {
+        "unseen": lost,
+        "microsleeps_unseen": lost or sight["blinks"] is False or sight["shut_eyes"] is False,
+        "calibrating": state["state"] == "calibrating",
+        "paused": state["paused"],
+        "alarm_mute": state["alarm_mute"],
+    }
+    for name, is_so in holds.items():
+        totals[name] += seconds if is_so else 0.0
+    totals["unseen"] += absent
+    totals["microsleeps_unseen"] += absent
 
 
 def _date(time: float | None) -> str:

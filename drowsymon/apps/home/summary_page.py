@@ -1,6 +1,8 @@
 """The summary of one shift, or of several, as a self-contained page. It needs no plotting library."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import datetime, timedelta
 
 from drowsymon.apps.home.summary import ShiftSummary, ShiftWarning
 from drowsymon.files.html import ORANGE, STATE_COLOURS, Html, key, page, paragraph, section, table, tiles
@@ -55,9 +57,17 @@ def _answer(warning: ShiftWarning) -> str:
     return f"{answer} (unresponsive)" if warning.unresponsive else answer
 
 
+def _time_of_day(summary: ShiftSummary, at: float) -> str:
+    """By the clock as the shift began, so that one which is set later shifts nothing."""
+    with suppress(ValueError, OverflowError):
+        return f"{datetime.fromisoformat(summary.started) + timedelta(seconds=at):%H:%M:%S}"
+    return ""
+
+
 def _warnings(summary: ShiftSummary) -> Html:
     rows = [
         (
+            _time_of_day(summary, warning.at),
             clock(warning.at),
             key(STATE_COLOURS[warning.state], warning.state),
             lasting(warning.seconds).replace(" ", "\N{NO-BREAK SPACE}"),
@@ -67,16 +77,20 @@ def _warnings(summary: ShiftSummary) -> Html:
         )
         for warning in summary.warnings
     ]
-    columns = "Time", "Worst", "Lasted", "Answer", "Why", "Marked"
+    columns = "Time", "Into the shift", "Worst", "Lasted", "Answer", "Why", "Marked"
     return table(columns, rows) if rows else paragraph("No warning was raised.")
 
 
 def _tiles(summaries: Sequence[ShiftSummary]) -> Html:
-    warnings = [warning for summary in summaries for warning in summary.warnings]
+    warnings = [
+        warning for summary in summaries for warning in summary.warnings if warning.answer != "paused"
+    ]
     levels = [summary.most_tired for summary in summaries if summary.most_tired is not None]
+    counted = [s.seconds_microsleeps_unseen for s in summaries if s.seconds_microsleeps_unseen is not None]
     return tiles({
         "on shift": lasting(sum(summary.seconds for summary in summaries)),
         "could not see": lasting(sum(summary.seconds_unseen for summary in summaries)),
+        "could not see microsleeps": lasting(sum(counted)) if len(counted) == len(summaries) else "not known",
         "warnings": len(warnings),
         "of them critical": sum(warning.state == "critical" for warning in warnings),
         "not answered": sum(warning.answer is None for warning in warnings),
@@ -95,7 +109,11 @@ def _remarks(summary: ShiftSummary) -> list[str]:
         remarks.append("Most of it was not fully judged, so few warnings do not show an alert driver.")
     if summary.restarts:
         remarks.append(f"The monitor was started again {summary.restarts} time(s).")
-    if not summary.ended_in_order:
+    if silent := sum(warning.answer == "paused" for warning in summary.warnings):
+        remarks.append(f"{silent} warning(s) came while paused, never sounded, and are not counted.")
+    if summary.running:
+        remarks.append("This shift is still running.")
+    elif not summary.ended_in_order:
         remarks.append("The log breaks off, as after a crash or a power cut.")
     return remarks
 
@@ -105,11 +123,17 @@ def _title(summary: ShiftSummary) -> str:
 
 
 def _notes(summary: ShiftSummary) -> list[Html]:
-    return [
-        section(title, table(("Time", "What"), [(clock(note.at), note.text) for note in notes]))
-        for title, notes in (("Markers", summary.markers), ("The driver was also told", summary.notices))
-        if notes
-    ]
+    parts = []
+    if summary.faults:
+        rows = [
+            (f.channel or "The headset", f.cause.replace("_", " "), lasting(f.seconds))
+            for f in summary.faults
+        ]
+        parts.append(section("Signal faults", table(("Channel", "Fault", "For"), rows)))
+    for title, notes in (("Markers", summary.markers), ("The driver was also told", summary.notices)):
+        if rows := [(_time_of_day(summary, note.at), clock(note.at), note.text) for note in notes]:
+            parts.append(section(title, table(("Time", "Into the shift", "What"), rows)))
+    return parts
 
 
 def summary_page(summary: ShiftSummary) -> str:

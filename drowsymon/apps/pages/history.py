@@ -7,7 +7,6 @@ from itertools import count
 
 import msgspec
 
-from drowsymon.apps.home.clock import ShiftClock
 from drowsymon.apps.home.shift import Shift
 from drowsymon.files.message_log import read_log
 from drowsymon.protocol.messages import (
@@ -16,8 +15,9 @@ from drowsymon.protocol.messages import (
     WARNINGS,
     WAVEFORM,
     Message,
-    begins_warning,
 )
+from drowsymon.protocol.shift_clock import ShiftClock
+from drowsymon.protocol.warning_list import WarningStarts
 from drowsymon.protocol.wording import ANSWERS, in_words, lasting
 
 _RECENT = {"state": 480, "event": 400, "features": 300, WAVEFORM: 480}
@@ -59,7 +59,7 @@ class History:
     def __init__(self) -> None:
         self.run = ""
         self.earlier_runs: set[str] = set()
-        self._clock = ShiftClock()
+        self._clock, self._starts = ShiftClock(), WarningStarts()
         self._newest: dict[str, int] = {}  # by topic: a message may come both from the log and live
         self._calm_from = 0.0  # the stream time at which the last warning ended
         self._standing: Message | None = None
@@ -92,8 +92,9 @@ class History:
             return []
         self._newest[topic] = message["seq"]
         self._recent[topic].append(message)
+        begins = self._starts.begins(message)
         if topic != "state":
-            return self._add_event(message) if topic == "event" else []
+            return self._add_event(message, begins) if topic == "event" else []
         while self._filling and message["t"] > self._filling[0] + AFTER_WARNING:
             self._keep_signals()
         return [*self._add_points(message), *self._add_faults(message)]
@@ -157,13 +158,14 @@ class History:
             entries.append(self._enter(self._clock.now, f"{', '.join(mended)}: working again", "mended"))
         return entries
 
-    def _add_event(self, event: Message) -> list[Message]:
+    def _add_event(self, event: Message, begins: bool) -> list[Message]:
         t = self._clock.at(event)
         if event["event"] == "reviewed":
             return self.mark(self.run, event["onset"], event["real"])
+        if event["event"] == "carried_on":
+            self._clock.note_absence(event["duration"])
         if not (text := _text_of(event)):
             return []
-        begins = begins_warning(event, bool(self._filling))
         over = begins or (event["event"] == "state_change" and event["state"] not in WARNINGS)
         ended = self._end_warning(event["t"]) if over else []
         if begins:
@@ -171,7 +173,11 @@ class History:
             self._standing = entry = self._enter(t, text, "warning")
             # What a mark of False would label as alert.
             entry |= {"onset": event["t"], "alert_from": max(event["t"] - BEFORE_WARNING, self._calm_from)}
+            entry["state"] = event["state"]
             return [*ended, entry]
+        if self._standing and event["event"] == "state_change" and event["state"] == "critical":
+            self._standing["state"] = "critical"
+            ended.append(self._standing)
         entry = self._enter(t, text, event["event"])
         if event["event"] == "gap":
             entry["seconds"] = entry.get("seconds", 0.0) + event["duration"]

@@ -45,8 +45,8 @@ def _listed(home: Home) -> list[Message]:
             "driver": summary.driver,
             "started": summary.started,
             "seconds": summary.seconds,
-            "warnings": len(summary.warnings),
-            "critical": sum(warning.state == "critical" for warning in summary.warnings),
+            "warnings": sum(w.answer != "paused" for w in summary.warnings),
+            "critical": sum(w.answer != "paused" and w.state == "critical" for w in summary.warnings),
             "unmarked": sum(warning.real is None for warning in summary.warnings),
         }
         for shift in home.shifts()[: -_LISTED_SHIFTS - 1 : -1]

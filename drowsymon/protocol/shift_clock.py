@@ -1,6 +1,6 @@
 """One time line for a whole shift, through stalls of the headset and restarts of the monitor."""
 
-from drowsymon.protocol.messages import Message
+from drowsymon.protocol.messages import SILENCE_SECONDS, Message
 
 _LONGEST_ABSENCE = 12 * 3600  # seconds. A larger jump is a clock that has been set
 _GAP_SECONDS = 1.0
@@ -13,6 +13,11 @@ class ShiftClock:
         self.now = 0.0
         self._last: Message | None = None
         self._stalled = 0.0  # counted already, which the gap after a stall would count again
+        self._absence: float | None = None
+
+    def note_absence(self, seconds: float) -> None:
+        """For so long no monitor ran before the next state. It was measured by a clock that is never set."""
+        self._absence = seconds
 
     def at(self, message: Message) -> float:
         """For a message of the run under way."""
@@ -23,11 +28,16 @@ class ShiftClock:
         """Returns the seconds for which no monitor ran before this state, and those that it stands for."""
         last, self._last = self._last, state
         waited = state.get("time", 0.0) - last.get("time", 0.0) if last else 0.0
-        waited, absent, lost = waited * (0 < waited < _LONGEST_ABSENCE), 0.0, state["signal"] == "lost"
+        absent, lost = 0.0, state["signal"] == "lost"
         if not last or last["run"] != state["run"]:
-            absent, seconds, self._stalled = waited, min(state["t"], _GAP_SECONDS), 0.0
+            if self._absence is not None:
+                absent = self._absence
+            elif 0 < waited < _LONGEST_ABSENCE:
+                absent = waited
+            seconds, self._stalled, self._absence = min(state["t"], _GAP_SECONDS), 0.0, None
         elif (seconds := max(state["t"] - last["t"], 0.0)) == 0:
-            seconds = waited * lost
+            # A stalled monitor repeats its state twice a second, so any other wait is a clock that was set.
+            seconds = waited if lost and 0 < waited < SILENCE_SECONDS else 0.0
             self._stalled += seconds
         elif lost or seconds > _GAP_SECONDS:
             seconds, self._stalled = max(seconds - self._stalled, 0.0), max(self._stalled - seconds, 0.0)
