@@ -1,5 +1,6 @@
 """The one exception users are meant to see, and what becomes of the others."""
 
+import errno
 import logging
 
 
@@ -12,6 +13,17 @@ def explained(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}."
     return str(error) if isinstance(error, DrowsymonError | OSError) else repr(error)
+
+
+def is_disk_full(error: BaseException) -> bool:
+    """Or read-only, as a system makes a disk that has failed."""
+    cause = error if isinstance(error, OSError) else error.__cause__
+    return isinstance(cause, OSError) and cause.errno in (
+        errno.ENOSPC,
+        errno.EDQUOT,
+        errno.EFBIG,
+        errno.EROFS,
+    )
 
 
 def log_unexpected(error: BaseException) -> None:

@@ -53,8 +53,7 @@ def start(tmp_path):
 
     yield launch
     for running in started:
-        running.process.kill()
-        running.process.wait()
+        running.end()
 
 
 @pytest.fixture

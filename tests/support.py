@@ -200,7 +200,7 @@ class Running:
     def __init__(self, command, **options):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
         self.process = subprocess.Popen(command, text=True, **pipes | options)
-        self._lines, self.output = queue.Queue(), []
+        self._lines, self.output, self.parts = queue.Queue(), [], []
         threading.Thread(target=self._read, daemon=True).start()
 
     def _read(self):
@@ -208,6 +208,21 @@ class Running:
             self.output.append(line)
             self._lines.put(line)
         self._lines.put(None)
+
+    def end(self):
+        """With all that it has started, since an alarm outlives a `drive` that is killed."""
+        with suppress(psutil.Error):
+            if self.process.poll() is None:
+                self.parts += psutil.Process(self.process.pid).children(recursive=True)
+        self.process.kill()
+        self.process.wait()
+        for part in self.parts:
+            with suppress(psutil.Error):
+                part.kill()
+
+    def kill_alone(self):
+        self.parts += psutil.Process(self.process.pid).children(recursive=True)
+        self.process.kill()
 
     def until(self, text):
         deadline = time.monotonic() + PATIENCE

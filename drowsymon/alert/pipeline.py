@@ -33,6 +33,8 @@ class Pipeline:
         self._detectors = detectors = self._judgement.detectors
         self._health = Health(info, detectors, choice)
         self._policy = Policy(knows_sleep=any(detector.width for detector in detectors.by_name.values()))
+        if standing := outbox.standing:
+            self._policy.carry_on(standing.state, standing.reasons, standing.answered)
         self._announcer = Announcer(outbox, info, self._judgement, self._policy)
         self._profile_check = ProfileCheck()
         self._cues: Cues | None = None  # of the fitting under way
@@ -96,6 +98,8 @@ class Pipeline:
             for event in eyes[index].events if eyes else ():
                 announcer.eye_event(event)
             condition = self._health.check(piece, tick)
+            if condition.lost:
+                self._policy.lose_signal()
             if not cue:
                 self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
                 self._tally(verdict, condition)
@@ -189,12 +193,12 @@ class Pipeline:
             self._profile_check.expect([])
             self._answered = False
             self._describe_sight()
-        if self._cues and (not outcome.problem or "shut" in self._cues.given):
-            self._settling = SETTLE_TICKS  # eyes that were shut on cue must raise no warning afterwards
         self._end_fitting(outcome.problem)
 
     def _end_fitting(self, problem: str) -> None:
         text = f"{problem} Try again." if problem else self._sight["text"]
         self._outbox.event("fit", ok=not problem, text=text, sight=self._sight.copy())
         self._outbox.show_cue(None)
+        if self._cues:
+            self._settling = SETTLE_TICKS  # eyes that were shut on cue must raise no warning afterwards
         self._cues = None

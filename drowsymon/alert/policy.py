@@ -35,6 +35,12 @@ class Policy:
         # For how long there has been a sign; none; and none of shut eyes or sleep.
         self._signs = self._calm = self._watching = 0.0
         self._slept = self._seen_awake = False  # during this warning; and since its last sign
+        self._interrupted = False
+
+    def carry_on(self, level: Level, reasons: list[str], answered: bool) -> None:
+        """With a warning that stood when an earlier monitor ended."""
+        self.level, self.reasons, self._snooze = level, list(reasons), SNOOZE if answered else 0.0
+        self._seen_awake, self._interrupted = answered, level == "critical"
 
     @property
     def acknowledged(self) -> bool:
@@ -45,7 +51,12 @@ class Policy:
         nothing else could ever end the warning, so then it ends here."""
         if self.level:
             self.level, self._snooze = "drowsy" if can_tell else None, SNOOZE
-            self._slept, self._seen_awake = False, True
+            self._slept, self._seen_awake, self._interrupted = False, True, False
+
+    def lose_signal(self) -> None:
+        """Recovery must be seen without a break."""
+        self._calm = self._watching = 0.0
+        self._interrupted = self.level == "critical"
 
     def update(self, t: float, verdict: Verdict | None, whole: bool = True, doubted: bool = False) -> None:
         """One tick. A verdict that lacks the EEG is not `whole`: it can warn of shut eyes, but clears
@@ -80,8 +91,10 @@ class Policy:
         if (verdict.long_shut or repeated or asleep) and not self._snooze:
             self.level = "critical"
         elif self.level == "critical":
-            if self._watching >= CRITICAL_HOLD:
-                self.level, self.reasons = "drowsy", ["recovering"]
+            # After a break, sleep takes a while to be recognised again. So only a blink ends this sooner.
+            hold = CLEAR_AFTER_SLEEP if self._interrupted and verdict.blinked is None else CRITICAL_HOLD
+            if self._watching >= hold:
+                self.level, self.reasons, self._interrupted = "drowsy", ["recovering"], False
         elif reasons:
             self.level = "drowsy"
         elif self._has_recovered(verdict):

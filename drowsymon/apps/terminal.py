@@ -118,6 +118,13 @@ def track(
             progress.advance(task, size(item))
 
 
+def refuse_suspension() -> None:
+    """Ctrl-Z would stop the alarm without a sound. The processes that this one starts inherit the refusal."""
+    if sys.platform != "win32":
+        for number in (signal.SIGTSTP, signal.SIGTTIN, signal.SIGTTOU):
+            signal.signal(number, signal.SIG_IGN)
+
+
 def stop_signal(also: Callable[[], None] = lambda: None) -> threading.Event:
     """Set by SIGINT, SIGTERM, or a terminal that closes."""
     stop = threading.Event()

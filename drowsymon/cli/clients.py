@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from drowsymon.apps.terminal import Background, banner, note, stop_signal
+from drowsymon.apps.terminal import Background, banner, note, refuse_suspension, stop_signal
 from drowsymon.cli.options import (
     BrokerAccess,
     Device,
@@ -35,6 +35,7 @@ def alarm(
         play_all(device, banner)
         return
     hook = Hook(on_change) if on_change else None
+    refuse_suspension()
     with monitor.subscriber("state", "event") as subscriber:
         run_alarm(subscriber, stop_signal(), Watchdog().progress, hook, device)
 

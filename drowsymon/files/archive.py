@@ -58,7 +58,7 @@ class Archive:
         if save and (profile := self._profile):
             self._save(lambda: profile.save(info, baselines))
 
-    def review(self, onset: float, real: bool) -> None:
+    def review(self, onset: float, real: bool | None) -> None:
         """It waits for the disk, briefly, so that a mark that is confirmed is saved."""
         try:
             self._saver.submit(save_labels, self._reviews.mark(onset, real)).result(_REVIEW_SECONDS)

@@ -1,5 +1,7 @@
 """A driver's profile: the baseline of an earlier drive, as versioned JSON."""
 
+import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
@@ -14,6 +16,10 @@ from drowsymon.stream.baselines import Baselines
 from drowsymon.stream.labels import plain_name
 
 PROFILE_VERSION = 1
+
+
+class DamagedProfileError(DrowsymonError):
+    pass
 
 
 class _Versioned(msgspec.Struct):
@@ -37,11 +43,17 @@ class Profile:
     """One that does not match the headset is neither used nor overwritten. One that another monitor has
     claimed is used, but not overwritten."""
 
+    is_ours = False  # the user named it, so a damaged one is refused and left as it is
+
     def __init__(self, path: str | Path) -> None:
         self._path = Path(path)
         self._stored: _Stored | None = None
         self._lock = Lock(self._path)
         self._unwritable = ""  # why
+        self._load()
+
+    def _load(self) -> None:
+        path = self._path
         try:
             text = decode_text(self._path.read_bytes())
             if (version := msgspec.json.decode(text, type=_Versioned).version) > PROFILE_VERSION:
@@ -55,9 +67,18 @@ class Profile:
         except OSError as error:
             raise DrowsymonError(f"Cannot read the profile {path}: {error.strerror}.") from error
         except msgspec.DecodeError as error:
-            raise DrowsymonError(
+            raise DamagedProfileError(
                 f"{path} is no whole driver profile ({error}). Name another file."
             ) from error
+
+    def set_aside(self) -> Notice:
+        """A damaged one is kept under another name."""
+        with suppress(OSError):
+            self._path.replace(
+                self._path.with_name(f"{self._path.name}.{time.strftime('%Y%m%d%H%M%S')}.damaged")
+            )
+        self._stored = None
+        return Notice("profile_damaged", "Your profile was damaged. You are watched, and learned afresh.")
 
     def claim(self) -> None:
         """For as long as a monitor runs."""

@@ -70,7 +70,7 @@ class Reviews:
                     standing.signs_end = t
                     standing.reasons.update(message["reasons"])
 
-    def mark(self, onset: float, real: bool) -> dict[Path, list[Annotation]]:
+    def mark(self, onset: float, real: bool | None) -> dict[Path, list[Annotation]]:
         """The files of labels that are to be written for it."""
         if not (warning := self._warnings.get(onset)):
             raise DrowsymonError(f"No warning began at {onset:g} s.")
@@ -95,7 +95,7 @@ def save_labels(files: dict[Path, list[Annotation]]) -> None:
             raise DrowsymonError(f"Cannot save the mark to {path}: {error.strerror}.") from error
 
 
-def label_clip(clip: Path, seq: int, real: bool) -> None:
+def label_clip(clip: Path, seq: int, real: bool | None) -> None:
     """Marks the warning that a clip was kept for, whose `state_change` event had this number."""
     reviews, messages = Reviews(), list(read_log(clip.with_suffix(".jsonl")))
     reviews.log(messages)

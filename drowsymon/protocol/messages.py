@@ -26,6 +26,7 @@ PAUSE_SECONDS, LONGEST_PAUSE = 300.0, 900.0  # what a button or key asks for, an
 BEFORE_WARNING, AFTER_WARNING = 60.0, 30.0  # the seconds that are kept to show why it warned
 
 SPEED_SECONDS = 10.0  # a speed that is not renewed is unknown again after this
+Refusal = Literal["warning", "moving"]
 Prompt = Literal["take_break", "call_in", "check_headset"]
 PromptId = Annotated[str, Meta(pattern=r"^[0-9A-Za-z-]+$", max_length=40)]
 
@@ -85,6 +86,7 @@ class StateMessage(Envelope):
     tiredness_reasons: list[str]
     moving: bool | None
     prompt: StandingPrompt | None
+    refusing: Refusal | None
 
 
 # A state's own fields before anything is known.
@@ -92,7 +94,7 @@ BLANK_STATE: Message = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
     "acknowledged": False, "faults": [], "paused": False, "pause_left": 0.0, "cue": None, "warning": None,
     "alarm_mute": False, "unanswered": 0.0, "unresponsive": False, "tiredness": None, "moving": None,
-    "prompt": None, "calibration": 0.0, "tiredness_reasons": [],
+    "prompt": None, "calibration": 0.0, "tiredness_reasons": [], "refusing": None,
     "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 
@@ -113,7 +115,7 @@ class EventMessage(Envelope):
     ok: NotRequired[bool]
     sight: NotRequired[Sight]
     level: NotRequired[int]
-    real: NotRequired[bool]
+    real: NotRequired[bool | None]
     believed: NotRequired[bool]
     label: NotRequired[str]
     id: NotRequired[PromptId]
@@ -149,7 +151,7 @@ class ControlRequest(msgspec.Struct):
 
     command: Literal[
         "acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute", "mark",
-        "hold", "speed", "prompt", "answer", "warnings",
+        "hold", "speed", "prompt", "answer", "warnings", "driver",
     ]  # fmt: skip
     cue: str | None = None
     label: str | None = None  # of a marker
@@ -157,7 +159,8 @@ class ControlRequest(msgspec.Struct):
     # A review says whether the warning that began at this stream time of this run was real.
     run: str | None = None
     onset: float | None = None
-    real: bool | None = None
+    real: bool | msgspec.UnsetType | None = msgspec.UNSET  # null takes a mark back
+    name: str | None = None  # of a driver
     warning: int | None = None  # with `run`, the one that an acknowledgement is for
     kmh: float | None = None
     id: PromptId | None = None

@@ -31,7 +31,11 @@ CUES = {
     "down": "Look down at your knees for a moment, then ahead.",
     "jaw": "Clench your jaw.",
 }
-NOT_PARKED = "The vehicle is moving, and a fitting asks for shut eyes. Park first."
+# Why a pause, a fitting or a swap of drivers is refused.
+REFUSALS = {
+    "warning": "Not during a warning, or just after its answer. Answer it, and wait 3 s.",
+    "moving": "Not while the vehicle is moving. Park first.",
+}
 # What a dispatcher can ask of a driver. No other text from outside the cab reaches the driver.
 PROMPTS = {"take_break": "Take a break", "call_in": "Call in", "check_headset": "Check your headset"}
 ANSWERS = {"yes": "Will do", "no": "Not now"}

@@ -76,7 +76,7 @@ def test_a_summary_counts_time_warnings_answers_and_tiredness():
         (60.25, "drowsy", 10, "acknowledged", 3.75, False),
         (130.25, "critical", 15, None, None, True),
     ]
-    assert [change.level for change in summary.tiredness] == [0, 1, 3, None, 0]
+    assert [change.level for change in summary.tiredness] == [0, 1, 3, None, None, 0]
     assert (summary.restarts, summary.ended_in_order) == (1, True)
 
 

@@ -1,5 +1,6 @@
 """The alarm client: sounds, shows a banner, takes a key as acknowledgement, runs the user's command."""
 
+import os
 import threading
 import time
 from collections.abc import Callable
@@ -8,7 +9,7 @@ from functools import partial
 
 from drowsymon.apps.alarm.hook import Hook
 from drowsymon.apps.alarm.keys import key_presses
-from drowsymon.apps.alarm.sound import TONES, warning_sound
+from drowsymon.apps.alarm.sound import TONES, tone_for, warning_sound
 from drowsymon.apps.alarm.speaker import Speaker, output_devices
 from drowsymon.apps.terminal import Background, banner, bell
 from drowsymon.errors import DrowsymonError
@@ -18,6 +19,8 @@ from drowsymon.protocol.wording import in_words, printable, trouble_of
 
 _MUTE_SECONDS = 30.0
 _REPORT_SECONDS = 2.0  # how often an alarm with no sound tells the monitor so
+_ORPHAN_FAULT_SECONDS, _ORPHAN_WARNING_SECONDS = 30.0, 300.0
+Show = Callable[[str, str], None]  # takes a state, and a line of text
 
 
 @dataclass(frozen=True)
@@ -64,7 +67,7 @@ def checked_speaker(device: str | None) -> Speaker:
     return speaker
 
 
-def play_all(device: str | None, show: Callable[[str, str], None]) -> None:
+def play_all(device: str | None, show: Show) -> None:
     speaker = checked_speaker(device)
     for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault", "tired"):
         show("", f"This is the sound for: {name}")
@@ -75,9 +78,7 @@ def play_all(device: str | None, show: Callable[[str, str], None]) -> None:
     speaker.close()
 
 
-def _watch_speaker(
-    speaker: Speaker, subscriber: Subscriber, show: Callable[[str, str], None], stop: threading.Event
-) -> None:
+def _watch_speaker(speaker: Speaker, subscriber: Subscriber, show: Show, stop: threading.Event) -> None:
     """On a thread of its own, since a monitor that is away takes a second not to answer."""
     mute, due = False, 0.0
     while not stop.wait(0.2):
@@ -90,63 +91,111 @@ def _watch_speaker(
             subscriber.request("alarm_mute")
 
 
+class _Alarm:
+    """Keeps the sound, the terminal and the user's command in step with the monitor."""
+
+    def __init__(self, subscriber: Subscriber, speaker: Speaker, hook: Hook | None, show: Show) -> None:
+        self._subscriber, self._speaker, self._hook, self._show = subscriber, speaker, hook, show
+        self.last: Message | None = None
+        self.shown = Condition("", None, "")
+        self._hooked: tuple[object, ...] = ()
+        self._muted_until, self._paused = 0.0, False
+        self._tone_due: str | None = None
+
+    def hear(self, message: Message) -> None:
+        if message["type"] == "state":
+            self.last = message
+        else:
+            self._tone_due = tone_for(message) or self._tone_due
+
+    def update(self, silent: bool, keys: bytes) -> None:
+        if (now := condition_of(self.last, silent)) is None:
+            return
+        if (now.state, now.sound) != (self.shown.state, self.shown.sound):
+            self._muted_until = 0.0
+            self._speaker.play(now.sound)
+            self._show(now.state, printable(now.text))
+        present = self.last if self.last and not silent else {}
+        self.run_hook(now.state, present)
+        self.shown = now
+        if present and present["paused"] != self._paused:
+            self._paused = not self._paused
+            self._show(
+                "", "PAUSED: warnings are silent. P resumes." if self._paused else "The pause is over."
+            )
+        if keys:
+            self._obey(keys.strip().lower(), silent)
+        self._speaker.play(now.sound if time.monotonic() >= self._muted_until else None)
+        if self._tone_due and not now.sound:  # it never takes the place of a warning
+            self._speaker.once(self._tone_due)
+            self._tone_due = None
+
+    def run_hook(self, state: str, present: Message) -> None:
+        gist = state, present.get("signal") == "lost", present.get("warning"), present.get("unresponsive")
+        if gist != self._hooked and self._hook:
+            self._hooked = gist
+            if problem := self._hook.run(state, self.shown.state, present):
+                self._show("", problem)
+
+    def _obey(self, keys: bytes, silent: bool) -> None:
+        sound = self.shown.sound
+        # While something sounds, every key only answers that: a sleepy hand must not start a pause.
+        if keys == b"p" and self._paused:
+            self._request("resume")
+        elif keys == b"p" and not sound:
+            self._request("pause", seconds=PAUSE_SECONDS)
+        elif sound and (silent or sound == "fault"):
+            self._muted_until = time.monotonic() + _MUTE_SECONDS
+            self._show("", f"Muted for {_MUTE_SECONDS:g} s. The fault is still there.")
+        elif sound and not self._subscriber.acknowledge():
+            self._show("", "The monitor did not take the acknowledgement. Check --control.")
+
+    def _request(self, command: str, **fields: object) -> None:
+        if not (reply := self._subscriber.request(command, **fields))["ok"]:
+            self._show("", printable(reply["error"]))
+
+
+def _outlive_drive(alarm: _Alarm, subscriber: Subscriber, pressed: Callable[[], bytes], show: Show) -> None:
+    """`drive` has died, and the monitor with it. That sounds until a new monitor is heard, whose own alarm
+    takes over; or until a key is pressed, or so long that no process is left behind for good."""
+    run = alarm.last["run"] if alarm.last else None
+    alarm.update(silent=True, keys=b"")
+    seconds = _ORPHAN_FAULT_SECONDS if alarm.shown.sound == "fault" else _ORPHAN_WARNING_SECONDS
+    show(
+        "fault",
+        f"FAULT: drowsymon drive has died. Start it again. Process {os.getpid()} sounds for {seconds:g} s.",
+    )
+    deadline = time.monotonic() + seconds
+    while time.monotonic() < deadline and not pressed():
+        if (message := subscriber.receive(0.1)) and message["type"] == "state" and message["run"] != run:
+            return
+
+
 def run_alarm(
     subscriber: Subscriber,
     stop: threading.Event,
     progress: Callable[[], None],
     hook: Hook | None = None,
     device: str | None = None,
-    display: Callable[[str, str], None] = banner,
+    orphaned: threading.Event | None = None,
 ) -> None:
-    """`progress` is called for as long as all is well. `display` takes a state and a line of text."""
+    """`progress` is called for as long as all is well. `orphaned` is set if `drive` dies."""
     terminal = Background()
-    show, speaker = partial(terminal.call, display), Speaker(device, partial(terminal.call, bell))
+    show, speaker = partial(terminal.call, banner), Speaker(device, partial(terminal.call, bell))
     output = "the terminal bell (no audio device)" if speaker.problem else "sound"
     show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses.")
     threading.Thread(target=_watch_speaker, args=(speaker, subscriber, show, stop), daemon=True).start()
-    last: Message | None = None
-    shown = Condition("", None, "")
-    muted_until, paused, advice_due = 0.0, False, False
+    alarm = _Alarm(subscriber, speaker, hook, show)
     with key_presses() as pressed:
-        while not stop.is_set():
+        while not (stop.is_set() or (orphaned and orphaned.is_set())):
             if not speaker.stuck:  # a restart cures that, but not a missing device
                 progress()
-            message = subscriber.receive(0.05)
-            if message and message["type"] == "state":
-                last = message
-            elif message and message.get("event") == "tiredness":
-                advice_due = True
-            silent = subscriber.silence >= SILENCE_SECONDS
-            if (now := condition_of(last, silent)) is None:
-                continue
-            if (now.state, now.sound) != (shown.state, shown.sound):
-                muted_until = 0.0
-                speaker.play(now.sound)
-                show(now.state, printable(now.text))
-                changed = now.state != shown.state or "unresponsive" in (now.sound, shown.sound)
-                if (
-                    hook
-                    and changed
-                    and (problem := hook.run(now.state, shown.state, {} if silent else last or {}))
-                ):
-                    show("", problem)
-                shown = now
-            if advice_due and not now.sound:  # it never takes the place of a warning
-                advice_due = False
-                speaker.once("tired")
-            if last and not silent and last["paused"] != paused:
-                paused = not paused
-                show("", "PAUSED: warnings are silent. P resumes." if paused else "The pause is over.")
-            # While something sounds, every key only answers that: a sleepy hand must not start a pause.
-            if (keys := pressed()).strip().lower() == b"p" and (paused or not now.sound):
-                if not (subscriber.resume() if paused else subscriber.pause(PAUSE_SECONDS)):
-                    show("", "The monitor did not take that. Check --control.")
-            elif keys and now.sound:
-                if silent or now.sound == "fault":
-                    muted_until = time.monotonic() + _MUTE_SECONDS
-                    show("", f"Muted for {_MUTE_SECONDS:g} s. The fault is still there.")
-                elif not subscriber.acknowledge():
-                    show("", "The monitor did not take the acknowledgement. Check --control.")
-            speaker.play(now.sound if time.monotonic() >= muted_until else None)
+            if message := subscriber.receive(0.05):
+                alarm.hear(message)
+            alarm.update(subscriber.silence >= SILENCE_SECONDS, pressed())
+        if stop.is_set():
+            alarm.run_hook("ended", {})
+        else:
+            _outlive_drive(alarm, subscriber, pressed, show)
     speaker.close()
     terminal.close()

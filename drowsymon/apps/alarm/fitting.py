@@ -8,7 +8,7 @@ from drowsymon.apps.alarm.speaker import Speaker
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import SILENCE_SECONDS, Message
 from drowsymon.protocol.subscriber import Subscriber
-from drowsymon.protocol.wording import CUES, NOT_PARKED, trouble_of
+from drowsymon.protocol.wording import CUES, REFUSALS, trouble_of
 
 # With the contact check this stays within a minute. Blinks come early, since they settle the polarity.
 SCRIPT = (("open", 21.0), ("blink", 7.0), ("shut", 14.0), ("open", 2.0), ("down", 5.0), ("jaw", 4.0))
@@ -44,8 +44,8 @@ def _check_contact(states: Iterator[Message]) -> tuple[str, float]:
     state = first = good = next(states)
     if first["cue"]:
         raise DrowsymonError("A fitting is under way already.")
-    if first["moving"]:
-        raise DrowsymonError(NOT_PARKED)
+    if first["refusing"]:
+        raise DrowsymonError(REFUSALS[first["refusing"]])
     while state["t"] - good["t"] < _CONTACT_SECONDS:
         if (state := next(states))["signal"] == "lost":
             good = state

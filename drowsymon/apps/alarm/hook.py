@@ -46,6 +46,7 @@ class Hook:
             "SIGNAL": last.get("signal", "lost"),
             "SCORE": "" if last.get("score") is None else last["score"],
             "UNRESPONSIVE": int(last.get("unresponsive", False)),
+            "ACKNOWLEDGED": int(last.get("acknowledged", False)),
             "UNANSWERED": last.get("unanswered", 0),
             "TIREDNESS": "" if last.get("tiredness") is None else last["tiredness"],
             "REASONS": ",".join(last.get("reasons", ())),

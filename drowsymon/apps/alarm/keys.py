@@ -4,7 +4,8 @@ import os
 import select
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 
 @contextmanager
@@ -32,16 +33,30 @@ def key_presses() -> Iterator[Callable[[], bytes]]:
     if not os.isatty(0):
         yield pressed
         return
+    # It can be sent to the background at any time, where the keys are the shell's.
+    settings: list[Any] | None = None
+
+    def pressed_in_foreground() -> bytes:
+        nonlocal settings
+        if not _in_foreground():
+            return b""
+        with suppress(termios.error):
+            if (now := termios.tcgetattr(0))[tty.LFLAG] & termios.ICANON:  # at first, and after `fg`
+                settings = now
+                tty.setcbreak(0, termios.TCSANOW)  # the default waits for a stopped terminal
+        return pressed()
+
     try:
-        in_background = os.tcgetpgrp(0) != os.getpgrp()
-    except OSError:
-        in_background = False
-    if in_background:  # touching the terminal would suspend the alarm
-        yield lambda: b""
-        return
-    settings = termios.tcgetattr(0)
-    tty.setcbreak(0, termios.TCSANOW)  # the default waits for a stopped terminal
-    try:
-        yield pressed
+        yield pressed_in_foreground
     finally:
-        termios.tcsetattr(0, termios.TCSANOW, settings)
+        if settings and _in_foreground():
+            with suppress(termios.error):
+                termios.tcsetattr(0, termios.TCSANOW, settings)
+
+
+def _in_foreground() -> bool:
+    assert sys.platform != "win32"
+    try:
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:  # a terminal that does not control this process
+        return True

@@ -41,6 +41,11 @@ def warning_sound(state: Message) -> str | None:
     )
 
 
+def tone_for(event: Message) -> str | None:
+    """One that is played once."""
+    return "tired" if event.get("event") == "tiredness" else None
+
+
 def render(name: str) -> bytes:
     """16-bit mono."""
     samples = array("h")

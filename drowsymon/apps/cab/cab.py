@@ -3,23 +3,23 @@
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain, count
+from functools import partial
 from typing import Any
 
-from drowsymon.apps.cab.job import Demo, Job
+from drowsymon.apps.cab.job import Demo, Duty, Job
+from drowsymon.apps.cab.stint import Stint
 from drowsymon.apps.cab.supervisor import Supervisor
 from drowsymon.apps.home.folder import Home
-from drowsymon.apps.home.shift import Shift
 from drowsymon.apps.home.upkeep import hold_to_limit, write_missing_summaries
-from drowsymon.apps.terminal import Background
+from drowsymon.apps.terminal import Background, refuse_suspension
 from drowsymon.config import Config, DriveConfig
 from drowsymon.errors import DrowsymonError, explained
-from drowsymon.files.dated import dated
-from drowsymon.files.locks import Lock
 from drowsymon.protocol.messages import Message
 from drowsymon.protocol.watchdog import Watchdog
 
 _UPKEEP_SECONDS = 30.0
+_OF_THE_SHIFT = ("carried", "baselines", "driver", "handed_over", "not_handed_over", "log_closed")
+NOTHING_KEPT = "The disk is full, so nothing is kept of this shift. You are watched all the same."
 _CALLED = {
     "monitor": "The monitor",
     "alarm": "The alarm",
@@ -40,10 +40,10 @@ class Cab:
             )
         self._home = home = Home(drive.home)
         self._config, self._drive, self._demo = config, drive.updated(home=str(home.path)), demo
-        self._driver = home.spelling(drive.driver) if drive.driver is not None else None
-        home.create()
-        self._claim: Lock | None = home.claim(self._driver) if self._driver else None
-        self._shift = home.begin_shift(self._driver)
+        driver = home.spelling(drive.driver) if drive.driver is not None else None
+        self._stint = Stint(home, self._drive, driver, first=True)
+        self._next: Stint | None = None  # whose shift is about to begin
+        self._ending: list[Stint] = []  # whose logs are still being written
         self._supervisor, self._terminal = Supervisor(), Background()
         self._say = self._terminal.note
         self._chores = ThreadPoolExecutor(1)  # a long summary must not hold up a restart
@@ -52,15 +52,19 @@ class Cab:
         self._home_fits = True
 
     def run(self, stop: threading.Event) -> None:
+        refuse_suspension()
         try:
-            self._supervisor.start("monitor", self._job)
+            self._start("monitor")
             self._chores.submit(write_missing_summaries, self._home, self._say)
             self._supervise(stop)
         finally:
+            unwatched = self._stint.unwatched
             self._supervisor.stop("monitor", "alarm")
+            self._hear_last_words()
             time.sleep(0.1)  # the pages show why the monitor has stopped
             self._supervisor.close()
-            self._chores.submit(self._end_shift, self._shift, self._claim)
+            self._end_swaps()
+            self._chores.submit(self._end, self._stint, unwatched)
             self._chores.shutdown()
             self._terminal.close()
 
@@ -84,19 +88,22 @@ class Cab:
     def _hold_to_limit(self) -> None:
         self._home_fits = hold_to_limit(self._home, self._drive.home_limit)
 
-    def _job(self) -> Job:
-        profile = str(self._home.profile(self._driver)) if self._driver else None
-        record = _unused(self._drive.record) if self._drive.record and self._at_work else None
-        drive = self._drive.updated(clips=self._drive.clips or str(self._shift.clips), record=record)
-        return Job(self._config.updated(profile=profile), drive, self._shift.log, self._status(), self._demo)
+    def _job(self, name: str) -> Job:
+        duty = self._stint.duty() if name == "monitor" else Duty(self._stint.driver)
+        return Job(self._config, self._drive, duty, self._status(), self._demo)
+
+    def _start(self, name: str) -> None:
+        self._supervisor.start(name, partial(self._job, name))
 
     def _status(self) -> Message:
+        driver, shift = self._stint.driver, self._stint.shift
         return {
-            "driver": self._driver,
+            "driver": driver,
+            "home": None if self._demo else str(self._home.path),
             "drivers": self._home.drivers(),
-            "ask_driver": not (self._driver or self._demo or self._config.profile),
-            "shift": self._shift.name,
-            "folder": self._shift.folder,
+            "ask_driver": not (driver or self._demo or self._config.profile),
+            "shift": shift.name if shift else None,
+            "folder": shift.folder if shift else None,
         }
 
     def _send_status(self, notice: str | None = None) -> None:
@@ -111,11 +118,12 @@ class Cab:
     def _hear(self, name: str, kind: str, content: Any) -> None:
         if kind == "ready":
             self._ready(name, content)
-        elif kind == "driver":
-            self._supervisor.send("pages", "answer", self._change_driver(content))
+        elif kind in _OF_THE_SHIFT:
+            self._hear_monitor(kind, content)
         elif kind == "terminated":
-            self._supervisor.stop(name)
-            self._supervisor.start(name, self._job)
+            self._supervisor.stop(name, cause="restart")
+            self._hear_last_words()
+            self._start(name)
             self._tell("restarted", f"{_CALLED[name]} was stopped, and has been started again.")
         elif kind == "refused" or name not in self._at_work:  # a mistake, which no second start would cure
             raise DrowsymonError(f"{_CALLED[name]} {content} as it started." if kind == "died" else content)
@@ -134,44 +142,63 @@ class Cab:
         self._problems.pop(name, None)
         if name == "pages":
             self._drive = self._drive.updated(port=content)
-        elif name == "monitor" and first:
+        elif name == "monitor" and not first:
+            self._end_swaps()
+        elif name == "monitor":
             self._config = self._config.updated(publish=content[0], control=content[1])
             self._say(f"Publishing on {content[0]}, control on {content[1]}.")
+            self._tell_if_unkept()
             for client in ("alarm", "pages", *(["bridge"] if self._drive.broker else [])):
-                self._supervisor.start(client, self._job)
+                self._start(client)
 
-    def _change_driver(self, name: str) -> str | None:
-        """Returns why not, or None."""
+    def _tell_if_unkept(self) -> None:
+        if not self._stint.shift:
+            self._tell("log_failed", NOTHING_KEPT)
+
+    def _hear_last_words(self) -> None:
+        for kind, content in self._supervisor.last_words("monitor"):
+            if kind in _OF_THE_SHIFT and kind != "driver":
+                self._hear_monitor(kind, content)
+
+    def _hear_monitor(self, kind: str, content: Any) -> None:
+        if kind == "carried":
+            if self._stint.hear(content):
+                self._chores.submit(self._stint.save, content)
+        elif kind == "baselines":
+            self._stint.baselines = content
+        elif kind == "driver":
+            ticket, name = content
+            self._supervisor.send("monitor", "duty", (ticket, self._prepare_swap(name)))
+        elif kind == "handed_over" and self._next:
+            self._ending.append(self._stint)
+            self._stint, self._next = self._next, None
+            self._send_status()
+            self._tell_if_unkept()
+            self._say(f"{self._stint.driver} is driving now.")
+        elif kind == "not_handed_over" and self._next:
+            self._chores.submit(self._end, self._next, 0.0)
+            self._next = None
+        elif kind == "log_closed" and self._ending:
+            self._chores.submit(self._end, self._ending.pop(0), 0.0)
+
+    def _prepare_swap(self, name: str) -> Duty | str:
+        """Or why not. The monitor has seen to it that no warning sounds, and that the vehicle stands."""
         try:
-            if (driver := self._home.spelling(name)) == self._driver:
-                return None
-            claim = self._home.claim(driver)
-            shift = self._home.begin_shift(driver)
+            self._next = Stint(self._home, self._drive, self._home.spelling(name), first=False)
         except (DrowsymonError, OSError) as error:
             return explained(error)
-        self._supervisor.stop("monitor")
-        self._chores.submit(self._end_shift, self._shift, self._claim)
-        self._driver, self._claim, self._shift = driver, claim, shift
-        self._send_status()
-        self._supervisor.start("monitor", self._job)
-        self._say(f"{driver} is driving now.")
-        return None
+        self._next.follow(self._stint)
+        return self._next.duty()
 
-    def _end_shift(self, shift: Shift, claim: Lock | None) -> None:
+    def _end_swaps(self) -> None:
+        """Ends the shifts that a monitor which has gone had handed over, or had asked for."""
+        for stint in (*self._ending, *filter(None, [self._next])):
+            self._chores.submit(self._end, stint, 0.0)
+        self._ending, self._next = [], None
+
+    def _end(self, stint: Stint, unwatched: float) -> None:
         try:
-            if not shift.log.exists():  # the monitor never started
-                shift.discard()
-            elif shift.end() and not self._demo:
-                self._say(f"The shift's summary: {shift.page}")
+            if stint.end(unwatched) and stint.shift and not self._demo:
+                self._say(f"The shift's summary: {stint.shift.page}")
         except (DrowsymonError, OSError) as error:
             self._say(f"The shift has no summary yet: {explained(error)}")
-        finally:
-            if claim:
-                claim.release()
-
-
-def _unused(record: str) -> str:
-    """A recording is never overwritten, so each later start of the monitor gets a number."""
-    path = dated(record)
-    names = chain([path], (path.with_stem(f"{path.stem}-{n}") for n in count(2)))
-    return str(next(name for name in names if not (name.exists() or name.with_suffix(".jsonl").exists())))

@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from drowsymon.alert.carried import Carried
 from drowsymon.config import Config, DriveConfig
 from drowsymon.protocol.address import MonitorAddress
 from drowsymon.protocol.messages import Message
@@ -17,10 +19,23 @@ class Demo:
 
 
 @dataclass(frozen=True)
+class Duty:
+    """What a monitor needs for one shift. On a full disk it has no paths."""
+
+    driver: str | None
+    log: Path | None = None
+    profile: Path | None = None
+    clips: Path | None = None
+    record: str | None = None
+    carried: Carried | None = None
+    baselines: dict[str, Any] | None = None  # as an earlier monitor of this shift learned them
+
+
+@dataclass(frozen=True)
 class Job:
     config: Config
     drive: DriveConfig
-    log: Path
+    duty: Duty
     status: Message  # the driver and the shift
     demo: Demo | None
 

@@ -1,55 +1,20 @@
 """The processes of `drive`. Each imports only what it needs, and says `ready` once it is at work."""
 
 import os
-import queue
 import sys
 import threading
-from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 
 from drowsymon.apps.cab.job import Job
 from drowsymon.apps.cab.link import Link
 from drowsymon.apps.terminal import Background, banner, note, prepare_process
 from drowsymon.errors import DrowsymonError, explained
-from drowsymon.protocol.messages import Message
-
-_CHANGE_SECONDS = 30.0
 
 
 def _monitor(job: Job, link: Link) -> None:
-    from drowsymon.acquire.sources import source_for_drive
-    from drowsymon.apps.status import Printer
-    from drowsymon.files.message_log import LogWriter
-    from drowsymon.monitor import Monitor
+    from drowsymon.apps.cab.monitor_part import MonitorPart
 
-    def hear(message: Message) -> None:
-        link.progress()
-        log.add(message)
-        printer.add(message)
-
-    drive, source = job.drive, source_for_drive(job.drive, job.config)
-    files = partial(Monitor, record=drive.record, clips=drive.clips, clips_limit=drive.clips_limit)
-    start = partial(files, source, on_message=hear, markers=drive.markers)
-    try:
-        monitor = start(job.config)
-    except DrowsymonError:
-        if not (job.demo and job.demo.any_endpoint):
-            raise
-        monitor = start(job.config.updated(publish="tcp://127.0.0.1:*"))
-    log = LogWriter(job.log, partial(monitor.tell, "log_failed"))
-    printer = Printer(drive.jsonl, False, link.stop.is_set, changes=not job.demo)
-    link.listen(lambda _, notice: monitor.tell(*notice), monitor.stop)
-    link.send("ready", (monitor.endpoint, monitor.control_endpoint))
-    try:
-        monitor.run(drive.duration)
-    except DrowsymonError as error:  # such as a channel that the source has not
-        link.send("refused", str(error))
-    finally:
-        log.close(2.0)
-    link.send("ended")
-    link.stop.wait(2.0)  # so that its end is not taken for a death
-    printer.close()
+    MonitorPart(job, link).run()
 
 
 def _alarm(job: Job, link: Link) -> None:
@@ -58,11 +23,11 @@ def _alarm(job: Job, link: Link) -> None:
 
     hook = Hook(job.drive.on_change) if job.drive.on_change else None
     with job.address.subscriber("state", "event") as subscriber:
-        link.listen()
+        link.listen(outlives=True)
         link.send("ready")
         if job.demo and job.demo.fit:
             threading.Thread(target=_lead_fitting, args=(job, link), daemon=True).start()
-        run_alarm(subscriber, link.stop, link.progress, hook, job.drive.device)
+        run_alarm(subscriber, link.stop, link.progress, hook, job.drive.device, link.orphaned)
 
 
 def _lead_fitting(job: Job, link: Link) -> None:
@@ -79,14 +44,6 @@ def _pages(job: Job, link: Link) -> None:
     from drowsymon.apps.home.folder import Home
     from drowsymon.apps.pages.dashboard import Dashboard, PageOptions
 
-    answers, asking = queue.SimpleQueue[str | None](), threading.Lock()
-
-    def change_driver(name: str) -> str | None:
-        with asking, suppress(queue.Empty):
-            link.send("driver", name)
-            return answers.get(timeout=_CHANGE_SECONDS)
-        return "`drowsymon drive` does not answer."
-
     drive, terminal = job.drive, Background()
     options = PageOptions(
         drive.host,
@@ -98,15 +55,13 @@ def _pages(job: Job, link: Link) -> None:
         job.config,
     )
     try:
-        dashboard = Dashboard(job.address, options, change_driver)
+        dashboard = Dashboard(job.address, options)
     except DrowsymonError:
         if not (job.demo and job.demo.any_port):
             raise
-        dashboard = Dashboard(job.address, replace(options, port=0), change_driver)
+        dashboard = Dashboard(job.address, replace(options, port=0))
     dashboard.show_cab(job.status)
-    link.listen(
-        lambda kind, content: dashboard.show_cab(content) if kind == "status" else answers.put(content)
-    )
+    link.listen(lambda _, status: dashboard.show_cab(status))
     link.send("ready", dashboard.server.port)
     dashboard.announce(terminal.print)
     dashboard.run(link.stop, link.progress)

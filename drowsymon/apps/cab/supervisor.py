@@ -38,8 +38,11 @@ class Supervisor:
 
     def __init__(self) -> None:
         self._key, self._parts = os.urandom(32), dict[str, _Part]()
-        self._listener = Listener(authkey=self._key, backlog=8)
+        # On Linux the socket needs no file, and so no room on a disk.
+        address = f"\0drowsymon-{os.urandom(8).hex()}" if sys.platform == "linux" else None
+        self._listener = Listener(address, authkey=self._key, backlog=8)
         self._heard: queue.SimpleQueue[tuple[str, str, Any]] = queue.SimpleQueue()
+        self._stopped: dict[str, str] = {}  # by ticket
         self._polled = time.monotonic()
         threading.Thread(target=self._accept, name="parts", daemon=True).start()
 
@@ -63,7 +66,7 @@ class Supervisor:
 
     def _launch(self, name: str, part: _Part) -> None:
         environment = {key: value for key, value in os.environ.items() if key != "NOTIFY_SOCKET"} | {
-            ADDRESS_VARIABLE: str(self._listener.address),
+            ADDRESS_VARIABLE: os.fsdecode(self._listener.address).replace("\0", "@"),
             KEY_VARIABLE: self._key.hex(),
             "PYTHONPATH": os.pathsep.join(sys.path),
         }
@@ -124,18 +127,29 @@ class Supervisor:
         part.process, part.connection, part.due = None, None, time.monotonic() + part.pause
         return name, "died", "hung" if hung else f"ended with status {process.returncode}"
 
-    def stop(self, *names: str) -> None:
+    def stop(self, *names: str, cause: str = "asked") -> None:
         """These parts, together; or all."""
         names = names or tuple(self._parts)
         for name in names:
-            self.send(name, "stop")
+            self.send(name, "stop", cause)
         deadline = time.monotonic() + _STOP_SECONDS
-        for part in filter(None, (self._parts.pop(name, None) for name in names)):
+        for name in names:
+            if not (part := self._parts.pop(name, None)):
+                continue
+            self._stopped[part.ticket] = name
             if part.process:
                 with suppress(subprocess.TimeoutExpired):
                     part.process.wait(max(deadline - time.monotonic(), 0) if part.connection else 0)
                 part.process.kill()
                 part.process.wait()
+
+    def last_words(self, name: str) -> list[tuple[str, Any]]:
+        """What this part said between the last `poll` and its stop."""
+        time.sleep(0.05)  # for its reader to reach the end
+        news = [self._heard.get() for _ in range(self._heard.qsize())]
+        for other in (one for one in news if self._stopped.get(one[0]) != name):
+            self._heard.put(other)
+        return [(kind, content) for ticket, kind, content in news if self._stopped.get(ticket) == name]
 
     def close(self) -> None:
         self.stop()

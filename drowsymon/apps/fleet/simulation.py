@@ -38,7 +38,7 @@ class _Cab:
         self._prompted = 0.0
 
     def prompt(self, prompt: StandingPrompt) -> None:
-        self._outbox.surroundings["prompt"], self._prompted = prompt, self._outbox.t
+        self._outbox.surroundings.prompt, self._prompted = prompt, self._outbox.t
 
     def second(self) -> Iterator[tuple[str, Message]]:
         outbox = self._outbox
@@ -46,8 +46,8 @@ class _Cab:
         _, state, reason = max(step for step in self._story if step[0] <= (outbox.t + self._ahead) % _CYCLE)
         if state == "silent":
             return
-        if (prompt := outbox.surroundings["prompt"]) and outbox.t >= self._prompted + _ANSWER_SECONDS:
-            outbox.surroundings["prompt"] = None
+        if (prompt := outbox.surroundings.prompt) and outbox.t >= self._prompted + _ANSWER_SECONDS:
+            outbox.surroundings.prompt = None
             outbox.event("prompt_ended", **prompt, answer="yes")
         tiredness = min(len(self._warnings.records) + (state in WARNINGS) + (state == "critical"), 3)
         outbox.state({

@@ -4,7 +4,7 @@ import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from drowsymon.apps.home.names import checked_name, folder_name, name_of
+from drowsymon.apps.home.names import checked_name, folder_name, name_of, same_name
 from drowsymon.apps.home.shift import Shift, is_shift
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.locks import Lock
@@ -33,12 +33,16 @@ class Home:
         return sorted((name_of(path.name) for path in folders), key=str.casefold)
 
     def spelling(self, name: str) -> str:
-        """That of the known driver, since Anna and anna are one folder on most laptops."""
+        """That of the known driver."""
         name = checked_name(name)
-        return next((known for known in self.drivers() if known.casefold() == name.casefold()), name)
+        return next((known for known in self.drivers() if same_name(known, name)), name)
 
     def profile(self, driver: str) -> Path:
         return self._drivers / folder_name(driver) / "profile.json"
+
+    def carried(self, driver: str | None) -> Path:
+        """What one shift leaves to the next."""
+        return (self.profile(driver).parent if driver else self.path) / "carried.json"
 
     def claim(self, driver: str) -> Lock:
         """Adds the driver, if they are new."""
@@ -48,8 +52,9 @@ class Home:
         return lock
 
     def shifts(self, driver: str | None = None) -> list[Shift]:
-        """The oldest first."""
+        """The oldest first, also where the clock was wrong."""
         found = [Shift(path) for path in sorted(self._shifts.glob("*")) if is_shift(path)]
+        found.sort(key=lambda shift: shift.number)
         return [shift for shift in found if driver is None or shift.driver == driver]
 
     def shift(self, name: str) -> Shift:
@@ -57,12 +62,13 @@ class Home:
             raise DrowsymonError("There is no such shift. The home folder's size limit may have removed it.")
         return Shift(self._shifts / name)
 
-    def begin_shift(self, driver: str | None) -> Shift:
+    def begin_shift(self, driver: str | None, clips: str | None = None) -> Shift:
         started = datetime.now().astimezone()
         while any(self._shifts.glob(f"{started:%Y-%m-%d_%H%M%S}_*")):  # names must sort as shifts began
             started += timedelta(seconds=1)
         folder = self._shifts / f"{started:%Y-%m-%d_%H%M%S}_{folder_name(driver or 'guest')}"
-        return Shift.begin(folder, driver, started)
+        number = max((shift.number for shift in self.shifts()), default=0) + 1
+        return Shift.begin(folder, driver, started, number, clips)
 
     def erase(self, name: str) -> int:
         """The driver, with all their shifts. Returns how many those were."""

@@ -19,6 +19,11 @@ def checked_name(name: str) -> str:
     return name
 
 
+def same_name(one: str, other: str) -> bool:
+    """Anna and anna are one folder on most laptops. Strauß and Strauss are two people."""
+    return one.lower() == other.lower()
+
+
 def folder_name(name: str) -> str:
     """Letters, digits, spaces, `-` and `_` stay. All else is written as in a URL."""
     reserved = bool(_RESERVED.fullmatch(name))

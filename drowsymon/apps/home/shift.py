@@ -25,7 +25,7 @@ _NAME = re.compile(r"(\d{4}-\d\d-\d\d_\d{6})_(.+)")
 class Mark(msgspec.Struct):
     run: str
     onset: float
-    real: bool
+    real: bool | None  # None takes an earlier one back
 
 
 class _About(msgspec.Struct):
@@ -37,6 +37,10 @@ class _About(msgspec.Struct):
     marks: list[Mark] = []
     # Once `drive` has ended it: the seconds at its end in which no monitor ran.
     seconds_absent_at_end: float | None = None
+    number: int = 0  # counts the shifts in this home folder, since a clock can be wrong
+    # What `--clips` and `--record` wrote elsewhere, for marks that are made later.
+    clips: str | None = None
+    recordings: list[str] = []
 
 
 class _Versioned(msgspec.Struct):
@@ -67,17 +71,25 @@ def _write(path: Path, content: object) -> None:
 class Shift:
     def __init__(self, folder: Path) -> None:
         self.folder, self.name = folder, folder.resolve().name
-        self.log, self.clips = folder / "messages.jsonl", folder / "clips"
+        self.log, self.own_clips = folder / "messages.jsonl", folder / "clips"
         self.page = folder / "summary.html"
         self._lock: Lock | None = None
 
     @classmethod
-    def begin(cls, folder: Path, driver: str | None, started: datetime) -> "Shift":
+    def begin(
+        cls, folder: Path, driver: str | None, started: datetime, number: int, clips: str | None
+    ) -> "Shift":
         folder.mkdir(mode=0o700)
         shift = cls(folder)
         shift._lock = Lock(folder)
         shift._lock.take()
-        _write(folder / "shift.json", _About(SHIFT_VERSION, driver, started.isoformat(timespec="seconds")))
+        about = _About(SHIFT_VERSION, driver, started.isoformat(timespec="seconds"), number=number)
+        about.clips = str(Path(clips).absolute()) if clips else None
+        try:
+            _write(folder / "shift.json", about)
+        except DrowsymonError:
+            shift.discard()
+            raise
         return shift
 
     def _about(self) -> _About:
@@ -95,6 +107,19 @@ class Shift:
     @property
     def driver(self) -> str | None:
         return self._about().driver
+
+    @property
+    def number(self) -> int:
+        with suppress(DrowsymonError):  # one of a newer release counts as the oldest, and is never deleted
+            return self._about().number
+        return 0
+
+    @property
+    def clips(self) -> Path:
+        return Path(self._about().clips or self.own_clips)
+
+    def add_recording(self, path: Path) -> None:
+        self._note(recordings=[*self._about().recordings, str(path.absolute())])
 
     @property
     def marks(self) -> list[Mark]:

@@ -23,7 +23,7 @@ from drowsymon.protocol.address import MonitorAddress
 from drowsymon.protocol.messages import PAUSE_SECONDS, TOPICS, WAVEFORM, Message
 from drowsymon.protocol.security import is_loopback
 from drowsymon.protocol.subscriber import SilenceEvents
-from drowsymon.protocol.wording import ANSWERS, CUES, DRIVER_ADVICE, NOT_PARKED, PROMPTS, REASONS, TIREDNESS
+from drowsymon.protocol.wording import ANSWERS, CUES, DRIVER_ADVICE, PROMPTS, REASONS, REFUSALS, TIREDNESS
 
 WEB = Path(__file__).with_name("static")
 CONSTANTS = {
@@ -31,7 +31,7 @@ CONSTANTS = {
     "DRIVER_ADVICE": DRIVER_ADVICE, "PROMPTS": PROMPTS, "ANSWERS": ANSWERS,
 }  # fmt: skip
 _PAGES = {"/": "driver.html", "/operator": "operator.html"}
-_COMMANDS = ("cancel", "pause", "resume", "acknowledge", "recalibrate", "answer")
+_COMMANDS = ("cancel", "pause", "resume", "acknowledge", "recalibrate", "answer", "driver")
 
 
 @dataclass(frozen=True)
@@ -62,11 +62,9 @@ class Dashboard:
         self,
         address: MonitorAddress,
         options: PageOptions,
-        change_driver: Callable[[str], str | None] | None = None,
     ) -> None:
-        """`change_driver` returns why it could not, or None. It may take seconds."""
         self.server = server = options.server()
-        self._address, self._change_driver = address, change_driver
+        self._address = address
         self._monitor = address.async_subscriber(*TOPICS, WAVEFORM)
         self._relay, self._stop, self._leading = Relay(), threading.Event(), threading.Lock()
         self._loop = asyncio.new_event_loop()
@@ -78,7 +76,6 @@ class Dashboard:
             *Reviewing(self._relay, self._monitor, options.home, options.config).routes(),
             *(web.post(f"/{name}", self._command) for name in _COMMANDS),
             web.post("/fit", self._fit),
-            web.post("/driver", self._driver),
         ])  # fmt: skip
 
     def announce(self, show: Callable[[str], None]) -> None:
@@ -109,7 +106,7 @@ class Dashboard:
         relay, folder = self._relay, status["folder"]
         relay.cab = {name: value for name, value in status.items() if name != "folder"} | {"type": "cab"}
         relay.send(relay.cab)
-        if not relay.shift or relay.shift.folder != folder:
+        if folder and (not relay.shift or relay.shift.folder != folder):
             self._tasks.add(task := self._loop.create_task(relay.follow(Shift(folder))))
             task.add_done_callback(self._tasks.discard)
 
@@ -120,6 +117,7 @@ class Dashboard:
             "cancel": {"cue": "cancel"},
             "pause": {"seconds": number(request, "seconds", PAUSE_SECONDS)},
             "acknowledge": {"run": query.get("run"), "warning": warning},
+            "driver": {"name": query.get("name")},
             "answer": {"id": query.get("id"), "answer": query.get("answer")},
         }
         reply = await self._monitor.request("cue" if name == "cancel" else name, **fields.get(name, {}))
@@ -127,17 +125,10 @@ class Dashboard:
             raise DrowsymonError(reply["error"])
         return web.Response(status=204)
 
-    async def _driver(self, request: web.Request) -> web.Response:
-        if not self._change_driver:
-            raise DrowsymonError("Drivers are picked under `drowsymon drive` only.")
-        if refusal := await asyncio.to_thread(self._change_driver, request.query.get("name", "")):
-            raise DrowsymonError(refusal)
-        return web.Response(status=204)
-
     async def _fit(self, _: web.Request) -> web.Response:
         """The pages follow it by the `cue` in each state."""
-        if self._relay.latest_state().get("moving"):
-            raise DrowsymonError(NOT_PARKED)
+        if refusal := self._relay.latest_state().get("refusing"):
+            raise DrowsymonError(REFUSALS[refusal])
         if not self._leading.acquire(blocking=False):
             raise DrowsymonError("A fitting is under way already.")
         threading.Thread(target=self._lead, name="fitting", daemon=True).start()

@@ -191,7 +191,7 @@ class History:
         entry["end"] = self._calm_from = t
         return [entry]
 
-    def mark(self, run: str, onset: float, real: bool) -> list[Message]:
+    def mark(self, run: str, onset: float, real: bool | None) -> list[Message]:
         marked = [entry for entry in self._log if (entry["run"], entry.get("onset")) == (run, onset)]
         for entry in marked:
             entry["real"] = real

@@ -69,7 +69,7 @@ class Relay:
     def add(self, message: Message) -> None:
         if message["type"] == "state":
             self._state, self._heard, self.stopped = message, time.monotonic(), None
-        elif message.get("event") == "stopped":
+        elif message.get("event") == "stopped" and message["cause"] in ("asked", "ended"):
             self.stopped = message
         if not self.shift and message.get("run", self.history.run) != self.history.run:
             self._show(History())

@@ -13,7 +13,17 @@ from drowsymon.protocol.async_subscriber import AsyncSubscriber
 from drowsymon.protocol.messages import TOPICS, WAVEFORM, Message
 
 _ALIVE_SECONDS = 0.5
-_DRIVER_EVENTS = ("fit", "battery_low", "profile_not_saved", "stopped", "restarted", "home_full", "tiredness")
+_DRIVER_EVENTS = (
+    "fit",
+    "battery_low",
+    "profile_not_saved",
+    "stopped",
+    "restarted",
+    "home_full",
+    "tiredness",
+    "log_failed",
+    "profile_damaged",
+)
 
 
 def _for_drivers(message: Message) -> bool:

@@ -70,7 +70,7 @@ def _some_blinks(steps: NDArray[np.float32], labels: NDArray[np.uint8]) -> Float
     firsts = np.flatnonzero(np.diff((labels == IS_BLINK).astype(int)) > 0) - _BLINK_LEAD
     firsts = firsts[(firsts >= 0) & (firsts + _BLINK_SAMPLES <= len(steps))]
     firsts = firsts[:: max(len(firsts) // _KEPT_BLINKS, 1)][:_KEPT_BLINKS]
-    return steps[firsts[:, None] + np.arange(_BLINK_SAMPLES)].astype(float)
+    return np.asarray(steps[firsts[:, None] + np.arange(_BLINK_SAMPLES)], float)
 
 
 def _with_eyes(take: Take) -> Source | None:

@@ -5,8 +5,8 @@ import { TIREDNESS } from "/shared.js";
 import { soundCue } from "/sound.js";
 
 const NEWS_MS = 20000;
-const AFTER_WARNING_MS = 3000;
-const NOTICE_MS = { battery_low: 600000, home_full: 60000, restarted: 30000 };
+const GREY = { warning: "These buttons wait until the warning is answered, and 3 s more.", moving: "These buttons work only when parked." };
+const NOTICE_MS = { battery_low: 600000, home_full: 60000, restarted: 30000, log_failed: 60000, profile_damaged: 60000 };
 const OFFER = "No fitting yet. Park, and press “Fit to me”: it takes a minute.";
 
 export function offerControls() {
@@ -14,7 +14,7 @@ export function offerControls() {
   let [state, cab] = [null, null];
   let news = { until: 0 };
   let notice = { until: 0 };
-  let [warnedAt, lostAt, hasWorked] = [-Infinity, null, false];
+  let [lostAt, hasWorked] = [null, false];
   const tell = (text, ms, good = false) => (notice = { text, good, until: performance.now() + ms });
   const report = (text, more) => (news = { text, ...more, at: performance.now(), until: performance.now() + NEWS_MS });
 
@@ -69,14 +69,16 @@ export function offerControls() {
       setText($("tired-why"), tiredness ? inWords(state.tiredness_reasons) : "");
       $("mute").hidden = !state?.alarm_mute;
       noteRecovery(condition, last);
+      if (cab && !cab.shift && now >= notice.until) tell("The disk is full, so nothing is kept of this shift.", 1000);
       $("notice").hidden = now >= notice.until;
       $("notice").classList.toggle("good", Boolean(notice.good));
       setText($("notice"), notice.text ?? "");
-      // A hand that reaches for a sounding alarm, or taps it twice, must not start minutes of silence.
-      if (condition.warning) warnedAt = now;
-      const busy = now - warnedAt < AFTER_WARNING_MS;
-      $("fit").disabled = $("pause").disabled = !state || busy || state.moving === true;
-      $("who").disabled = busy;
+      // The monitor decides what is refused. The page only says why.
+      const refusing = state?.refusing;
+      $("fit").disabled = !state || Boolean(refusing && !state.cue);
+      $("pause").disabled = !state || Boolean(refusing && !state.paused);
+      $("who").disabled = !state || Boolean(refusing);
+      setText($("why-grey"), state ? (GREY[refusing] ?? "") : "");
       if (condition.warning) for (const id of ["parked", "drivers"]) $(id).close();
       setText($("fit"), state?.cue ? "Stop fitting" : "Fit to me");
       setText($("pause"), state?.paused ? `Resume (${clock(state.pause_left)})` : "Pause 5 min");

@@ -41,7 +41,8 @@ follow("/ws", {
       toneDue = null;
     }
     $("acknowledge").disabled = !sound;
-    setText($("acknowledge"), condition.sound && !condition.warning ? "Mute for 30 s" : "I’m awake");
+    setText($("acknowledge"), condition.sound && !(condition.warning && condition.live) ? "Mute for 30 s" : "I’m awake");
+    $("operator").hidden = Boolean(condition.sound); // leaving this page would end its sound
     $("sound").hidden = audible();
     $("sound").classList.toggle("urgent", Boolean(condition.sound));
     controls.show(condition, last);
@@ -50,7 +51,7 @@ follow("/ws", {
 });
 
 $("acknowledge").onclick = () => {
-  if (present.warning) acknowledge(present.last);
+  if (present.warning && present.live) acknowledge(present.last);
   else mutedUntil = performance.now() + MUTE_MS;
 };
 for (const [answer, text] of Object.entries(ANSWERS)) {

@@ -3,6 +3,8 @@ import { $, command, connect, query, setText, thawing } from "/dom.js";
 import { CUES, DRIVER_ADVICE } from "/shared.js";
 
 const SILENCE_MS = 1500; // states come at least every 500 ms
+// The causes of a stop in order. After any other, the monitor's silence is a fault.
+const ENDINGS = { asked: "The monitor was switched off.", ended: "The replay is over." };
 const OCTAGON = "M32 6h36l26 26v36L68 94H32L6 68V32z";
 const RING = "M50 6a44 44 0 1 0 .01 0z";
 
@@ -44,7 +46,7 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
   const warning = warned && !last.acknowledged ? soundOf(last) : null;
   if (silent) {
     const cause = serverAlive ? "The monitor is silent." : "The connection to the monitor is lost.";
-    return { state: "fault", look: "fault", sound: warning ?? "fault", detail: `${cause} Nobody is watching.` };
+    return { state: "fault", look: "fault", sound: warning ?? "fault", warning, detail: `${cause} Nobody is watching.` };
   }
   const trouble = advise(last.faults);
   const lost = last.signal === "lost";
@@ -68,7 +70,7 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
 }
 
 // Calls `show` with the present condition at every message and five times a second.
-export function follow(path, { advise, show, hear, fitFailed }) {
+export function follow(path, { advise, show, hear, fitFailed, present = showCondition }) {
   const justThawed = thawing();
   const openedAt = performance.now();
   let [last, stateAt, ended] = [null, -Infinity, false];
@@ -77,14 +79,14 @@ export function follow(path, { advise, show, hear, fitFailed }) {
     const silent = now - stateAt > SILENCE_MS;
     const waiting = (justThawed() && !document.hidden) || now - openedAt < SILENCE_MS;
     let condition = describe(last, silent, now - link.heardAt < 1000, advise, fitFailed());
-    if (ended) condition = { state: "ended", look: "ended", sound: null, detail: "The replay is over. Nobody is being watched." };
-    else if (silent && waiting) condition = { state: "fault", look: "connecting", sound: null, detail: "" };
-    showCondition(condition);
+    if (ended) condition = { state: "ended", look: "ended", sound: null, detail: `${ENDINGS[ended]} Nobody is being watched.` };
+    else if (silent && waiting && !condition.warning) condition = { state: "fault", look: "connecting", sound: null, detail: "" };
+    present(condition);
     show({ ...condition, live: !(silent || ended) }, last);
   };
   const link = connect(path, (message) => {
     if (message.type === "state") [last, stateAt, ended] = [message, performance.now(), false];
-    ended ||= message.event === "stopped" && message.cause === "ended";
+    if (message.event === "stopped" && message.cause in ENDINGS) ended = message.cause;
     hear(message);
     if (message.type === "state" || message.type === "alive") refresh();
   });

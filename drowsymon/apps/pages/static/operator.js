@@ -11,7 +11,7 @@ const MOST_ROWS = 1500;
 const BANDS = ["delta", "theta", "alpha", "beta"];
 const TREND_SECONDS = 120;
 const controls = offerControls();
-let kept, run, course, log, coursePlot;
+let kept, run, course, log, coursePlot, home, shownCritical;
 
 const nothingKept = () => ({ state: [], event: [], features: [], waveform: [] });
 
@@ -39,6 +39,8 @@ function enter(entry) {
   const more = [entry.count > 1 && `${entry.count} times`, entry.detail].filter(Boolean).join(", ");
   let body = element("span", "", entry.text + (more && ` (${more})`));
   if (entry.kind === "warning") {
+    row.classList.toggle("critical", entry.state === "critical");
+    if (entry.state === "critical" && !entry.text.startsWith("Critical")) body.append(", then critical");
     const mark = { true: "marked true", false: "marked false" }[entry.real] ?? "review";
     body = element("button", "", body, element("small", "", mark));
     body.onclick = () => openReview(entry, enter);
@@ -134,7 +136,13 @@ const drawAll = sparingly((state) => {
 function showLive(condition, last) {
   const state = condition.live ? last : null;
   controls.show(condition, last);
-  $("acknowledge").disabled = !condition.warning;
+  $("acknowledge").disabled = !(condition.warning && condition.live);
+  $("go-on").hidden = !(condition.look === "ended" && home);
+  // A dialog would cover a warning that begins behind it.
+  const critical = condition.warning && last.state === "critical";
+  if (critical && last.warning !== shownCritical) $("review").close();
+  if (critical) shownCritical = last.warning;
+  setText($("review-live"), critical ? "The driver is critical now." : "");
   $("recalibrate").disabled = !state;
   $("calibration").value = last?.calibration ?? 0;
   setText($("calibrated"), last?.calibration === 1 ? "Baseline learned" : `Baseline ${Math.round(100 * (last?.calibration ?? 0))}%`);
@@ -159,12 +167,24 @@ async function showPast(shifts) {
 function hear(message) {
   controls.hear(message);
   keep(message);
-  if (message.type === "cab") for (const ms of [1000, 10000]) setTimeout(listShifts, ms); // a summary takes a moment
+  if (message.type !== "cab") return;
+  for (const ms of [1000, 10000]) setTimeout(listShifts, ms); // a summary takes a moment
+  home = message.home;
+  setText($("go-on"), `To go on reviewing, run  drowsymon dashboard --home "${home}"  and open this shift under Past shifts.`);
+}
+
+// While a past shift is open, the present shows only when it needs attention.
+function showWhileLookingBack({ warning, state, detail }) {
+  $("live").hidden = !warning;
+  setText($("live-text"), `Now: ${state === "fault" ? "a warning stands" : state}. ${detail}`);
+  setText($("review-live"), warning ? $("live-text").textContent : "");
 }
 
 forget();
 listShifts().then((shifts) => pastShift && showPast(shifts));
-if (!pastShift) follow("/ws/all", { ...controls, advise: forOperators, show: showLive, hear });
+if (pastShift) follow("/ws", { advise: forOperators, present: showWhileLookingBack, show() {}, hear() {}, fitFailed: () => false });
+else follow("/ws/all", { ...controls, advise: forOperators, show: showLive, hear });
+$("filter").onchange = () => ($("events").className = $("filter").value);
 
 $("score").onclick = ({ offsetX }) => {
   const warnings = [...log.values()].map(({ entry }) => entry).filter(({ kind }) => kind === "warning");

@@ -52,14 +52,15 @@ export function showMark(changed) {
   if (changed.id !== entry?.id) return;
   entry = changed;
   for (const mark of [true, false]) $(`mark-${mark}`).ariaPressed = entry.real === mark;
+  $("mark-null").disabled = entry.real == null;
   const until = entry.end == null ? "the warning ends" : `its end, ${lasting(entry.end - entry.onset)} after it began`;
   setText($("review-span"), `False says that the driver was alert from ${lasting(entry.onset - entry.alert_from)} before the warning until ${until}. True covers only the signs that raised it.`);
 }
 
-for (const real of [true, false]) {
+for (const real of [true, false, null]) {
   $(`mark-${real}`).onclick = async () => {
     const marked = entry;
-    if (await command(`review?${query({ ...whose(), real })}`, "review-problem")) onMarked({ ...marked, real });
+    if (await command(`review?${query({ ...whose(), real: String(real) })}`, "review-problem")) onMarked({ ...marked, real });
   };
 }
 $("review-time").oninput = draw;

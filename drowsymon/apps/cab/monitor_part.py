@@ -1,0 +1,137 @@
+"""The monitor's process under `drive`: writes the shift's log, and keeps the supervisor up to date."""
+
+import os
+import queue
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from drowsymon.acquire.sources import source_for_drive
+from drowsymon.apps.cab.job import Duty, Job
+from drowsymon.apps.cab.link import Link
+from drowsymon.apps.home.names import checked_name, same_name
+from drowsymon.apps.status import Printer
+from drowsymon.errors import DrowsymonError
+from drowsymon.files.driver_profile import DriverProfile
+from drowsymon.files.message_log import LogWriter
+from drowsymon.files.profile import Profile
+from drowsymon.monitor import Monitor
+from drowsymon.monitor.watch import Setup, Watch
+from drowsymon.protocol.messages import Message
+
+_KEEP_SECONDS = 0.25
+_ANSWER_SECONDS = 0.8  # a client waits a second for its reply
+
+
+class MonitorPart:
+    def __init__(self, job: Job, link: Link) -> None:
+        self._job, self._link, self._duty = job, link, job.duty
+        self._answers: queue.SimpleQueue[tuple[str, Duty | str]] = queue.SimpleQueue()
+        self._keep_due, self._kept_baselines = 0.0, job.duty.baselines
+        self._log: LogWriter | None = None
+
+    def run(self) -> None:
+        job, link = self._job, self._link
+        self._monitor = monitor = self._start_monitor()
+        self._open_log()
+        self._printer = Printer(job.drive.jsonl, False, link.stop.is_set, changes=not job.demo)
+        link.listen(self._hear_supervisor, lambda: monitor.stop(_cause=link.cause))
+        link.send("ready", (monitor.endpoint, monitor.control_endpoint))
+        try:
+            monitor.run(job.drive.duration)
+        except DrowsymonError as error:  # such as a channel that the source has not
+            link.send("refused", str(error))
+        finally:
+            if self._log:
+                self._log.close(2.0)
+        link.send("ended")
+        link.stop.wait(2.0)  # so that its end is not taken for a death
+        self._printer.close()
+
+    def _start_monitor(self) -> Monitor:
+        job = self._job
+        source = source_for_drive(job.drive, job.config)
+        options: dict[str, Any] = {
+            "on_message": self._hear_monitor,
+            "markers": job.drive.markers,
+            "_cab": self,
+        }
+        try:
+            return Monitor(source, job.config, **options)
+        except DrowsymonError:
+            if not (job.demo and job.demo.any_endpoint):
+                raise
+            return Monitor(source, job.config.updated(publish="tcp://127.0.0.1:*"), **options)
+
+    def _open_log(self) -> None:
+        path = self._duty.log
+        self._log = LogWriter(path, lambda text: self._monitor.tell("log_failed", text)) if path else None
+
+    def _hear_monitor(self, message: Message) -> None:
+        self._link.progress()
+        if self._log:
+            self._log.add(message)
+        self._printer.add(message)
+        if message["type"] == "event" and message["event"] != "blink":
+            self._keep_due = 0.0
+
+    def _hear_supervisor(self, kind: str, content: Any) -> None:
+        if kind == "tell":
+            self._monitor.tell(*content)
+        else:
+            self._answers.put(content)
+
+    def setup(self) -> Setup:
+        return self._setup_for(self._duty)
+
+    def _setup_for(self, duty: Duty) -> Setup:
+        named = self._job.config.profile
+        profile = DriverProfile(duty.profile) if duty.profile else Profile(named) if named else None
+        return Setup(
+            profile, duty.record, duty.clips, self._job.drive.clips_limit, duty.carried, duty.baselines
+        )
+
+    def keep(self, watch: Watch, last: bool = False) -> None:
+        if last or time.monotonic() >= self._keep_due:
+            self._keep_due = time.monotonic() + _KEEP_SECONDS
+            self._link.send("carried", watch.carried())
+            if (baselines := watch.baselines) != self._kept_baselines:
+                self._kept_baselines = baselines
+                self._link.send("baselines", baselines)
+
+    def is_driving(self, driver: str) -> bool:
+        return same_name(checked_name(driver), self._duty.driver or "")
+
+    @contextmanager
+    def handing_over(self, watch: Watch, driver: str) -> Iterator[Setup]:
+        self.keep(watch, last=True)
+        try:
+            duty = self._ask_for_duty(driver)
+            yield self._setup_for(duty)
+        except BaseException:
+            self._link.send("not_handed_over")
+            raise
+        old_log, self._duty, self._kept_baselines = self._log, duty, duty.baselines
+        self._open_log()
+        self._link.send("handed_over")
+        threading.Thread(target=self._close_log, args=(old_log,), name="old log").start()
+
+    def _close_log(self, log: LogWriter | None) -> None:
+        if log:
+            log.close(10.0)
+        self._link.send("log_closed")
+
+    def _ask_for_duty(self, driver: str) -> Duty:
+        ticket, deadline = os.urandom(4).hex(), time.monotonic() + _ANSWER_SECONDS
+        self._link.send("driver", (ticket, driver))
+        answered = None
+        while answered != ticket:  # one to an earlier question may have come too late
+            try:
+                answered, answer = self._answers.get(timeout=max(deadline - time.monotonic(), 0))
+            except queue.Empty:
+                raise DrowsymonError("The disk is slow, and the driver is not changed. Try again.") from None
+        if isinstance(answer, str):
+            raise DrowsymonError(answer)
+        return answer

@@ -1,0 +1,154 @@
+"""Only an answer silences a critical warning, whatever else is tried, and in whatever order."""
+
+import random
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+from support import RATE, driver, events, states
+
+from drowsymon import Config, DrowsymonError, Engine
+from drowsymon.acquire.sim import SIM_INFO, Driver
+from drowsymon.alert import control
+from drowsymon.monitor.watch import Setup, Watch
+from drowsymon.protocol.messages import ControlRequest
+from drowsymon.stream import Gap
+
+
+class Cab:
+    """A monitor's runs without their sockets, on a clock of the test's own."""
+
+    def __init__(self, monkeypatch):
+        self.now, self.heard, self.driver = 0.0, [], Driver(3, 400)
+        monkeypatch.setattr(control, "time", self)
+        engine = Engine(SIM_INFO, Config(calibration=20))
+        engine.feed(driver(25))
+        self.setup = Setup(baselines=engine.baseline)
+        self.watch = Watch(Config(), self.setup, self.heard.extend, self.driver.hear)
+
+    def monotonic(self):
+        return self.now
+
+    time = monotonic
+
+    def feed(self, samples):
+        self.watch.begin(SIM_INFO, False)
+        for second in np.array_split(samples, max(len(samples) // RATE, 1)):
+            self.now += len(second) / RATE
+            self.watch.judge(second)
+            self.watch.keep_up()
+
+    def fall_asleep(self):
+        self.feed(driver(75, alert=30))
+        assert self.state["unresponsive"]
+
+    def takes(self, command, **fields):
+        try:
+            self.watch.obey(ControlRequest(command, **fields))
+        except DrowsymonError:
+            return False
+        return True
+
+    def restart(self, after=2.0):
+        self.now += after
+        carried = replace(self.watch.carried(), absent=after, same_shift=True)
+        setup = Setup(baselines=self.setup.baselines, carried=carried)
+        self.watch = Watch(Config(), setup, self.heard.extend, self.driver.hear)
+
+    def stall(self, seconds):
+        self.now += seconds
+        self.watch.repeat({"channel": None, "cause": "stalled", "advice": ""}, seconds)
+
+    @property
+    def state(self):
+        return states(self.heard)[-1]
+
+
+@pytest.fixture
+def cab(monkeypatch):
+    return Cab(monkeypatch)
+
+
+def asleep(seconds):
+    return driver(87, alert=30)[-seconds * RATE :]
+
+
+def test_a_pause_and_a_cue_are_refused_under_a_warning_and_just_after_its_answer(cab):
+    cab.fall_asleep()
+    assert cab.state["refusing"] == "warning" and not cab.takes("pause", seconds=9)
+    assert cab.takes("acknowledge") and not cab.takes("pause", seconds=9) and not cab.takes("cue", cue="open")
+    cab.feed(driver(80, alert=30)[75 * RATE :])
+    assert cab.state["refusing"] is None and cab.takes("pause", seconds=60)
+    cab.feed(driver(95, alert=30)[80 * RATE :])
+    assert cab.state["state"] == "critical" and cab.takes("pause", seconds=60)  # a renewal
+
+
+def test_the_warning_its_age_the_tiredness_and_the_speed_outlast_a_restart(cab):
+    cab.fall_asleep()
+    cab.takes("speed", kmh=90)
+    before = cab.state
+    cab.restart(after=2)
+    cab.feed(driver(1))
+    after = cab.state
+    assert after["run"] != before["run"] and after["unanswered"] == before["unanswered"] + 3
+    assert all(after[key] == before[key] for key in ("state", "unresponsive", "tiredness", "warning"))
+    assert after["moving"] is True and len(events(cab.heard, "unresponsive")) == 1
+    cab.feed(driver(31)[RATE:])
+    assert (cab.state["refusing"], cab.state["moving"], cab.state["state"]) == (None, None, "awake")
+
+
+def test_a_carried_warning_can_be_answered_before_the_headset_is_back(cab):
+    cab.fall_asleep()
+    cab.restart()
+    cab.stall(1)
+    assert cab.state["state"] == "critical" and cab.takes("acknowledge")
+    cab.stall(1)
+    cab.feed(driver(5))
+    assert [state["state"] for state in states(cab.heard)[-21::20]] == ["no_signal", "awake"]
+
+
+@pytest.mark.parametrize("ending", ["cancel", "done", "lapse", "drive off"])
+def test_cued_eyes_raise_nothing_however_the_fitting_ends(cab, ending):
+    def spend(seconds):
+        cab.feed(np.concatenate([next(cab.driver) for _ in range(2 * seconds)]))
+
+    spend(10)
+    assert cab.takes("cue", cue="shut", seconds=6 if ending == "lapse" else 60)
+    spend(6)
+    if ending != "lapse":
+        assert cab.takes("speed", kmh=30) if ending == "drive off" else cab.takes("cue", cue=ending)
+    spend(10)
+    assert events(cab.heard, "fit") and not any(state["warning"] for state in states(cab.heard))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_an_unanswered_critical_never_ends_without_an_answer_or_a_waking_driver(cab, seed):
+    rng = random.Random(seed)
+    moves = [
+        *[lambda: cab.feed(asleep(rng.randint(1, 12)))] * 4,
+        lambda: cab.feed(np.zeros((rng.randint(1, 20) * RATE, 8))),
+        lambda: cab.feed(np.random.default_rng(seed).normal(0, 10, (rng.randint(15, 30) * RATE, 8))),
+        lambda: cab.watch.judge(Gap(rng.uniform(0.1, 100))),
+        lambda: cab.stall(rng.uniform(1, 100)),
+        lambda: cab.restart(rng.uniform(0.5, 30)),
+        lambda: cab.takes("pause", seconds=300),
+        lambda: cab.takes("cue", cue=rng.choice(["open", "shut", "done", "cancel"])),
+        lambda: cab.takes(rng.choice(["resume", "recalibrate", "hold", "alarm_mute"])),
+        lambda: cab.takes("speed", kmh=rng.choice([0, 80])),
+        lambda: cab.takes("prompt", id=str(rng.randrange(99)), prompt="call_in"),
+        lambda: cab.takes("acknowledge", run="another", warning=1),
+    ]
+    cab.fall_asleep()
+    since = len(cab.heard)
+    for _ in range(40):
+        rng.choice(moves)()
+        with pytest.raises(DrowsymonError):
+            cab.watch.check_may_hand_over()
+    heard = states(cab.heard[since:])
+    assert len(heard) > 100
+    assert {(m["state"], m["acknowledged"], m["unresponsive"]) for m in heard} == {("critical", False, True)}
+    assert all(later["unanswered"] >= earlier["unanswered"] for earlier, later in pairwise(heard))
+    assert cab.takes("acknowledge")
+    cab.stall(1)
+    assert not cab.state["unresponsive"]
