@@ -116,3 +116,14 @@ def test_the_async_subscriber_offers_all_that_the_other_does():
     assert {name for name in dir(Subscriber) if name[0] != "_"} == {
         name for name in dir(AsyncSubscriber) if name[0] != "_"
     }
+
+
+def test_a_client_that_sends_and_never_reads_is_dropped(served):
+    async def flood():
+        async with aiohttp.ClientSession() as session, session.ws_connect(f"{served[1]}api/v1/ws") as socket:
+            for _ in range(3000):  # 180 MB of replies
+                await socket.send_json({"ref": "x" * 60_000})
+
+    with pytest.raises(ConnectionError):
+        asyncio.run(flood())
+    assert get(f"{served[1]}api/v1/state")[0] == 200

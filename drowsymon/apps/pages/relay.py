@@ -13,7 +13,7 @@ from drowsymon.apps.pages.history import History, history_of
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import SILENCE_SECONDS, WARNINGS, Fault, Message, unknown_state
 
-_BACKLOG = 2000
+_BACKLOG, _BACKLOG_CHARACTERS = 2000, 16e6
 
 
 class Feed:
@@ -22,11 +22,13 @@ class Feed:
     def __init__(self, wanted: Callable[[Message], bool]) -> None:
         self.wanted, self.closed = wanted, False
         self._waiting: deque[tuple[float, str]] = deque()  # each with the time until which it is true
-        self._arrived = asyncio.Event()
+        self._characters, self._arrived = 0, asyncio.Event()
 
     def put(self, text: str, good_for: float = float("inf")) -> None:
-        self._waiting.append((time.monotonic() + good_for, text))
-        self.closed |= len(self._waiting) > _BACKLOG
+        self.closed |= len(self._waiting) >= _BACKLOG or self._characters > _BACKLOG_CHARACTERS
+        if not self.closed:
+            self._waiting.append((time.monotonic() + good_for, text))
+            self._characters += len(text)
         self._arrived.set()
 
     async def get(self, timeout: float) -> str | None:
@@ -36,6 +38,7 @@ class Feed:
                 await asyncio.wait_for(self._arrived.wait(), timeout)
         while self._waiting:
             good_until, text = self._waiting.popleft()
+            self._characters -= len(text)
             if time.monotonic() < good_until:
                 return text
         return None

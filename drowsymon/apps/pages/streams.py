@@ -101,6 +101,9 @@ async def _converse(
         async for frame in socket:
             if obey and frame.type in (WSMsgType.TEXT, WSMsgType.BINARY):
                 feed.put(_text(await obey(frame.data)))
+            if feed.closed and request.transport:  # it does not read, so a polite close would wait for ever
+                request.transport.abort()
+                break
     finally:
         sending.cancel()
     return socket
