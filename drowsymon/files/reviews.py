@@ -1,5 +1,6 @@
 """An operator's marks on warnings, stored beside the recordings as labels for `evaluate` and `train`."""
 
+import math
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -70,6 +71,9 @@ class Reviews:
                     standing.signs_end = t
                     standing.reasons.update(message["reasons"])
 
+    def has(self, onset: float) -> bool:
+        return onset in self._warnings
+
     def mark(self, onset: float, real: bool | None) -> dict[Path, list[Annotation]]:
         """The files of labels that are to be written for it."""
         if not (warning := self._warnings.get(onset)):
@@ -89,8 +93,11 @@ class Reviews:
 def save_labels(files: dict[Path, list[Annotation]]) -> None:
     for path, labels in files.items():
         try:
-            with replacing(path) as file:
-                write_annotations(file, labels)
+            if labels:
+                with replacing(path) as file:
+                    write_annotations(file, labels)
+            else:  # the last mark was taken back
+                path.unlink(missing_ok=True)
         except OSError as error:
             raise DrowsymonError(f"Cannot save the mark to {path}: {error.strerror}.") from error
 
@@ -102,3 +109,17 @@ def label_clip(clip: Path, seq: int, real: bool | None) -> None:
     for onset in (m["t"] for m in messages if m["type"] == "event" and m["seq"] == seq):
         reviews.add_file(clip, 0.0, messages[-1]["t"], only=onset)
         save_labels(reviews.mark(onset, real))
+
+
+def label_recording(recording: Path, run: str, marks: dict[float, bool | None]) -> None:
+    """If it is of this run, writes its labels anew. `marks` holds each of the run's warnings, by onset."""
+    log = recording.with_suffix(".jsonl")
+    if not (recording.exists() and log.exists() and next(read_log(log), {}).get("run") == run):
+        return
+    reviews, files = Reviews(), {}
+    reviews.log(read_log(log))
+    reviews.add_file(recording, 0.0, math.inf)
+    for onset, real in marks.items():
+        if reviews.has(onset):  # a recording may stop before its shift does
+            files = reviews.mark(onset, real)
+    save_labels(files)

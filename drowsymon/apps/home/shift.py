@@ -14,7 +14,7 @@ from drowsymon.apps.home.names import name_of
 from drowsymon.apps.home.summary import SHIFT_VERSION, ShiftSummary, summarize
 from drowsymon.apps.home.summary_page import summary_page
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.clip_files import clips_in, find_clip, labels_path
+from drowsymon.files.clip_files import clips_in, files_of, find_clip, labels_path
 from drowsymon.files.locks import Lock
 from drowsymon.files.message_log import read_log
 from drowsymon.files.replace import write_whole
@@ -53,6 +53,11 @@ Stored = TypeVar("Stored")
 def is_shift(path: Path) -> bool:
     named = _NAME.fullmatch(path.name) and (path / "messages.jsonl").is_file()
     return bool(named or (path / "shift.json").is_file())
+
+
+def named_driver(folder: Path) -> str | None:
+    named = _NAME.fullmatch(folder.name)
+    return name_of(named[2]) if named and folder.is_dir() else None
 
 
 def _read(path: Path, kind: type[Stored]) -> Stored | None:
@@ -95,8 +100,7 @@ class Shift:
     def _about(self) -> _About:
         if about := _read(self.folder / "shift.json", _About):
             return about
-        named = _NAME.fullmatch(self.name)
-        return _About(SHIFT_VERSION, name_of(named[2]) if named else None, "")
+        return _About(SHIFT_VERSION, named_driver(self.folder.resolve()), "")
 
     def _note(self, **changes: object) -> None:
         _write(
@@ -127,7 +131,16 @@ class Shift:
 
     @property
     def marked(self) -> bool:
-        return bool(self.marks) or any(labels_path(clip).exists() for clip in clips_in(self.clips))
+        """Live or later."""
+        warnings = (self.saved_summary() or self.summary()).warnings
+        labelled = any(labels_path(clip).exists() for clip in clips_in(self.own_clips))
+        return labelled or any(warning.real is not None for warning in warnings)
+
+    def own_files(self) -> list[Path]:
+        """Not those that someone else has put here. The last is the one that makes it a shift."""
+        clips = (file for clip in clips_in(self.own_clips) for file in files_of(clip))
+        rest = (self.folder / name for name in (".lock", "summary.json", "shift.json"))
+        return [*clips, self.page, self.log, *rest]
 
     @property
     def running(self) -> bool:
@@ -172,21 +185,22 @@ class Shift:
             self._lock.release()
         shutil.rmtree(self.folder)
 
-    def mark(self, run: str, onset: float, real: bool) -> None:
-        """A warning whose monitor has stopped. If it still has its clip, that is labelled too."""
-        saved = self.saved_summary()
-        warnings = (saved or self.summary()).warnings
-        if not (warning := next((w for w in warnings if (w.run, w.onset) == (run, onset)), None)):
-            raise DrowsymonError(f"No warning of this shift began at {onset:g} s.")
-        if clip := find_clip(self.clips, run, onset):
-            from drowsymon.files.reviews import label_clip  # it needs numpy, which the pages seldom do
+    def mark(self, run: str, onset: float, real: bool | None) -> None:
+        """A warning whose monitor has stopped. Its clip and its recording are labelled too."""
+        from drowsymon.files.reviews import label_clip, label_recording  # numpy, which the pages seldom need
 
+        saved, about = self.saved_summary(), self._about()
+        warnings = {w.onset: w for w in (saved or self.summary()).warnings if w.run == run}
+        if not (warning := warnings.get(onset)):
+            raise DrowsymonError(f"No warning of this shift began at {onset:g} s.")
+        warning.real = real
+        if clip := find_clip(self.clips, run, onset):
             label_clip(clip, warning.seq, real)
-        about = self._about()
-        about.marks = [*(m for m in about.marks if (m.run, m.onset) != (run, onset)), Mark(run, onset, real)]
-        _write(self.folder / "shift.json", about)
+        for recording in about.recordings:
+            label_recording(Path(recording), run, {w.onset: w.real for w in warnings.values()})
+        others = (mark for mark in about.marks if (mark.run, mark.onset) != (run, onset))
+        self._note(marks=[*others, Mark(run, onset, real)])
         if saved:
-            warning.real = real
             write_whole(self.page, summary_page(saved), private=True)
             _write(self.folder / "summary.json", saved)
 

@@ -20,6 +20,7 @@ from drowsymon.protocol.async_subscriber import AsyncSubscriber
 from drowsymon.protocol.messages import WAVEFORM, Message
 
 _LISTED_SHIFTS = 500
+_MARKS = {"true": True, "false": False, "null": None}
 
 
 def number(request: web.Request, name: str, default: float = math.nan) -> float:
@@ -110,13 +111,10 @@ class Reviewing:
 
     async def _review(self, request: web.Request) -> web.Response:
         relay, run, onset = self._relay, request.query.get("run", ""), number(request, "onset")
-        real = {"true": True, "false": False}.get(request.query.get("real", ""))
-        shift = self._named(request) if request.query.get("shift") else relay.shift
-        if (
-            shift
-            and real is not None
-            and (shift is not relay.shift or run != relay.history.run or relay.stopped)
-        ):
+        if (said := request.query.get("real", "")) not in _MARKS:
+            raise DrowsymonError("A mark takes `real` as true or false, or null to take one back.")
+        real, shift = _MARKS[said], self._named(request) if request.query.get("shift") else relay.shift
+        if shift and (shift is not relay.shift or run != relay.history.run or relay.stopped):
             async with self._marking:
                 await asyncio.to_thread(shift.mark, run, onset, real)
             for entry in relay.history.mark(run, onset, real):
