@@ -90,7 +90,9 @@ def demo(
 
 def drivers(
     home: HomeFolder = None,
-    erase: Annotated[str | None, option("Delete this driver's profile and all their shifts.", "NAME")] = None,
+    erase: Annotated[
+        str | None, option("Delete this driver, or `guest`, with all their shifts.", "NAME")
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """List the drivers, or erase one with all their data."""

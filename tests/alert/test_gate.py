@@ -75,12 +75,12 @@ def asleep(seconds):
 
 
 def test_a_pause_and_a_cue_are_refused_under_a_warning_and_just_after_its_answer(cab):
-    cab.fall_asleep()
+    cab.feed(driver(90, alert=30))
     assert cab.state["refusing"] == "warning" and not cab.takes("pause", seconds=9)
     assert cab.takes("acknowledge") and not cab.takes("pause", seconds=9) and not cab.takes("cue", cue="open")
-    cab.feed(driver(80, alert=30)[75 * RATE :])
+    cab.feed(driver(95, alert=30)[90 * RATE :])
     assert cab.state["refusing"] is None and cab.takes("pause", seconds=60)
-    cab.feed(driver(95, alert=30)[80 * RATE :])
+    cab.feed(driver(110, alert=30)[95 * RATE :])
     assert cab.state["state"] == "critical" and cab.takes("pause", seconds=60)  # a renewal
 
 

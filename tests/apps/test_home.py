@@ -2,15 +2,16 @@
 
 import json
 import os
+import shutil
 import tarfile
 
 import msgspec
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, driver, events, monitoring
+from support import ANY_PORT, ROOT, driver, events, monitoring
 
-from drowsymon import Config, DrowsymonError, Engine
+from drowsymon import Config, DrowsymonError, Engine, Monitor
 from drowsymon.acquire.sim import SIM_INFO
 from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.apps.home.folder import Home
@@ -173,8 +174,10 @@ def test_the_size_limit_takes_the_oldest_unmarked_data_and_never_a_profile_or_a_
     def clips_left():
         return [len(list(shift.clips.glob("*.bdf"))) for shift in shifts]
 
-    assert hold_to_limit(home, 6.5) and clips_left() == [1, 0, 2, 2] and not shifts[1].folder.exists()
-    assert not hold_to_limit(home, 0.1) and clips_left() == [1, 0, 0, 0]
+    deleted = [f"unmarked clips of {shifts[0].name}", f"the shift {shifts[1].name}"]
+    assert hold_to_limit(home, 5.5) == (True, deleted)
+    assert clips_left() == [1, 0, 2, 2] and not shifts[1].folder.exists()
+    assert not hold_to_limit(home, 0.1).fits and clips_left() == [1, 0, 0, 0]
     assert marked.exists() and home.profile("Anna").exists() and shifts[-1].folder.exists()
 
 
@@ -191,3 +194,72 @@ def test_a_second_monitor_does_not_write_a_profile_that_is_in_use(tmp_path):
 
 def test_a_duration_is_rounded_in_one_way():
     assert [*map(lasting, (0.004, 1.26, 59.97, 3599.6))] == ["4 ms", "1.3 s", "1 min 0 s", "1 h 0 min"]
+
+
+def past_shift(home, name, *steps):
+    home.create()
+    if name:
+        home.claim(name).release()
+    shift = home.begin_shift(name)
+    shift.log.write_bytes(msgspec.json.Encoder().encode_lines(script((5, "awake"), *steps)))
+    shift.end()
+    return shift
+
+
+def test_the_size_limit_neither_counts_nor_deletes_foreign_files(tmp_path):
+    shift = past_shift(home := Home(tmp_path), "Anna")
+    for video in (tmp_path / "video.mp4", shift.folder / "video.mp4"):
+        video.write_bytes(bytes(2 * 10**6))
+    assert hold_to_limit(home, 1) == (True, []) and home.shifts()
+    assert hold_to_limit(home, 1e-6).fits and [path.name for path in shift.folder.iterdir()] == ["video.mp4"]
+
+
+def test_the_oldest_goes_first_after_a_wrong_clock_and_a_mark_keeps_a_shift(tmp_path):
+    home = Home(tmp_path)
+    marked, old, new = (past_shift(home, name, (3, "drowsy")) for name in "ABC")
+    new.folder.rename(new.folder.with_name("1970-01-01_000000_C"))
+    (warning,) = marked.summary().warnings
+    review = {"v": 1, "type": "event", "event": "reviewed", "run": warning.run, "seq": 99, "t": 8.0}
+    with marked.log.open("a") as log:
+        print(json.dumps(review | {"onset": warning.onset, "real": True}), file=log)
+    marked.write_summary()
+    size = sum(file.stat().st_size for file in tmp_path.glob("shifts/*/*"))
+    assert hold_to_limit(home, (size - 100) / 1e6).deleted == [f"the shift {old.name}"]
+    marked.mark(warning.run, warning.onset, None)
+    assert not marked.marked and marked.summary().warnings[0].real is None
+
+
+@pytest.mark.parametrize(("short", "left"), [(0, 2), (100, 1), (10**8, 2)])
+def test_a_disk_that_runs_short_costs_the_oldest_shift_if_that_helps(tmp_path, monkeypatch, short, left):
+    home = Home(tmp_path)
+    for name in "AB":
+        past_shift(home, name)
+    usage = shutil.disk_usage(tmp_path)._replace(free=200e6 - short)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: usage)
+    hold_to_limit(home, 5000)
+    assert [shift.driver for shift in home.shifts()] == ["A", "B"][-left:]
+
+
+def test_an_erase_takes_the_right_person_whole_and_can_take_the_guests(tmp_path):
+    home = Home(tmp_path)
+    _, cut_off, _ = (past_shift(home, name) for name in ("Strauß", "Anna", None))
+    with pytest.raises(DrowsymonError, match="no driver 'Strauss'"):
+        home.erase("Strauss")
+    cut_off.log.unlink()
+    (cut_off.folder / "shift.json").unlink()
+    assert (home.erase("anna"), home.erase("guest")) == (1, 1)
+    assert home.drivers() == ["Strauß"] and len(list(tmp_path.glob("shifts/[!.]*"))) == 1
+
+
+def test_a_later_mark_labels_the_clip_and_the_recording_wherever_they_are_and_can_be_taken_back(tmp_path):
+    (home := Home(tmp_path / "home")).create()
+    shift, log = home.begin_shift("Anna", str(tmp_path / "clips")), []
+    shift.add_recording(recording := tmp_path / "drive.bdf")
+    settings = Config(calibration=10, publish=ANY_PORT)
+    Monitor("sim", settings, speed=60, record=recording, clips=shift.clips, on_message=log.append).run(90)
+    shift.log.write_bytes(msgspec.json.Encoder().encode_lines(log))
+    warning = shift.end().warnings[0]
+    shift.mark(warning.run, warning.onset, False)
+    assert sorted(path.parent.name for path in tmp_path.rglob("*.labels.edf")) == ["clips", tmp_path.name]
+    shift.mark(warning.run, warning.onset, None)
+    assert not list(tmp_path.rglob("*.labels.edf")) and shift.saved_summary().warnings[0].real is None

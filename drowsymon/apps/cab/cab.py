@@ -1,5 +1,6 @@
 """One `drive`: begins and ends its shifts, and tells the driver of every part that had to start again."""
 
+import queue
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -50,6 +51,7 @@ class Cab:
         self._at_work: set[str] = set()  # parts that have been ready once
         self._problems: dict[str, str] = {}  # why a part that was at work cannot start again
         self._home_fits = True
+        self._news: queue.SimpleQueue[tuple[str, str]] = queue.SimpleQueue()  # events, from the chores
 
     def run(self, stop: threading.Event) -> None:
         refuse_suspension()
@@ -69,15 +71,14 @@ class Cab:
             self._terminal.close()
 
     def _supervise(self, stop: threading.Event) -> None:
-        watchdog, upkeep_due, told_full = Watchdog(), 0.0, False
+        watchdog, upkeep_due = Watchdog(), 0.0
         while not stop.is_set():
             watchdog.progress()
             if "monitor" in self._at_work and time.monotonic() >= upkeep_due:
                 upkeep_due = time.monotonic() + _UPKEEP_SECONDS
                 self._chores.submit(self._hold_to_limit)
-            if (full := not self._home_fits) and not told_full:
-                self._tell("home_full", "The home folder is over its limit, with nothing left to delete.")
-            told_full = full
+            while not self._news.empty():
+                self._supervisor.send("monitor", "tell", self._news.get())
             if not (news := self._supervisor.poll(0.1)):
                 continue
             # A service manager signals the whole group at once, and a part may say so before we hear it.
@@ -86,7 +87,12 @@ class Cab:
             self._hear(*news)
 
     def _hold_to_limit(self) -> None:
-        self._home_fits = hold_to_limit(self._home, self._drive.home_limit)
+        fits, deleted = hold_to_limit(self._home, self._drive.home_limit)
+        if deleted:
+            self._news.put(("deleted", f"Deleted to make room: {', '.join(deleted)}."))
+        if self._home_fits and not fits:
+            self._news.put(("home_full", "The home folder is over its limit, with nothing left to delete."))
+        self._home_fits = fits
 
     def _job(self, name: str) -> Job:
         duty = self._stint.duty() if name == "monitor" else Duty(self._stint.driver)

@@ -4,8 +4,8 @@ import shutil
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from drowsymon.apps.home.names import checked_name, folder_name, name_of, same_name
-from drowsymon.apps.home.shift import Shift, is_shift
+from drowsymon.apps.home.names import GUEST, checked_name, folder_name, name_of, same_name
+from drowsymon.apps.home.shift import Shift, is_shift, named_driver
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.locks import Lock
 
@@ -66,21 +66,33 @@ class Home:
         started = datetime.now().astimezone()
         while any(self._shifts.glob(f"{started:%Y-%m-%d_%H%M%S}_*")):  # names must sort as shifts began
             started += timedelta(seconds=1)
-        folder = self._shifts / f"{started:%Y-%m-%d_%H%M%S}_{folder_name(driver or 'guest')}"
+        folder = self._shifts / f"{started:%Y-%m-%d_%H%M%S}_{folder_name(driver or GUEST)}"
         number = max((shift.number for shift in self.shifts()), default=0) + 1
         return Shift.begin(folder, driver, started, number, clips)
 
     def erase(self, name: str) -> int:
-        """The driver, with all their shifts. Returns how many those were."""
-        if (driver := self.spelling(name)) not in self.drivers():
+        """The driver, with all their shifts; or for `guest`, the shifts without a name. Returns how many."""
+        driver = self.spelling(name)
+        # By their folders' names, which outlast an erase that was cut off.
+        folders = [path for path in self._shifts.glob("*") if same_name(named_driver(path) or "", driver)]
+        folders += [shift.folder for shift in self.shifts(driver) if shift.folder not in folders]
+        if driver in self.drivers():
+            self._check_unused(driver)
+        elif not folders:
             known = ", ".join(self.drivers()) or "none"
             raise DrowsymonError(f"{self.path} has no driver {driver!r}. It has: {known}.")
-        profile = Lock(self.profile(driver))
+        if any(Shift(folder).running for folder in folders):
+            raise DrowsymonError(f"{driver} is on a shift. Stop `drowsymon drive` first.")
+        for folder in folders:
+            shutil.rmtree(folder)
+        if driver in self.drivers():
+            shutil.rmtree(self.profile(driver).parent)
+        if same_name(driver, GUEST):
+            self.carried(None).unlink(missing_ok=True)
+        return len(folders)
+
+    def _check_unused(self, driver: str) -> None:
         self.claim(driver).release()  # Windows cannot delete a lock that is held
-        if not profile.take():
+        if not (profile := Lock(self.profile(driver))).take():
             raise DrowsymonError(f"A monitor is using the profile of {driver}. Stop it first.")
         profile.release()
-        shifts = self.shifts(driver)
-        for folder in (*(shift.folder for shift in shifts), self.profile(driver).parent):
-            shutil.rmtree(folder)
-        return len(shifts)

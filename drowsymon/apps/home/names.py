@@ -6,6 +6,7 @@ from urllib.parse import unquote
 
 from drowsymon.errors import DrowsymonError
 
+GUEST = "guest"  # stands for a driver who gave no name
 _LONGEST_NAME, _LONGEST_FOLDER = 60, 200  # characters, and bytes
 _RESERVED = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.I)  # Windows' devices
 

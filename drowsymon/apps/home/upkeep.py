@@ -2,9 +2,10 @@
 
 import shutil
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from drowsymon.apps.home.folder import Home
 from drowsymon.apps.home.shift import Shift
@@ -12,6 +13,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.files.clip_files import clips_in, files_of, labels_path
 
 _WRITING_SECONDS = 5.0  # a clip that has changed as lately as this is still being written
+_FREE_BYTES = 200e6  # are kept free on the disk: room for the log of a long shift
 
 
 def write_missing_summaries(home: Home, tell: Callable[[str], None]) -> None:
@@ -24,22 +26,32 @@ def write_missing_summaries(home: Home, tell: Callable[[str], None]) -> None:
             tell(str(error))
 
 
-def _size(path: Path) -> int:
+class Cleared(NamedTuple):
+    fits: bool
+    deleted: list[str]  # in words
+
+
+class _Spare(NamedTuple):
+    name: str
+    files: Sequence[Path]
+
+
+def _size(files: Iterable[Path]) -> int:
     total = 0
-    for file in path.rglob("*") if path.is_dir() else [path]:
+    for file in files:
         with suppress(OSError):  # it may be gone by now
-            total += file.lstat().st_size * file.is_file()
+            total += file.lstat().st_size
     return total
 
 
-def _unmarked_clips(shift: Shift) -> Iterator[tuple[Path, ...]]:
-    for clip in clips_in(shift.clips):
+def _unmarked_clips(shift: Shift) -> Iterator[_Spare]:
+    for clip in clips_in(shift.own_clips):
         with suppress(OSError):
-            if not labels_path(clip).exists() and time.time() - clip.stat().st_mtime > _WRITING_SECONDS:
-                yield files_of(clip)
+            if not labels_path(clip).exists() and abs(time.time() - clip.stat().st_mtime) > _WRITING_SECONDS:
+                yield _Spare(f"unmarked clips of {shift.name}", files_of(clip))
 
 
-def _spare(home: Home) -> Iterator[tuple[Path, ...]]:
+def _spare(home: Home) -> Iterator[_Spare]:
     """What may be deleted, in that order. Profiles, marked clips and their shifts' summaries never are."""
     kept = []
     for shift in home.shifts():
@@ -48,18 +60,32 @@ def _spare(home: Home) -> Iterator[tuple[Path, ...]]:
                 yield from _unmarked_clips(shift)
                 kept.append(shift)
             else:
-                yield (shift.folder,)
-    yield from ((shift.log,) for shift in kept if shift.saved_summary())
+                yield _Spare(f"the shift {shift.name}", shift.own_files())
+    yield from (_Spare(f"the log of {shift.name}", [shift.log]) for shift in kept if shift.saved_summary())
 
 
-def hold_to_limit(home: Home, megabytes: float) -> bool:
-    """Returns whether it now fits."""
-    excess = _size(home.path) - 1e6 * megabytes
-    spare = _spare(home)
-    while excess > 0 and (together := next(spare, None)):
-        for path in together:
-            size = _size(path)
-            with suppress(OSError):
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
-                excess -= size
-    return excess <= 0
+def _delete(files: Sequence[Path]) -> None:
+    for file in files:
+        with suppress(OSError):
+            file.unlink()
+    for folder in dict.fromkeys(file.parent for file in files):
+        with suppress(OSError):  # it stays unless it is empty
+            folder.rmdir()
+
+
+def hold_to_limit(home: Home, megabytes: float) -> Cleared:
+    if not home.path.exists():
+        return Cleared(True, [])
+    excess = sum(_size(shift.own_files()) for shift in home.shifts()) - 1e6 * megabytes
+    shortage = _FREE_BYTES - shutil.disk_usage(home.path).free
+    # Where something else has filled the disk, deleting every shift would not help.
+    if shortage > 0 and sum(_size(spare.files) for spare in _spare(home)) >= shortage:
+        excess = max(excess, shortage)
+    deleted, spares = [], _spare(home)
+    while excess > 0 and (spare := next(spares, None)):
+        before = _size(spare.files)
+        _delete(spare.files)
+        if freed := before - _size(spare.files):
+            excess -= freed
+            deleted.append(spare.name)
+    return Cleared(excess <= 0, list(dict.fromkeys(deleted)))
