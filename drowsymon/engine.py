@@ -121,6 +121,9 @@ class Engine:
                 return self.cue(item.argument)
             if item.name == "pause":
                 return self.pause(float(item.argument))
+            if item.name == "off_duty":
+                self._pipeline.go_off_duty()
+                return self._outbox.take()
             if item.name == "resume":
                 self._outbox.resume(item.argument)
                 return self._outbox.take()

@@ -23,6 +23,7 @@ class Carried(msgspec.Struct):
     points: dict[str, float] = {}
     tiredness: int = 0
     warning: StandingWarning | None = None
+    off_duty: bool = False
     # The vehicle's, with the seconds left of each command that lapses.
     moving: bool | None = None
     prompt: StandingPrompt | None = None

@@ -44,6 +44,8 @@ class Control:
         self._around.moving = carried.moving if "speed" in left else None
         self._around.prompt = carried.prompt if "prompt" in left else None
         self._around.just_answered = "answer" in left
+        if carried.off_duty:
+            self._to_engine(Command("off_duty"))
         if left.get("pause", 0) > 0:
             self._to_engine(Command("pause", repr(left["pause"])))
         self.end_leases()
@@ -76,6 +78,10 @@ class Control:
             raise DrowsymonError("That warning is over, and a newer one is not silenced by it.")
         elif command == "pause":
             self._pause(checked_pause(request.seconds))
+        elif command == "off_duty":
+            if not outbox.off_duty:
+                self.check_may_stop_watching()
+                self._to_engine(Command(command))
         elif command == "cue":
             self._cue(checked_cue(request.cue), _cue_seconds(request), has_signal)
         elif command == "hold":
@@ -101,10 +107,12 @@ class Control:
         self._lease("speed", SPEED_SECONDS)
         if moving and self._outbox.cued:
             self._to_engine(Command("cue", "cancel"))
-        if moving and self._outbox.paused:
+        if moving and (self._outbox.paused or self._outbox.off_duty):
             self._to_engine(Command("resume", "moving"))
 
     def _pause(self, seconds: float) -> None:
+        if self._outbox.off_duty:
+            raise DrowsymonError("The driver is off duty, so nothing sounds. Resume first.")
         if not self._outbox.paused:  # one that is on may be renewed
             self.check_may_stop_watching()
         self._lease("pause", seconds)
@@ -116,6 +124,8 @@ class Control:
             raise DrowsymonError("There is no signal to fit to yet.")
         if cue != "cancel" and not self._outbox.cued:
             self.check_may_stop_watching()
+            if self._outbox.off_duty:
+                self._to_engine(Command("resume"))
         self._lease("cue", seconds)
         self._to_engine(Command("cue", cue))
 

@@ -38,7 +38,7 @@ class Pipeline:
         self._announcer = Announcer(outbox, info, self._judgement, self._policy)
         self._profile_check = ProfileCheck()
         self._cues: Cues | None = None  # of the fitting under way
-        self._settling = 0  # ticks whose windows still reach back into a fitting
+        self._settling = 0  # ticks whose windows still reach back into a fitting or a break
         self._answered = False  # the driver has answered a warning while their baseline is being learned
         self._sees_blinks: bool | None = None
         self._filtered = False  # by a high-pass that hides closures
@@ -100,10 +100,13 @@ class Pipeline:
             condition = self._health.check(piece, tick)
             if condition.lost:
                 self._policy.lose_signal()
-            if not cue:
-                self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
-                self._tally(verdict, condition)
-            self._learn(judged, index, verdict, condition)
+            if outbox.off_duty:
+                self._settling, verdict = SETTLE_TICKS, verdict and Verdict()
+            else:
+                if not cue:
+                    self._policy.update(outbox.t, verdict, condition.whole, condition.doubted)
+                    self._tally(verdict, condition)
+                self._learn(judged, index, verdict, condition)
             announcer.state(verdict, condition, cue, self._sight)
             if tick % TICKS_PER_SECOND == 0:
                 announcer.features(judged, tick)
@@ -164,6 +167,12 @@ class Pipeline:
         policy.acknowledge(can_tell=not outbox.lost)
         outbox.event("acknowledged")
         outbox.amend(policy.level, policy.acknowledged)
+
+    def go_off_duty(self) -> None:
+        self.cue("cancel")
+        self._policy.reset()
+        self._settling = SETTLE_TICKS
+        self._outbox.go_off_duty()
 
     def recalibrate(self) -> None:
         self._answered = False

@@ -1,4 +1,4 @@
-"""Completes each `state` with what outlasts a tick: the pause, the warning's age, and tiredness."""
+"""Completes each `state` with what outlasts a tick: a pause or break, the warning's age, and tiredness."""
 
 import math
 from collections.abc import Iterable
@@ -7,6 +7,7 @@ from typing import Any
 
 from drowsymon.alert.carried import Carried, StandingWarning
 from drowsymon.alert.escalation import UNRESPONSIVE_SECONDS, Escalation
+from drowsymon.alert.off_duty import OFF_DUTY_STATE, OffDuty
 from drowsymon.alert.tiredness import Tiredness
 from drowsymon.protocol.messages import (
     ADVISED_TIREDNESS,
@@ -40,12 +41,13 @@ class StateOutbox(Outbox):
         self._last = BLANK_STATE
         self._state: str | None = None
         self._paused_until: float | None = None
+        self._break = OffDuty()
         # It counts warnings, each rise to critical, and each new closure after an answer.
         self.warning = carried.warnings
         self._escalation, self._told_unresponsive = Escalation(), False
         self._tiredness = Tiredness(carried.points, carried.tiredness)
         self._tiredness.fade(carried.absent)
-        self._faded_at, self._told_level = 0.0, self._tiredness.level
+        self._now, self._told_level = 0.0, self._tiredness.level
         self.surroundings = Surroundings()
         if carried.same_shift:
             self.event("carried_on", duration=round(carried.absent, 3))
@@ -77,20 +79,28 @@ class StateOutbox(Outbox):
 
     def carried(self) -> Carried:
         points, level = dict(self._tiredness.points), self._tiredness.level
-        return Carried(points=points, tiredness=level, warning=self.standing, warnings=self.warning)
+        return Carried(
+            points=points,
+            tiredness=level,
+            warning=self.standing,
+            off_duty=self.off_duty,
+            warnings=self.warning,
+        )
 
     def state(self, fields: dict[str, Any], anew: bool = False, stalled: float = 0.0) -> None:
         """A `state`, and an event for what has changed. A warning that stands may begin `anew`. Stream time
         has stood still for the last `stalled` seconds."""
         self._last, around, escalation = fields, self.surroundings, self._escalation
+        self._pass_time(self.t + stalled)
+        if self.off_duty:
+            fields = fields | OFF_DUTY_STATE
         if self._paused_until is not None and self.t >= self._paused_until:
             self.resume("lapsed")
         left = 0.0 if self._paused_until is None else min(self._paused_until - self.t, around.pause_left)
         state, warned, sounding = fields["state"], fields["state"] in WARNINGS, self.sounding
         self.warning += warned and (anew or (state != self._state and self._state != "critical"))
         escalation.update(self.t + stalled, state if sounding else None)
-        self._fade(self.t + stalled)
-        can_tell = fields["signal"] != "lost" and state != "calibrating"
+        can_tell = fields["signal"] != "lost" and state != "calibrating" and not self.off_duty
         self.add("state", fields).update(
             alarm_mute=around.alarm_mute,
             moving=around.moving,
@@ -100,6 +110,7 @@ class StateOutbox(Outbox):
             tiredness_reasons=self._tiredness.reasons if can_tell else [],
             acknowledged=warned and not sounding,
             paused=self.paused,
+            off_duty=self.off_duty,
             pause_left=round(left, 3),
             warning=self.warning if warned else None,
             unanswered=escalation.unanswered,
@@ -121,7 +132,7 @@ class StateOutbox(Outbox):
 
     @property
     def refusing(self) -> Refusal | None:
-        """Why a pause, a cue or a swap of drivers would be refused just now."""
+        """Why a pause, a break, a cue or a swap of drivers would be refused just now."""
         if self.sounding or self.surroundings.just_answered:
             return "warning"
         return "moving" if self.surroundings.moving else None
@@ -129,9 +140,12 @@ class StateOutbox(Outbox):
     def tire(self, microsleep: bool, signs: Iterable[str]) -> None:
         self._tiredness.add(microsleep, signs)
 
-    def _fade(self, now: float) -> None:
-        self._tiredness.fade(max(now - self._faded_at, 0.0))
-        self._faded_at = max(now, self._faded_at)
+    def _pass_time(self, now: float) -> None:
+        seconds, self._now = max(now - self._now, 0.0), max(now, self._now)
+        self._tiredness.fade(seconds)
+        self._break.follow(self.lost, seconds)
+        if self._break.worn_again:
+            self.resume("headset_on")
 
     def _tell_of_tiredness(self) -> None:
         level, before = self._tiredness.level, self._told_level
@@ -147,10 +161,26 @@ class StateOutbox(Outbox):
             self.event("paused", duration=seconds)
         self._paused_until = self.t + seconds
 
+    def go_off_duty(self) -> None:
+        """It takes the place of a pause, and of a warning that has been answered."""
+        if not self.off_duty:
+            self._paused_until = None
+            self.amend(None, acknowledged=False)
+            self._break.begin()
+            self.tell("off_duty", "Off duty: nobody is being watched.")
+
     def resume(self, cause: str) -> None:
+        """Ends a pause, or a break."""
         if self._paused_until is not None:
             self._paused_until = None
             self.event("resumed", cause=cause or "asked")
+        if self.off_duty:
+            self._break.active = False
+            self.event("on_duty", cause=cause or "asked", text="The break is over. You are watched again.")
+
+    @property
+    def off_duty(self) -> bool:
+        return self._break.active
 
     @property
     def paused(self) -> bool:

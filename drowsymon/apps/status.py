@@ -17,6 +17,8 @@ _BACKLOG = 20_000
 
 
 def status_line(state: Message) -> str:
+    if state["off_duty"]:
+        return "on a break"
     parts = [f"signal {state['signal']}"]
     if state["score"] is not None:
         parts.append(f"score {'#' * round(10 * state['score']):.<10} {state['score']:.2f}")
@@ -88,11 +90,13 @@ class Printer:
                 message["signal"],
                 message["faults"],
                 message["paused"],
+                message["off_duty"],
                 message["unresponsive"],
             )
             changed, self._shown = gist != self._shown and self._changes, gist
             if changed or (terminal and self._queue.qsize() < 3):
                 room = None if changed else max(shutil.get_terminal_size().columns - 25, 0)
-                state = coloured(message["state"], message["state"].center(13))
+                name = "off duty" if message["off_duty"] else message["state"]
+                state = coloured(name, name.center(13))
                 line = f"{clock(message['t'])}  {state} {status_line(message)[:room]}"
                 print(("\r\x1b[K" if terminal else "") + line, end=("\n" if changed else ""))

@@ -32,8 +32,8 @@ app = typer.Typer(**_PLAIN)  # type: ignore[arg-type]
 bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLAIN)  # type: ignore[arg-type]
 for command in (
     cab.demo, cab.drive, cab.drivers, fleet.fleet, live.run, clients.alarm, clients.dashboard, clients.fit,
-    clients.acknowledge, clients.pause, clients.resume, clients.speed, clients.mark, live.devices,
-    live.stream, recordings.info, recordings.analyze, recordings.report, validation.validate,
+    clients.acknowledge, clients.pause, clients.off_duty, clients.resume, clients.speed, clients.mark,
+    live.devices, live.stream, recordings.info, recordings.analyze, recordings.report, validation.validate,
     evaluation.evaluate, evaluation.tune, training.train, experiments.clean, experiments.compare,
     experiments.sounds, clients.keygen, doctor.doctor,
 ):  # fmt: skip

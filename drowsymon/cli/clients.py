@@ -75,8 +75,13 @@ def pause(monitor: Listening, seconds: Annotated[float, Argument(help="Up to 900
     _request(monitor, "pause", seconds=seconds)
 
 
+def off_duty(monitor: Listening) -> None:
+    """Begin a break, in which nothing sounds."""
+    _request(monitor, "off_duty")
+
+
 def resume(monitor: Listening) -> None:
-    """End a pause."""
+    """End a pause or a break."""
     _request(monitor, "resume")
 
 

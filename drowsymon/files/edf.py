@@ -27,7 +27,7 @@ OWN_VERSION = 2  # a recording is of version 1 until it leaves a long gap out, a
 MARKER = "marker: "
 _SLOWEST_USEFUL_HZ = 50
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
-_COMMAND = re.compile(r"acknowledge|recalibrate|resume(: [a-z]+)?|cue: [a-z]+|pause: [0-9.e-]+")
+_COMMAND = re.compile(r"acknowledge|recalibrate|off_duty|resume(: [a-z]+)?|cue: [a-z]+|pause: [0-9.e-]+")
 
 Marks = list[tuple[int, Gap | Command]]
 

@@ -131,6 +131,8 @@ class Watch:
             self.judge(command)
         elif command.name == "pause":
             outbox.pause(float(command.argument))
+        elif command.name == "off_duty":
+            outbox.go_off_duty()
         elif command.name == "resume":
             outbox.resume(command.argument)
         elif command.name == "acknowledge":  # with no signal, nothing else could end a warning

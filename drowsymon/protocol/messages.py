@@ -76,6 +76,7 @@ class StateMessage(Envelope):
     faults: list[Fault]
     paused: bool
     pause_left: float
+    off_duty: bool
     cue: Cue | None
     sight: Sight
     warning: int | None
@@ -94,7 +95,7 @@ BLANK_STATE: Message = {
     "state": "calibrating", "signal": "good", "score": None, "reasons": [], "evidence": {},
     "acknowledged": False, "faults": [], "paused": False, "pause_left": 0.0, "cue": None, "warning": None,
     "alarm_mute": False, "unanswered": 0.0, "unresponsive": False, "tiredness": None, "moving": None,
-    "prompt": None, "calibration": 0.0, "tiredness_reasons": [], "refusing": None,
+    "prompt": None, "calibration": 0.0, "tiredness_reasons": [], "refusing": None, "off_duty": False,
     "sight": {"blinks": None, "shut_eyes": None, "fitted": False, "refit": False, "text": "No signal yet."},
 }  # fmt: skip
 
@@ -151,7 +152,7 @@ class ControlRequest(msgspec.Struct):
 
     command: Literal[
         "acknowledge", "recalibrate", "ping", "cue", "pause", "resume", "review", "alarm_mute", "mark",
-        "hold", "speed", "prompt", "answer", "warnings", "driver",
+        "hold", "speed", "prompt", "answer", "warnings", "driver", "off_duty",
     ]  # fmt: skip
     cue: str | None = None
     label: str | None = None  # of a marker
@@ -172,7 +173,7 @@ def unknown_state(reason: str) -> Message:
     """What a relay says in place of a monitor that it does not hear."""
     return {
         "v": VERSION, "type": "state", "state": "no_signal", "signal": "lost", "score": None,
-        "reasons": [reason], "unanswered": 0.0, "unresponsive": False, "tiredness": None,
+        "reasons": [reason], "unanswered": 0.0, "unresponsive": False, "tiredness": None, "off_duty": False,
     }  # fmt: skip
 
 

@@ -31,7 +31,7 @@ CUES = {
     "down": "Look down at your knees for a moment, then ahead.",
     "jaw": "Clench your jaw.",
 }
-# Why a pause, a fitting or a swap of drivers is refused.
+# Why a pause, a break, a fitting or a swap of drivers is refused.
 REFUSALS = {
     "warning": "Not during a warning, or just after its answer. Answer it, and wait 3 s.",
     "moving": "Not while the vehicle is moving. Park first.",

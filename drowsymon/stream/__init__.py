@@ -66,7 +66,7 @@ class Notice:
 class Command:
     """A user's request. Recordings keep them, so that a replay reaches the states of the live run."""
 
-    name: Literal["acknowledge", "recalibrate", "cue", "pause", "resume"]
+    name: Literal["acknowledge", "recalibrate", "cue", "pause", "off_duty", "resume"]
     argument: str = ""  # the cue's name, the pause's seconds, or why it ends
 
     def __str__(self) -> str:

@@ -11,6 +11,8 @@ from support import RATE, driver, events, states
 from drowsymon import Config, DrowsymonError, Engine
 from drowsymon.acquire.sim import SIM_INFO, Driver
 from drowsymon.alert import control
+from drowsymon.apps.alarm.alarm import condition_of
+from drowsymon.apps.alarm.sound import tone_for
 from drowsymon.monitor.watch import Setup, Watch
 from drowsymon.protocol.messages import ControlRequest
 from drowsymon.stream import Gap
@@ -80,7 +82,7 @@ def test_a_pause_and_a_cue_are_refused_under_a_warning_and_just_after_its_answer
     assert cab.takes("acknowledge") and not cab.takes("pause", seconds=9) and not cab.takes("cue", cue="open")
     cab.feed(driver(95, alert=30)[90 * RATE :])
     assert cab.state["refusing"] is None and cab.takes("pause", seconds=60)
-    cab.feed(driver(110, alert=30)[95 * RATE :])
+    cab.feed(asleep(30))
     assert cab.state["state"] == "critical" and cab.takes("pause", seconds=60)  # a renewal
 
 
@@ -134,7 +136,7 @@ def test_an_unanswered_critical_never_ends_without_an_answer_or_a_waking_driver(
         lambda: cab.restart(rng.uniform(0.5, 30)),
         lambda: cab.takes("pause", seconds=300),
         lambda: cab.takes("cue", cue=rng.choice(["open", "shut", "done", "cancel"])),
-        lambda: cab.takes(rng.choice(["resume", "recalibrate", "hold", "alarm_mute"])),
+        lambda: cab.takes(rng.choice(["resume", "off_duty", "recalibrate", "hold", "alarm_mute"])),
         lambda: cab.takes("speed", kmh=rng.choice([0, 80])),
         lambda: cab.takes("prompt", id=str(rng.randrange(99)), prompt="call_in"),
         lambda: cab.takes("acknowledge", run="another", warning=1),
@@ -152,3 +154,47 @@ def test_an_unanswered_critical_never_ends_without_an_answer_or_a_waking_driver(
     assert cab.takes("acknowledge")
     cab.stall(1)
     assert not cab.state["unresponsive"]
+
+
+def headset_off(seconds):
+    return np.zeros((seconds * RATE, 8))
+
+
+def test_a_break_is_refused_under_a_warning_and_while_moving(cab):
+    cab.feed(driver(10))
+    assert cab.takes("speed", kmh=50) and not cab.takes("off_duty") and cab.takes("speed", kmh=0)
+    cab.fall_asleep()
+    assert not cab.takes("off_duty") and not cab.state["off_duty"]
+
+
+@pytest.mark.parametrize("ending", ["asked", "moving", "headset_on"])
+def test_a_break_is_silent_without_a_limit_and_ends_with_a_tone(cab, ending):
+    cab.feed(driver(10))
+    since = len(cab.heard)
+    assert cab.takes("off_duty")
+    cab.feed(driver(90, alert=30))  # a nap with the headset on
+    cab.feed(headset_off(20))
+    cab.restart()
+    cab.stall(5000)
+    cab.stall(5010)
+    during = states(cab.heard[since:])
+    assert {(m["state"], m["off_duty"], condition_of(m, False).sound) for m in during} == {
+        ("no_signal", True, None)
+    }
+    assert not any(m["faults"] for m in during)
+    if ending == "headset_on":
+        cab.watch.begin(SIM_INFO, False)
+        cab.watch.judge(Gap(5010))
+    else:
+        assert cab.takes("resume") if ending == "asked" else cab.takes("speed", kmh=20)
+    cab.feed(driver(20))
+    assert [(e["cause"], tone_for(e)) for e in events(cab.heard, "on_duty")] == [(ending, "watching")]
+    assert (cab.state["state"], cab.state["off_duty"], cab.state["tiredness"]) == ("awake", False, 0)
+    assert not any(m["warning"] for m in states(cab.heard))
+
+
+def test_a_pause_that_lapses_has_a_tone_and_one_that_is_ended_has_none(cab):
+    cab.feed(driver(5))
+    assert cab.takes("pause", seconds=60) and cab.takes("resume") and cab.takes("pause", seconds=2)
+    cab.feed(driver(10)[5 * RATE :])
+    assert [tone_for(event) for event in events(cab.heard, "resumed")] == [None, "watching"]

@@ -25,7 +25,7 @@ Show = Callable[[str, str], None]  # takes a state, and a line of text
 
 @dataclass(frozen=True)
 class Condition:
-    """`state` is the monitor's, or `fault` when the monitor is silent."""
+    """`state` is the monitor's; or `off_duty`, or `fault` when the monitor is silent."""
 
     state: str
     sound: str | None
@@ -43,6 +43,8 @@ def condition_of(last: Message | None, silent: bool) -> Condition | None:
     if last is None:
         return None
     state, lost = last["state"], last["signal"] == "lost"
+    if last["off_duty"]:
+        return Condition("off_duty", None, "OFF DUTY: nobody is being watched. B resumes.")
     if state == "no_signal":
         return Condition(state, "fault", f"FAULT: no signal, cannot tell. {trouble_of(last)}")
     if state in WARNINGS:
@@ -69,7 +71,7 @@ def checked_speaker(device: str | None) -> Speaker:
 
 def play_all(device: str | None, show: Show) -> None:
     speaker = checked_speaker(device)
-    for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault", "tired"):
+    for name in ("drowsy", "microsleep", "critical", "unresponsive", "fault", "tired", "watching"):
         show("", f"This is the sound for: {name}")
         speaker.once(name)
         time.sleep(min(sum(seconds for _, seconds in TONES[name]), 1.0) + 0.5)
@@ -131,7 +133,8 @@ class _Alarm:
             self._tone_due = None
 
     def run_hook(self, state: str, present: Message) -> None:
-        gist = state, present.get("signal") == "lost", present.get("warning"), present.get("unresponsive")
+        lost = present.get("signal") == "lost" and state != "off_duty"
+        gist = state, lost, present.get("warning"), present.get("unresponsive")
         if gist != self._hooked and self._hook:
             self._hooked = gist
             if problem := self._hook.run(state, self.shown.state, present):
@@ -139,9 +142,11 @@ class _Alarm:
 
     def _obey(self, keys: bytes, silent: bool) -> None:
         sound = self.shown.sound
-        # While something sounds, every key only answers that: a sleepy hand must not start a pause.
-        if keys == b"p" and self._paused:
+        # While a warning sounds, every key only answers that: a sleepy hand must not start a pause.
+        if (keys == b"p" and self._paused) or (keys == b"b" and self.shown.state == "off_duty"):
             self._request("resume")
+        elif keys == b"b" and sound in (None, "fault") and not silent:
+            self._request("off_duty")
         elif keys == b"p" and not sound:
             self._request("pause", seconds=PAUSE_SECONDS)
         elif sound and (silent or sound == "fault"):
@@ -183,7 +188,10 @@ def run_alarm(
     terminal = Background()
     show, speaker = partial(terminal.call, banner), Speaker(device, partial(terminal.call, bell))
     output = "the terminal bell (no audio device)" if speaker.problem else "sound"
-    show("", f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses.")
+    show(
+        "",
+        f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses; B is a break.",
+    )
     threading.Thread(target=_watch_speaker, args=(speaker, subscriber, show, stop), daemon=True).start()
     alarm = _Alarm(subscriber, speaker, hook, show)
     with key_presses() as pressed:

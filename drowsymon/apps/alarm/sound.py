@@ -15,6 +15,7 @@ TONES = {
     "fault": ((392, 0.25), (0, 0.05), (262, 0.4), (0, 3.3)),  # low and falling
     "cue": ((523, 0.35),),  # one plain note
     "tired": ((440, 0.3), (349, 0.5)),  # two soft notes, played once
+    "watching": ((523, 0.14), (659, 0.14), (784, 0.3)),  # three rising notes, as a break or a pause ends
 }
 LOUDNESS = {
     "drowsy": 0.6,
@@ -24,6 +25,7 @@ LOUDNESS = {
     "fault": 0.45,
     "cue": 0.6,
     "tired": 0.3,
+    "watching": 0.5,
 }
 _FADE = 0.005 * RATE  # samples; a tone that starts at full height clicks
 
@@ -43,7 +45,10 @@ def warning_sound(state: Message) -> str | None:
 
 def tone_for(event: Message) -> str | None:
     """One that is played once."""
-    return "tired" if event.get("event") == "tiredness" else None
+    name = event.get("event")
+    if name == "on_duty" or (name == "resumed" and event.get("cause") != "asked"):
+        return "watching"
+    return "tired" if name == "tiredness" else None
 
 
 def render(name: str) -> bytes:

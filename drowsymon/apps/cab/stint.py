@@ -51,7 +51,7 @@ class Stint:
         absent = max(time.time() - stored.time, 0.0)
         if absent > _WARNING_SECONDS:
             stored = Carried(points=stored.points, tiredness=stored.tiredness)
-        return replace(stored, absent=absent, record=None)
+        return replace(stored, absent=absent, record=None, off_duty=False)
 
     def follow(self, before: "Stint") -> None:
         """The vehicle's speed stays. A guest who gives their name is as tired as they were."""

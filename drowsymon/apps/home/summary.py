@@ -58,6 +58,7 @@ class ShiftSummary(msgspec.Struct):
     seconds_microsleeps_unseen: float | None = None
     seconds_calibrating: float = 0.0
     seconds_paused: float = 0.0
+    seconds_off_duty: float = 0.0  # which count as none of the above
     seconds_alarm_mute: float = 0.0
     warnings: list[ShiftWarning] = []
     tiredness: list[TirednessChange] = []
@@ -122,8 +123,9 @@ def _add_changes(summary: ShiftSummary, state: Message, now: float, absent: floa
         before = round(now - seconds - absent, 2)
         summary.states.append(StateChange(before, "no_signal"))
         summary.tiredness.append(TirednessChange(before, None))
-    if not summary.states or summary.states[-1].state != state["state"]:
-        summary.states.append(StateChange(round(now, 2), state["state"]))
+    name = "off_duty" if state["off_duty"] else state["state"]
+    if not summary.states or summary.states[-1].state != name:
+        summary.states.append(StateChange(round(now, 2), name))
     if not summary.tiredness or summary.tiredness[-1].level != state["tiredness"]:
         summary.tiredness.append(
             TirednessChange(round(now, 2), state["tiredness"], state["tiredness_reasons"])
@@ -140,7 +142,8 @@ def _add_times(totals: dict[str, float], state: Message, absent: float, seconds:
         "alarm_mute": state["alarm_mute"],
     }
     for name, is_so in holds.items():
-        totals[name] += seconds if is_so else 0.0
+        totals[name] += seconds if is_so and not state["off_duty"] else 0.0
+    totals["off_duty"] += seconds if state["off_duty"] else 0.0
     totals["unseen"] += absent
     totals["microsleeps_unseen"] += absent
 

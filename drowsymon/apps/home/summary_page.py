@@ -10,6 +10,7 @@ from drowsymon.protocol.messages import WARNINGS
 from drowsymon.protocol.wording import clock, in_words, lasting
 
 _WIDTH = 1000
+_COLOURS = STATE_COLOURS | {"off_duty": "#c9ced4"}
 _NOT_VALIDATED = "A tally of recent signs of drowsiness, not validated against ratings of sleepiness."
 
 
@@ -32,7 +33,7 @@ def _axis(span: float) -> Html:
 def _states(summary: ShiftSummary, span: float) -> Html:
     ends = [*(change.at for change in summary.states[1:]), summary.seconds]
     spans = sorted(zip(summary.states, ends, strict=False), key=lambda pair: pair[0].state in WARNINGS)
-    return _strip(((c.at, end, 1, STATE_COLOURS[c.state]) for c, end in spans), span, 28, "States")
+    return _strip(((c.at, end, 1, _COLOURS[c.state]) for c, end in spans), span, 28, "States")
 
 
 def _tiredness(summary: ShiftSummary, span: float) -> Html:
@@ -46,7 +47,7 @@ def _tiredness(summary: ShiftSummary, span: float) -> Html:
 
 
 def _state_keys() -> Html:
-    return paragraph(*(key(colour, state.replace("_", " ")) for state, colour in STATE_COLOURS.items()))
+    return paragraph(*(key(colour, state.replace("_", " ")) for state, colour in _COLOURS.items()))
 
 
 def _answer(warning: ShiftWarning) -> str:
@@ -69,7 +70,7 @@ def _warnings(summary: ShiftSummary) -> Html:
         (
             _time_of_day(summary, warning.at),
             clock(warning.at),
-            key(STATE_COLOURS[warning.state], warning.state),
+            key(_COLOURS[warning.state], warning.state),
             lasting(warning.seconds).replace(" ", "\N{NO-BREAK SPACE}"),
             _answer(warning),
             in_words([reason for reason in warning.reasons if reason != "recovering"]),
@@ -101,11 +102,15 @@ def _tiles(summaries: Sequence[ShiftSummary]) -> Html:
 def _remarks(summary: ShiftSummary) -> list[str]:
     spells = {
         "It was learning the driver for": summary.seconds_calibrating,
+        "The driver was off duty for": summary.seconds_off_duty,
         "Warnings were paused for": summary.seconds_paused,
         "The alarm had no sound for": summary.seconds_alarm_mute,
     }
     remarks = [f"{text} {lasting(seconds)}." for text, seconds in spells.items() if seconds]
-    if summary.seconds_unseen + summary.seconds_calibrating > summary.seconds / 2:
+    if (
+        summary.seconds_unseen + summary.seconds_calibrating
+        > (summary.seconds - summary.seconds_off_duty) / 2
+    ):
         remarks.append("Most of it was not fully judged, so few warnings do not show an alert driver.")
     if summary.restarts:
         remarks.append(f"The monitor was started again {summary.restarts} time(s).")

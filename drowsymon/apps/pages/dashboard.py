@@ -31,7 +31,7 @@ CONSTANTS = {
     "DRIVER_ADVICE": DRIVER_ADVICE, "PROMPTS": PROMPTS, "ANSWERS": ANSWERS,
 }  # fmt: skip
 _PAGES = {"/": "driver.html", "/operator": "operator.html"}
-_COMMANDS = ("cancel", "pause", "resume", "acknowledge", "recalibrate", "answer", "driver")
+_COMMANDS = ("cancel", "pause", "off_duty", "resume", "acknowledge", "recalibrate", "answer", "driver")
 
 
 @dataclass(frozen=True)

@@ -34,6 +34,8 @@ _PLAIN = {
 
 def _text_of(event: Message) -> str | None:
     name = event["event"]
+    if event.get("reasons") == ["off_duty"]:  # an event of its own tells of the break
+        return None
     if name == "state_change":
         return ": ".join(
             filter(None, [event["state"].replace("_", " ").capitalize(), in_words(event["reasons"])])

@@ -21,6 +21,8 @@ _DRIVER_EVENTS = (
     "restarted",
     "home_full",
     "tiredness",
+    "on_duty",
+    "resumed",
     "log_failed",
     "profile_damaged",
 )

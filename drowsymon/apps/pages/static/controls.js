@@ -18,17 +18,20 @@ export function offerControls() {
   const tell = (text, ms, good = false) => (notice = { text, good, until: performance.now() + ms });
   const report = (text, more) => (news = { text, ...more, at: performance.now(), until: performance.now() + NEWS_MS });
 
-  $("fit").onclick = () => {
-    if (state?.cue) command("cancel");
-    else if (state?.moving === false) command("fit");
-    else $("parked").showModal();
+  const whenParked = (name, why) => {
+    if (state?.moving === false) return command(name);
+    setText($("parked-why"), why);
+    $("parked-yes").onclick = () => ($("parked").close(), command(name));
+    $("parked").showModal();
   };
-  $("parked-yes").onclick = () => ($("parked").close(), command("fit"));
+  $("fit").onclick = () => (state?.cue ? command("cancel") : whenParked("fit", "A fitting takes a minute, and asks you to shut your eyes."));
+  $("off-duty").onclick = () => (state?.off_duty ? command("resume") : whenParked("off_duty", "Off duty, nobody is watched and nothing sounds."));
   $("parked-no").onclick = () => $("parked").close();
   $("pause").onclick = () => command(state?.paused ? "resume" : "pause");
 
   function noteRecovery(condition, last) {
     const lost = !condition.live || last.signal === "lost";
+    if (condition.look === "off_duty") return void ([lostAt, hasWorked] = [null, false]);
     if (lost && hasWorked) lostAt ??= performance.now();
     if (!lost && lostAt !== null) tell(performance.now() < notice.until && !notice.good ? `${notice.text.replace(" Working again.", "")} Working again.` : "Working again.", 10000, true);
     if (!lost && condition.look !== "connecting") [lostAt, hasWorked] = [null, true];
@@ -56,7 +59,7 @@ export function offerControls() {
       state = condition.live ? last : null;
       const now = performance.now();
       const fresh = now < news.until;
-      const sight = state?.sight;
+      const sight = state?.off_duty ? null : state?.sight;
       const poor = sight?.refit || sight?.blinks === false || sight?.shut_eyes === false;
       const offer = Boolean(cab?.driver && sight && !sight.fitted && !state.cue && !state.moving);
       setText($("sight"), fresh ? news.text : state?.cue ? "" : offer && !poor ? OFFER : (sight?.text ?? ""));
@@ -76,7 +79,10 @@ export function offerControls() {
       // The monitor decides what is refused. The page only says why.
       const refusing = state?.refusing;
       $("fit").disabled = !state || Boolean(refusing && !state.cue);
-      $("pause").disabled = !state || Boolean(refusing && !state.paused);
+      $("pause").disabled = !state || state.off_duty || Boolean(refusing && !state.paused);
+      $("off-duty").disabled = !state || Boolean(refusing && !state.off_duty);
+      $("off-duty").classList.toggle("offered", Boolean(state?.off_duty));
+      setText($("off-duty"), state?.off_duty ? "End break" : "Off duty");
       $("who").disabled = !state || Boolean(refusing);
       setText($("why-grey"), state ? (GREY[refusing] ?? "") : "");
       if (condition.warning) for (const id of ["parked", "drivers"]) $(id).close();

@@ -30,6 +30,7 @@ follow("/ws", {
   hear(message) {
     controls.hear(message);
     if (message.event === "tiredness") toneDue = "tired";
+    if (message.event === "on_duty" || (message.event === "resumed" && message.cause !== "asked")) toneDue = "watching";
   },
   show(condition, last) {
     if (condition.state !== present.state || condition.sound !== present.sound) mutedUntil = 0;

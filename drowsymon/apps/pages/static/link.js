@@ -17,6 +17,7 @@ export const LOOKS = {
   no_signal: { word: "No signal", outline: "M50 4l46 46-46 46L4 50z", mark: "M39 41a11 11 0 1 1 16 10c-4 2-5 4-5 7M50 70v.1" },
   weak: { word: "Weak signal", outline: RING, mark: "M34 64v-6M50 64V46M66 64v.1" },
   paused: { word: "Paused", outline: RING, mark: "M41 35v30M59 35v30" },
+  off_duty: { word: "Off duty", outline: RING, mark: "M32 40h28v12a14 14 0 0 1-28 0zM60 43h4a6 6 0 0 1 0 12h-4" },
   fitting: { word: "Fitting", outline: RING, mark: "M24 50q26-28 52 0q-26 28-52 0M50 50h.1" },
   unfitted: { word: "Not fitted", outline: RING, mark: "M50 28v28M50 71v.1" },
   ended: { word: "Ended", outline: RING, mark: "M38 38h24v24H38z" },
@@ -48,6 +49,7 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
     const cause = serverAlive ? "The monitor is silent." : "The connection to the monitor is lost.";
     return { state: "fault", look: "fault", sound: warning ?? "fault", warning, detail: `${cause} Nobody is watching.` };
   }
+  if (last.off_duty) return { state: "off_duty", look: "off_duty", sound: null, detail: "Nobody is being watched. It ends when you put the headset back on." };
   const trouble = advise(last.faults);
   const lost = last.signal === "lost";
   const [look, detail] = (() => {
