@@ -74,6 +74,7 @@ class DriveConfig(msgspec.Struct, frozen=True, kw_only=True):
     markers: str | None = None
     inject: tuple[str, ...] = ()
     jsonl: bool = False
+    gpsd: str | None = None
     rate: float | None = None
     units: str | None = None
     board: str | None = None

@@ -20,7 +20,7 @@ os.environ["DROWSYMON_LOG"] = str(Path(_OWN.name) / "errors.log")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred commands compiles the package anew
 
 from browser import OFFLINE  # noqa: E402
-from support import COMMAND, ROOT, Running, free_endpoint, free_port, need  # noqa: E402
+from support import ANY_PORT, COMMAND, ROOT, Running, free_endpoint, free_port, need  # noqa: E402
 
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG  # noqa: E402
 
@@ -129,3 +129,15 @@ def new_page():
 @pytest.fixture
 def page(new_page):
     return new_page()
+
+
+@pytest.fixture
+def drive(start, mute):
+    def launch(*options, source=("sim",)):
+        usual = "--home", "home", "--publish", ANY_PORT, "--port", 0, "--calibration", 10
+        running = start("drive", *source, *usual, *options, env=mute)
+        running.endpoint = running.until("Publishing on").split()[2].rstrip(",")
+        running.url = running.until("Dashboard:").split()[1]
+        return running
+
+    return launch

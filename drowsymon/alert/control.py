@@ -69,7 +69,7 @@ class Control:
             self._around.alarm_mute = True
             self._lease("alarm_mute", _MUTE_SECONDS)
         elif command == "speed":
-            self._speed(checked_speed(request.kmh))
+            self.speed(checked_speed(request.kmh))
         elif command == "prompt":
             self._prompt(request)
         elif command == "answer":
@@ -102,7 +102,11 @@ class Control:
     def _lease(self, name: str, seconds: float) -> None:
         self._due[name] = time.monotonic() + seconds
 
-    def _speed(self, kmh: float) -> None:
+    def speed(self, kmh: float | None) -> None:
+        """None says that it is no longer known. A vehicle that moved is taken to, until its speed lapses."""
+        if kmh is None:
+            self._around.moving = self._around.moving or None
+            return
         self._around.moving = moving = kmh >= _MOVING_KMH
         self._lease("speed", SPEED_SECONDS)
         if moving and self._outbox.cued:

@@ -44,6 +44,7 @@ def drive(
     home_limit: Annotated[float | None, option("The home folder's size. Default: 5000.", "MB")] = None,
     on_change: OnChange = None,
     device: Device = None,
+    gpsd: Annotated[str | None, option("Take the vehicle's speed from this gpsd.", "HOST[:PORT]")] = None,
     broker: Annotated[str | None, option("Report to the fleet's MQTT broker.", "HOST[:PORT]")] = None,
     vehicle: Annotated[str | None, option("This vehicle's name in the fleet.", "NAME")] = None,
     access: BrokerAccess,
@@ -61,8 +62,9 @@ def drive(
         note(f"Using the settings in {path}.")
     options = (load_settings(path)[1] if path else DriveConfig()).updated(**running, **pages, **access)
     options = options.updated(source=source, driver=driver, home_limit=home_limit, on_change=on_change)
+    options = options.updated(device=device, gpsd=gpsd, broker=broker, vehicle=vehicle)
     stop = stop_signal()
-    Cab(settings(config=path), options.updated(device=device, broker=broker, vehicle=vehicle)).run(stop)
+    Cab(settings(config=path), options).run(stop)
 
 
 def demo(

@@ -47,6 +47,9 @@ class Cab(Protocol):
     def keep(self, watch: Watch, last: bool = False) -> None:
         """Takes note of what must outlast this monitor."""
 
+    def inform(self, watch: Watch) -> None:
+        """Passes on what it knows of the vehicle."""
+
     def is_driving(self, driver: str) -> bool: ...
 
     def handing_over(self, watch: Watch, driver: str) -> AbstractContextManager[Setup]:
@@ -131,6 +134,7 @@ class Monitor:
                     break
                 self._watch.keep_up()
                 if self._cab:
+                    self._cab.inform(self._watch)
                     self._cab.keep(self._watch)
                 for channel, _ in poller.poll(int(1000 * self._keep_time(duration or np.inf)) + 1):
                     if isinstance(channel, zmq.Socket):
@@ -211,7 +215,7 @@ class Monitor:
         if self._cab.is_driving(driver):
             return
         old = self._watch
-        old.check_may_hand_over()
+        old.control.check_may_stop_watching()
         with self._cab.handing_over(old, driver) as setup:
             self._watch = Watch(self._config, setup, self._send, self._cue)
             self._cue("cancel")

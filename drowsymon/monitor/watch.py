@@ -60,8 +60,8 @@ class Watch:
             )
         self._engine: Engine | None = None
         self._recalibrate = False  # asked for before the source was there
-        self._control = Control(self._outbox, self._command)
-        self._control.carry_on(carried)
+        self.control = Control(self._outbox, self._command)
+        self.control.carry_on(carried)
 
     @property
     def t(self) -> float:
@@ -74,7 +74,7 @@ class Watch:
     def carried(self) -> Carried:
         warnings = self._warnings
         return msgspec.structs.replace(
-            self._control.carried(), record=warnings.standing, seconds=warnings.clock.now
+            self.control.carried(), record=warnings.standing, seconds=warnings.clock.now
         )
 
     def begin(self, info: StreamInfo, waveforms: bool) -> None:
@@ -117,11 +117,8 @@ class Watch:
                 raise DrowsymonError("There is no signal to put a marker in yet.")
             self.judge(marker)
         else:
-            self._control.obey(request, has_signal=self._engine is not None)
+            self.control.obey(request, has_signal=self._engine is not None)
         return None
-
-    def check_may_hand_over(self) -> None:
-        self._control.check_may_stop_watching()
 
     def _command(self, command: Command) -> None:
         outbox = self._outbox
@@ -158,14 +155,14 @@ class Watch:
 
     def keep_up(self) -> None:
         """Ends what has lapsed, and publishes what the files' threads have to say."""
-        self._control.end_leases()
+        self.control.end_leases()
         for notice in self._archive.take_notices():
             self._outbox.tell(notice.code, notice.text)
         self._publish(self._outbox.take())
 
     def finish(self, cause: str, text: str) -> None:
         if cause not in ("restart", "failed"):
-            self._control.end_prompt(None)
+            self.control.end_prompt(None)
         if cause != "handover":  # which must not wait for the disk
             self._archive.finish_saving()
         self.keep_up()

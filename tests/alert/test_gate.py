@@ -146,7 +146,7 @@ def test_an_unanswered_critical_never_ends_without_an_answer_or_a_waking_driver(
     for _ in range(40):
         rng.choice(moves)()
         with pytest.raises(DrowsymonError):
-            cab.watch.check_may_hand_over()
+            cab.watch.control.check_may_stop_watching()
     heard = states(cab.heard[since:])
     assert len(heard) > 100
     assert {(m["state"], m["acknowledged"], m["unresponsive"]) for m in heard} == {("critical", False, True)}

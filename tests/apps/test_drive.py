@@ -14,17 +14,6 @@ from drowsymon.protocol.security import generate_keys
 from drowsymon.research.evaluation.labels import find_labelled
 
 
-@pytest.fixture
-def drive(start, mute):
-    def launch(*options, source=("sim",)):
-        usual = "--home", "home", "--publish", ANY_PORT, "--port", 0, "--calibration", 10
-        running = start("drive", *source, *usual, *options, env=mute)
-        running.url = running.until("Dashboard:").split()[1]
-        return running
-
-    return launch
-
-
 def shifts(tmp_path):
     return sorted((tmp_path / "home" / "shifts").iterdir())
 

@@ -6,9 +6,11 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from drowsymon.acquire.sources import source_for_drive
+from drowsymon.apps.cab.gpsd import Gpsd
 from drowsymon.apps.cab.job import Duty, Job
 from drowsymon.apps.cab.link import Link
 from drowsymon.apps.home.names import checked_name, same_name
@@ -36,6 +38,7 @@ class MonitorPart:
         job, link = self._job, self._link
         self._monitor = monitor = self._start_monitor()
         self._open_log()
+        self._gpsd = Gpsd(job.drive.gpsd, partial(monitor.tell, "gpsd")) if job.drive.gpsd else None
         self._printer = Printer(job.drive.jsonl, False, link.stop.is_set, changes=not job.demo)
         link.listen(self._hear_supervisor, lambda: monitor.stop(_cause=link.cause))
         link.send("ready", (monitor.endpoint, monitor.control_endpoint))
@@ -100,6 +103,10 @@ class MonitorPart:
             if (baselines := watch.baselines) != self._kept_baselines:
                 self._kept_baselines = baselines
                 self._link.send("baselines", baselines)
+
+    def inform(self, watch: Watch) -> None:
+        for kmh in self._gpsd.take() if self._gpsd else ():
+            watch.control.speed(kmh)
 
     def is_driving(self, driver: str) -> bool:
         return same_name(checked_name(driver), self._duty.driver or "")
