@@ -9,6 +9,7 @@ from drowsymon.alert.fitting.outcome import conclude
 from drowsymon.alert.fitting.sight import REFIT, ProfileCheck, describe_sight, is_filtered
 from drowsymon.alert.policy import Policy
 from drowsymon.alert.state_outbox import StateOutbox
+from drowsymon.alert.wakefulness import Wakefulness
 from drowsymon.config import Config
 from drowsymon.detect.detectors.bands import usual_spectrum
 from drowsymon.detect.health import Condition, Health
@@ -29,7 +30,9 @@ class Pipeline:
         self, info: StreamInfo, config: Config, choice: Choice, outbox: StateOutbox, probe: Probe
     ) -> None:
         self._choice, self._outbox = choice, outbox
-        self._judgement = Judgement(config, load_model(config.model), probe, outbox.tell)
+        self._has_eye_channel = choice.eog is not None
+        self._wakefulness = Wakefulness()
+        self._judgement = Judgement(config, load_model(config.model), probe, self._report)
         self._detectors = detectors = self._judgement.detectors
         self._health = Health(info, detectors, choice)
         self._policy = Policy(knows_sleep=any(detector.width for detector in detectors.by_name.values()))
@@ -51,6 +54,10 @@ class Pipeline:
     def baselines(self) -> Baselines:
         return self._detectors.settled_baselines
 
+    def _report(self, event: str, text: str) -> None:
+        more = {"awake": self._wakefulness.awake} if event == "calibrated" else {}
+        self._outbox.event(event, text=text, **more)
+
     def introduce(self) -> None:
         self._announcer.introduce(self._choice)
 
@@ -59,9 +66,12 @@ class Pipeline:
 
     def restore(self, baselines: Baselines) -> None:
         self._judgement.restore(baselines, self._source)
-        known = self._detectors.baselines.get(self._source, {}) if "bands" in self._detectors.by_name else {}
-        self._profile_check.expect(usual_spectrum(known.get("bands", {})))
+        self._profile_check.expect(self._usual_spectrum())
         self._describe_sight()
+
+    def _usual_spectrum(self) -> list[float]:
+        known = self._detectors.baselines.get(self._source, {}) if "bands" in self._detectors.by_name else {}
+        return usual_spectrum(known.get("bands", {}))
 
     def add(self, piece: Piece, waveforms: bool) -> None:
         """Its ticks are judged together, in stretches within which the way of judging cannot change."""
@@ -78,8 +88,9 @@ class Pipeline:
     def _use(self, choice: Choice, tick: int) -> None:
         self._choice = choice
         self._judgement.use(self._source)
-        self._profile_check.skip()
-        self._describe_sight()
+        self._profile_check.again(self._usual_spectrum())
+        if choice.eeg or choice.eog:  # a headset that is away says nothing of what it can see
+            self._describe_sight()
         self._outbox.t = tick * TICK
         self._outbox.tell("channels", str(choice))
 
@@ -98,8 +109,9 @@ class Pipeline:
             for event in eyes[index].events if eyes else ():
                 announcer.eye_event(event)
             condition = self._health.check(piece, tick)
-            if condition.lost:
+            if condition.lost or outbox.off_duty:
                 self._policy.lose_signal()
+                self._profile_check.again(self._usual_spectrum())
             if outbox.off_duty:
                 self._settling, verdict = SETTLE_TICKS, verdict and Verdict()
             else:
@@ -132,16 +144,19 @@ class Pipeline:
         elif self._detectors.learning and not (condition.lost or self._settling):
             asleep = level == "critical" or bool(verdict and verdict.sleepy and not self._answered)
             frame = judged.frame(index) if condition.whole and not condition.doubted else None
-            relearning = self._detectors.relearning
+            relearning, shut = self._detectors.relearning, bool(verdict and verdict.shut)
+            self._wakefulness.add(judged.eyes[index] if judged.eyes else None, shut, self._policy.new_closure)
             self._detectors.calibrate(frame, level is not None, asleep)
             if relearning and not self._detectors.relearning:  # an earlier fitting went with the old baseline
                 self._judgement.use(self._source)
                 self._profile_check.expect([])
                 self._describe_sight()
-        if self._profile_check.running:
-            self._profile_check.add(judged.frame(index), level is not None or self._cues is not None)
-            if self._profile_check.refit:
+        if (check := self._profile_check).running:
+            doubted = check.refit
+            check.add(judged.frame(index), level is not None or self._cues is not None)
+            if check.refit and not doubted:
                 self._outbox.tell("refit", REFIT)
+            if check.refit != doubted:
                 self._describe_sight()
         if (sees_blinks := judged.sees_blinks(index, self._sees_blinks)) != self._sees_blinks:
             self._sees_blinks = sees_blinks
@@ -153,8 +168,15 @@ class Pipeline:
     def _describe_sight(self) -> None:
         reads_eyes = any(detector.role == "eog" for detector in self._detectors.by_name.values())
         eeg, has_eyes = self._choice.eeg, bool(self._choice.eog) and reads_eyes
+        found, refit = self._judgement.found, self._profile_check.refit
         self._sight = describe_sight(
-            eeg, has_eyes, self._sees_blinks, self._judgement.found, self._profile_check.refit, self._filtered
+            eeg,
+            has_eyes,
+            self._sees_blinks,
+            found,
+            refit,
+            self._filtered,
+            self._has_eye_channel and reads_eyes,
         )
 
     def acknowledge(self) -> None:
@@ -175,7 +197,7 @@ class Pipeline:
         self._outbox.go_off_duty()
 
     def recalibrate(self) -> None:
-        self._answered = False
+        self._answered, self._wakefulness = False, Wakefulness()
         self._detectors.relearn(True)
         self._outbox.event("recalibrating")
 
@@ -197,6 +219,7 @@ class Pipeline:
             self._cues or Cues(self._source), self._health.needs_eeg, self._answered, rehearsal
         )
         if not outcome.problem:
+            self._wakefulness = Wakefulness(fitted=True)
             self._judgement.adopt(outcome.frames, outcome.response, outcome.found, self._source)
             self._policy.reset()
             self._profile_check.expect([])

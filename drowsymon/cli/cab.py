@@ -114,7 +114,7 @@ def drivers(
         theirs = [shift for driver, shift in shifts if driver == name]
         last = theirs[-1][: len("YYYY-MM-DD")] if theirs else None
         rows.append(
-            {"driver": name, "profile": folder.profile(name).exists(), "shifts": len(theirs), "last": last}
+            {"driver": name, "profile": folder.has_profile(name), "shifts": len(theirs), "last": last}
         )
     if as_json:
         print(json.dumps(rows))

@@ -51,12 +51,14 @@ class Archive:
             for writer in self._writers:
                 writer.log(messages)
 
-    def use_baseline(self, info: StreamInfo, baselines: Baselines, save: bool = False) -> None:
+    def use_baseline(self, info: StreamInfo, baselines: Baselines) -> None:
         """The engine judges by this from now on."""
         if self._clips:
             self._clips.profile = encoded_profile(info, baselines)
-        if save and (profile := self._profile):
-            self._save(lambda: profile.save(info, baselines))
+
+    def keep_baseline(self, info: StreamInfo, baselines: Baselines, awake: bool | None) -> None:
+        if profile := self._profile:
+            self._save(lambda: profile.objection(awake) or profile.save(info, baselines))
 
     def review(self, onset: float, real: bool | None) -> None:
         """It waits for the disk, briefly, so that a mark that is confirmed is saved."""

@@ -16,6 +16,7 @@ from drowsymon.stream.baselines import Baselines
 from drowsymon.stream.labels import plain_name
 
 PROFILE_VERSION = 1
+NOT_KEPT = "So it is not kept for later. A fitting is."
 
 
 class DamagedProfileError(DrowsymonError):
@@ -50,6 +51,9 @@ class Profile:
         self._stored: _Stored | None = None
         self._lock = Lock(self._path)
         self._unwritable = ""  # why
+        self._open()
+
+    def _open(self) -> None:
         self._load()
 
     def _load(self) -> None:
@@ -88,10 +92,8 @@ class Profile:
     def release(self) -> None:
         self._lock.release()
 
-    def baseline_for(self, info: StreamInfo) -> tuple[Baselines | None, Notice]:
-        stored = self._stored
-        if stored is None:
-            return None, Notice("profile", f"No profile yet: {self._path} will be written after calibration.")
+    def _difference(self, stored: _Stored, info: StreamInfo) -> str:
+        """Between the stored headset and this one, in words. Nothing if they are the same."""
         devices = {name.replace("_", " ").lower() for name in (stored.device, info.device) if name}
         # An earlier release stored a label such as `Ch1 [Fp1]` as it was, where its site or type is now read.
         pairs = zip(info.channels, info.aliases, strict=False)
@@ -100,20 +102,31 @@ class Profile:
             [label if site in label or site.endswith(label) else site for site, label in pairs],
         )
         if len(devices) > 1:
-            difference = f"the device {stored.device}, and this is {info.device}"
-        elif all([*map(plain_name, stored.channels)] != [*map(plain_name, spelling)] for spelling in names):
-            difference = (
-                f"the channels {', '.join(stored.channels)}, and these are {', '.join(info.channels)}"
-            )
-        elif abs(stored.rate / info.rate - 1) > 0.03:
-            difference = f"a device at {stored.rate:g} Hz, and this one runs at {info.rate:g} Hz"
-        else:
+            return f"the device {stored.device}, and this is {info.device}"
+        if all([*map(plain_name, stored.channels)] != [*map(plain_name, spelling)] for spelling in names):
+            return f"the channels {', '.join(stored.channels)}, and these are {', '.join(info.channels)}"
+        if abs(stored.rate / info.rate - 1) > 0.03:
+            return f"a device at {stored.rate:g} Hz, and this one runs at {info.rate:g} Hz"
+        return ""
+
+    def baseline_for(self, info: StreamInfo) -> tuple[Baselines | None, Notice]:
+        if (stored := self._stored) is None:
+            return None, Notice("profile", f"No profile yet: {self._path} will be written after calibration.")
+        if not (difference := self._difference(stored, info)):
             return stored.baselines, Notice("profile", f"Using the baseline in {self._path}.")
         self._unwritable = "it is for another headset"
         remedy = "Calibrating afresh and leaving the file as it is; give this headset a profile of its own."
         return None, Notice("profile_mismatch", f"The profile {self._path} is for {difference}. {remedy}")
 
-    def save(self, info: StreamInfo, baselines: Baselines) -> Notice | None:
+    def objection(self, awake: bool | None) -> Notice | None:
+        """To keeping a baseline, given the `awake` of its `calibrated` event."""
+        if awake is False:
+            return Notice(
+                "profile_not_kept", f"The eyes kept shutting as the baseline was learned. {NOT_KEPT}"
+            )
+        return None
+
+    def save(self, info: StreamInfo, baselines: Baselines) -> Notice:
         problem, claimed = self._unwritable, self._lock.held
         if not (problem or self._lock.take()):
             problem = "another monitor is using it"

@@ -31,6 +31,7 @@ class Setup:
     clips_limit: float = 500.0
     carried: Carried | None = None
     baselines: Baselines | None = None  # as an earlier monitor learned them
+    fitted_as_guest: bool = False  # they are of a fitting just before the driver gave their name
 
 
 class Watch:
@@ -100,6 +101,8 @@ class Watch:
             notice = profile.set_aside()
             self._outbox.tell(notice.code, notice.text)
         self._archive.use_baseline(info, baselines or {})
+        if baselines and self._setup.fitted_as_guest:
+            self._archive.keep_baseline(info, baselines, awake=True)
         return engine
 
     def judge(self, item: Item) -> None:
@@ -178,6 +181,7 @@ class Watch:
             message["time"] = now
             self._warnings.add(message)
             if message.get("event") == "calibrated" and self._engine:
-                self._archive.use_baseline(self._engine.info, self._engine.baseline, save=True)
+                self._archive.use_baseline(self._engine.info, self._engine.baseline)
+                self._archive.keep_baseline(self._engine.info, self._engine.baseline, message["awake"])
         self._archive.log(messages)
         self._send(messages)

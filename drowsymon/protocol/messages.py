@@ -117,6 +117,7 @@ class EventMessage(Envelope):
     sight: NotRequired[Sight]
     level: NotRequired[int]
     real: NotRequired[bool | None]
+    awake: NotRequired[bool | None]
     believed: NotRequired[bool]
     label: NotRequired[str]
     id: NotRequired[PromptId]

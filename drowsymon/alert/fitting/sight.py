@@ -18,7 +18,7 @@ _COMPARED = slice(FINE_EDGES.index(2), FINE_EDGES.index(22))  # clear of drift, 
 # In log power. Drowsiness tilts the spectrum, but only another gain or electrode moves all of it one way.
 # Both are guesses. Within one real recording, only dry electrodes that were still settling passed them.
 _MOVED, _RESHAPED = 0.9, 1.5
-REFIT = "The saved profile no longer matches the signal. Check the electrodes, and run a new fitting."
+REFIT = "Your baseline no longer matches the signal. Check the electrodes, and run a new fitting."
 FILTERED = (
     "Your blinks show a strong high-pass filter in the headset or its software. It hides many brief "
     "closures: have it set to 0.3 Hz or lower."
@@ -33,7 +33,7 @@ def is_filtered(undershoot: float, was_filtered: bool) -> bool:
 
 
 class ProfileCheck:
-    """Compares the start of a drive with the spectrum in the profile."""
+    """Compares the signal with the baseline's spectrum: at the start of a drive, and after each loss."""
 
     def __init__(self) -> None:
         self._stored: Floats | None = None
@@ -43,12 +43,13 @@ class ProfileCheck:
 
     def expect(self, spectrum: list[float]) -> None:
         """Compare the coming signal with this stored spectrum. An empty one forgets any doubt about it."""
-        self._stored = np.array(spectrum)[_COMPARED] if spectrum else None
-        self._recent, self._calm, self.refit = [], 0, False
+        self.again(spectrum)
+        self.refit = False
 
-    def skip(self) -> None:
-        """The EEG has moved to a channel that the stored spectrum is not of."""
-        self._stored = None
+    def again(self, spectrum: list[float]) -> None:
+        """The headset may sit otherwise now. A doubt stands until this comparison is done."""
+        self._stored = np.array(spectrum)[_COMPARED] if spectrum else None
+        self._recent, self._calm = [], 0
 
     @property
     def running(self) -> bool:
@@ -72,10 +73,13 @@ def describe_sight(
     found: Baseline | None,
     refit: bool,
     filtered: bool,
+    had_eyes: bool,
 ) -> Sight:
-    """`found` is a fitting's, for these channels."""
+    """`found` is a fitting's, for these channels. `had_eyes` is true even while the eye channel fails."""
     valid = {} if refit else found or {}
     blinks, about_blinks = _of_blinks(has_eyes, sees_blinks, valid)
+    if had_eyes and not has_eyes:
+        about_blinks = "Blinks cannot be seen just now. Check the forehead electrodes."
     shut, about_shut = _of_shut_eyes(eeg, has_eyes, valid)
     if filtered and has_eyes:  # a fitting may still have seen a long closure, by its alpha
         shut, about_shut = (True, f"{about_shut} {FILTERED}") if shut else (False, FILTERED)

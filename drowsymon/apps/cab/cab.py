@@ -19,7 +19,7 @@ from drowsymon.protocol.messages import Message
 from drowsymon.protocol.watchdog import Watchdog
 
 _UPKEEP_SECONDS = 30.0
-_OF_THE_SHIFT = ("carried", "baselines", "driver", "handed_over", "not_handed_over", "log_closed")
+_OF_THE_SHIFT = ("carried", "baselines", "fitted", "driver", "handed_over", "not_handed_over", "log_closed")
 NOTHING_KEPT = "The disk is full, so nothing is kept of this shift. You are watched all the same."
 _CALLED = {
     "monitor": "The monitor",
@@ -172,6 +172,8 @@ class Cab:
                 self._chores.submit(self._stint.save, content)
         elif kind == "baselines":
             self._stint.baselines = content
+        elif kind == "fitted":
+            self._stint.fitted_at = time.monotonic()
         elif kind == "driver":
             ticket, name = content
             self._supervisor.send("monitor", "duty", (ticket, self._prepare_swap(name)))

@@ -29,6 +29,7 @@ class Duty:
     record: str | None = None
     carried: Carried | None = None
     baselines: dict[str, Any] | None = None  # as an earlier monitor of this shift learned them
+    fitted_as_guest: bool = False
 
 
 @dataclass(frozen=True)

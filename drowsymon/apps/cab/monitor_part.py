@@ -79,6 +79,8 @@ class MonitorPart:
         self._printer.add(message)
         if message["type"] == "event" and message["event"] != "blink":
             self._keep_due = 0.0
+        if message.get("event") == "fit" and message["ok"]:
+            self._link.send("fitted")
 
     def _hear_supervisor(self, kind: str, content: Any) -> None:
         if kind == "tell":
@@ -92,8 +94,9 @@ class MonitorPart:
     def _setup_for(self, duty: Duty) -> Setup:
         named = self._job.config.profile
         profile = DriverProfile(duty.profile) if duty.profile else Profile(named) if named else None
+        limit = self._job.drive.clips_limit
         return Setup(
-            profile, duty.record, duty.clips, self._job.drive.clips_limit, duty.carried, duty.baselines
+            profile, duty.record, duty.clips, limit, duty.carried, duty.baselines, duty.fitted_as_guest
         )
 
     def keep(self, watch: Watch, last: bool = False) -> None:

@@ -1,5 +1,6 @@
 """One driver's time at the wheel, as `drive` holds it: their shift, and what outlasts each monitor."""
 
+import math
 import time
 from contextlib import suppress
 from itertools import chain, count
@@ -22,6 +23,7 @@ from drowsymon.files.replace import write_whole
 # A warning is carried on by a `drive` that starts this soon after one has died.
 _WARNING_SECONDS = 120.0
 _SAVE_SECONDS = 10.0
+_NAMING_SECONDS = 600.0  # a name that is picked this soon after a guest's fitting is taken for theirs
 
 
 class Stint:
@@ -39,6 +41,7 @@ class Stint:
                 self._release()
                 raise
         self.baselines: dict[str, Any] | None = None
+        self.fitted_at, self._fitted_as_guest = -math.inf, False
         self.carried, self._heard = self._stored(), time.monotonic()
         self._begun = False  # a monitor has been at work
         self._saved, self._save_due = Carried(), 0.0
@@ -54,7 +57,9 @@ class Stint:
         return replace(stored, absent=absent, record=None, off_duty=False)
 
     def follow(self, before: "Stint") -> None:
-        """The vehicle's speed stays. A guest who gives their name is as tired as they were."""
+        """The vehicle's speed stays. A guest who gives their name keeps their fitting and their tiredness."""
+        if before.driver is None and time.monotonic() - before.fitted_at < _NAMING_SECONDS:
+            self.baselines, self._fitted_as_guest = before.baselines, True
         last, own = before.carried, self.carried
         if before.driver is None and last.tiredness > own.tiredness:
             own = Carried(points=last.points, tiredness=last.tiredness)
@@ -71,7 +76,8 @@ class Stint:
         if not (shift := self.shift):
             return Duty(self.driver, profile=profile, carried=carried, baselines=self.baselines)
         record = self._next_recording(shift)
-        return Duty(self.driver, shift.log, profile, shift.clips, record, carried, self.baselines)
+        as_guest = self._fitted_as_guest and not self._begun
+        return Duty(self.driver, shift.log, profile, shift.clips, record, carried, self.baselines, as_guest)
 
     def _next_recording(self, shift: Shift) -> str | None:
         """A recording is never overwritten, so each later start of the monitor gets a number."""

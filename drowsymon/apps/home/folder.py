@@ -40,6 +40,9 @@ class Home:
     def profile(self, driver: str) -> Path:
         return self._drivers / folder_name(driver) / "profile.json"
 
+    def has_profile(self, driver: str) -> bool:
+        return any(self.profile(driver).parent.glob("profile*.json"))
+
     def carried(self, driver: str | None) -> Path:
         """What one shift leaves to the next."""
         return (self.profile(driver).parent if driver else self.path) / "carried.json"

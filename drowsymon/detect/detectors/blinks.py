@@ -13,7 +13,7 @@ import numpy as np
 from drowsymon.config import Config
 from drowsymon.detect.detectors.base import Blinking, Detector, Finding, Readings, Run, Usual, Values
 from drowsymon.detect.model import Model
-from drowsymon.features.eyes.events import FIRM_CLOSURE, EyeEvent, Tracker
+from drowsymon.features.eyes.events import FIRM_BLINK, FIRM_CLOSURE, EyeEvent, Tracker
 from drowsymon.features.eyes.statistics import SPANS, Span
 from drowsymon.features.eyes.tracker import BlinkTracker
 from drowsymon.stream import Floats
@@ -24,7 +24,6 @@ from drowsymon.stream.ticks import TICK, TICKS_PER_SECOND
 _SLOW_RATIO = 1.34
 _SHUT_SHARE = 0.15  # the customary PERCLOS limit
 _RECENT_BLINKS, _LEAST_BLINKS = 12, 8
-_FIRM_BLINK = 0.3  # doubtful ones are reported, but count for nothing
 # So many firm blinks in a minute show that the electrodes see them; faint ones do if the baseline has that
 # rate too. Until then, they are thought to be hidden after these seconds: no alert person on record went over
 # 105 s without one.
@@ -96,7 +95,7 @@ class Blinks(Detector):
         )
         if self._calibrated and not self._usual:
             self._usual = _usual_blinks(self._spans[120], self._t) or self._usual
-        firm = (blink.measures for blink in reversed(self._spans[60].blinks) if blink.firmness >= _FIRM_BLINK)
+        firm = (blink.measures for blink in reversed(self._spans[60].blinks) if blink.firmness >= FIRM_BLINK)
         blinks = list(islice(firm, _RECENT_BLINKS))
         faint = min(len(self._spans[120].blinks), self._usual_rate or 0)
         self._proven |= max(len(blinks), faint) >= PROOF_BLINKS

@@ -13,7 +13,7 @@ from drowsymon.stream.channels import Derivation
 from drowsymon.stream.ticks import RATE
 
 CLOSURE_SECONDS = 0.5  # an alert blink lasts 0.27 to 0.39 s at its foot (Dias 2015)
-FIRM_CLOSURE = 0.9  # a less firm one is reported, but counts for nothing
+FIRM_BLINK, FIRM_CLOSURE = 0.3, 0.9  # a less firm one is reported, but counts for nothing
 _LEAST_LEAK = 1.2  # below this the estimate is noise
 _RECOVERY = 40  # samples after a blink in which its undershoot is watched
 

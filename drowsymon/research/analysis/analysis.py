@@ -42,12 +42,14 @@ def judged(
 ) -> Iterator[list[Message]]:
     """The messages, markers included. At their end a new baseline goes into the profile."""
     engine, profile = engine_for(recording, config, tell)
+    awake = None
     for messages in replay(recording, engine, markers=True):
         summary.add(messages)
+        awake = next((m["awake"] for m in reversed(messages) if "awake" in m), awake) if profile else None
         yield messages
     if profile and save:
-        if summary.events["calibrated"] and (notice := profile.save(recording.info, engine.baseline)):
-            tell(notice.text)
+        if summary.events["calibrated"]:
+            tell((profile.objection(awake) or profile.save(recording.info, engine.baseline)).text)
         elif not engine.baseline:
             tell("No profile was saved: the recording ended before calibration did. Shorten --calibration.")
 

@@ -53,7 +53,8 @@ export function offerControls() {
       const failed = message.failed || message.ok === false;
       // The client that leads knows better why it broke off than the monitor does.
       if (message.event === "fit" && failed && news.failed && performance.now() < news.at + 1000) return;
-      report(message.ok ? `Fitted. ${message.text}` : message.text, { failed, fitted: message.ok });
+      const holds = failed && state?.sight.fitted ? " Your earlier fitting still holds." : "";
+      report(message.ok ? `Fitted. ${message.text}` : `${message.text}${holds}`, { failed, fitted: message.ok });
     },
     show(condition, last) {
       state = condition.live ? last : null;
@@ -61,7 +62,7 @@ export function offerControls() {
       const fresh = now < news.until;
       const sight = state?.off_duty ? null : state?.sight;
       const poor = sight?.refit || sight?.blinks === false || sight?.shut_eyes === false;
-      const offer = Boolean(cab?.driver && sight && !sight.fitted && !state.cue && !state.moving);
+      const offer = Boolean(cab?.driver && sight && !sight.fitted && state.t > 0 && state.signal !== "lost" && !state.cue && !state.moving);
       setText($("sight"), fresh ? news.text : state?.cue ? "" : offer && !poor ? OFFER : (sight?.text ?? ""));
       $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || news.poor || (news.fitted && poor) : poor));
       $("fit").classList.toggle("offered", offer);

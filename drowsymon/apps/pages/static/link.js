@@ -61,7 +61,7 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
       const answer = last.acknowledged ? "Acknowledged. " : last.unresponsive ? "No answer! " : "";
       return [last.state, `${answer}${advice}${lost ? " The signal is lost." : ""}`];
     }
-    if (fitFailed) return ["unfitted", "The fitting did not work. Try again while parked."];
+    if (fitFailed && !last.sight.fitted) return ["unfitted", "The fitting did not work. Try again while parked."];
     if (last.state === "calibrating") {
       return [last.state, `Learning your normal EEG: ${Math.round(last.calibration * 100)}%. Stay alert, eyes open. ${trouble}`];
     }
