@@ -84,6 +84,7 @@ class DriveConfig(msgspec.Struct, frozen=True, kw_only=True):
     file: str | None = None
     board_option: tuple[str, ...] = ()
     # The alarm's.
+    no_alarm: bool = False
     on_change: str | None = None
     device: str | None = None
     # The pages'.

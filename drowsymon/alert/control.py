@@ -94,6 +94,10 @@ class Control:
         elif command == "recalibrate" or command == "resume":
             self._to_engine(Command(command))
 
+    def hear_of_alarm(self, listening: bool) -> None:
+        """Where the user brings their own."""
+        self._around.alarm_mute = not listening or "alarm_mute" in self._due
+
     def check_may_stop_watching(self) -> None:
         """For every command that would keep a warning from sounding."""
         if refusal := self._outbox.refusing:

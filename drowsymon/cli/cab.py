@@ -42,6 +42,7 @@ def drive(
     driver: Annotated[str | None, option("Who drives. They can also be picked on the page.", "NAME")] = None,
     pages: Pages,
     home_limit: Annotated[float | None, option("The home folder's size. Default: 5000.", "MB")] = None,
+    no_alarm: Annotated[bool, Option("--no-alarm", help="Make no sound: your own app does.")] = False,
     on_change: OnChange = None,
     device: Device = None,
     gpsd: Annotated[str | None, option("Take the vehicle's speed from this gpsd.", "HOST[:PORT]")] = None,
@@ -63,6 +64,7 @@ def drive(
     options = (load_settings(path)[1] if path else DriveConfig()).updated(**running, **pages, **access)
     options = options.updated(source=source, driver=driver, home_limit=home_limit, on_change=on_change)
     options = options.updated(device=device, gpsd=gpsd, broker=broker, vehicle=vehicle)
+    options = options.updated(no_alarm=no_alarm or None)
     stop = stop_signal()
     Cab(settings(config=path), options).run(stop)
 

@@ -47,8 +47,8 @@ class Cab(Protocol):
     def keep(self, watch: Watch, last: bool = False) -> None:
         """Takes note of what must outlast this monitor."""
 
-    def inform(self, watch: Watch) -> None:
-        """Passes on what it knows of the vehicle."""
+    def inform(self, watch: Watch, has_alarm: bool) -> None:
+        """Passes on what it knows of the vehicle, and of who makes the sound."""
 
     def is_driving(self, driver: str) -> bool: ...
 
@@ -134,7 +134,7 @@ class Monitor:
                     break
                 self._watch.keep_up()
                 if self._cab:
-                    self._cab.inform(self._watch)
+                    self._cab.inform(self._watch, self._publisher.has_alarm)
                     self._cab.keep(self._watch)
                 for channel, _ in poller.poll(int(1000 * self._keep_time(duration or np.inf)) + 1):
                     if isinstance(channel, zmq.Socket):

@@ -15,6 +15,7 @@ Signal = Literal["good", "degraded", "lost"]
 Share = Annotated[float, Meta(ge=0, le=1)]
 TOPICS = ("state", "event", "features")
 WAVEFORM = "waveform"
+DISPLAY = "display"  # nothing is sent on it: a client subscribes to say that it is no alarm
 WARNINGS = ("drowsy", "critical")
 ADVISED_TIREDNESS = 2  # from this level on, the driver is advised to take a break
 SILENCE_SECONDS = 2.0  # with no `state` for this long, a client must raise a fault

@@ -4,6 +4,7 @@ import errno
 import os
 import socket as sockets
 import sys
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import get_args
@@ -13,7 +14,7 @@ import zmq
 
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
-from drowsymon.protocol.messages import WAVEFORM, ControlRequest, Message
+from drowsymon.protocol.messages import DISPLAY, WAVEFORM, ControlRequest, Message
 from drowsymon.protocol.security import (
     Authenticator,
     allowed_keys,
@@ -28,6 +29,7 @@ _DISCONNECT_BYTES = 1 << 16  # a larger frame is not even read
 _QUEUE = 5000  # messages for each subscriber; a slower one loses the newest, and delays nobody
 _REQUESTS_AT_ONCE = 16  # a flood of requests must not starve the engine
 _LINGER_MS = 300
+_COUNTED = (b"", b"state", WAVEFORM.encode(), DISPLAY.encode())
 _MORE = int(zmq.SNDMORE)
 
 
@@ -48,7 +50,7 @@ class Publisher:
         self._context = zmq.Context()
         self._authenticator: Authenticator | None = None
         self._encoder = msgspec.json.Encoder()
-        self.wants_waveforms = False
+        self._subscriptions: Counter[bytes] = Counter()
         try:
             if config.allow:
                 self._authenticator = Authenticator(self._context, allowed_keys(config.allow, config.key))
@@ -59,6 +61,16 @@ class Publisher:
             raise
         self.sockets = (self._out, self._control)
 
+    @property
+    def wants_waveforms(self) -> bool:
+        return self._subscriptions[WAVEFORM.encode()] > 0
+
+    @property
+    def has_alarm(self) -> bool:
+        """Whether the states reach a client that has not called itself a mere display."""
+        listeners = self._subscriptions[b""] + self._subscriptions[b"state"]
+        return listeners > self._subscriptions[DISPLAY.encode()]
+
     def _bind(self, kind: int, endpoint: str, config: Config, option: str) -> "tuple[zmq.Socket[bytes], str]":
         _check_free(endpoint, option)
         socket = self._context.socket(kind)
@@ -66,6 +78,8 @@ class Publisher:
         socket.maxmsgsize, socket.ipv6 = _DISCONNECT_BYTES, "[" in endpoint
         # A domain also turns away ZeroMQ's oldest protocol, which a web page's POST could pass for.
         socket.zap_domain = b"drowsymon"
+        if kind == zmq.XPUB:
+            socket.setsockopt(zmq.XPUB_VERBOSER, 1)  # it tells of every subscriber who comes or goes
         if config.key:
             use_own_key(socket, config.key)
             socket.curve_server = True
@@ -91,8 +105,8 @@ class Publisher:
             if socket is self._control:
                 split = 2 if frames[1:2] == [b""] else 1  # a REQ client adds an empty frame
                 socket.send_multipart([*frames[:split], self._encoder.encode(_answer(frames[split:], obey))])
-            elif frames[0][1:] == WAVEFORM.encode():
-                self.wants_waveforms = frames[0][0] == 1
+            elif (topic := frames[0][1:]) in _COUNTED and frames[0]:
+                self._subscriptions[topic] += 1 if frames[0][0] == 1 else -1
 
     def close(self) -> None:
         if self._authenticator:

@@ -14,6 +14,7 @@ from drowsymon.config import DEFAULT_ENDPOINT
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.inbox import Inbox
 from drowsymon.protocol.messages import (
+    DISPLAY,
     MAX_MESSAGE_BYTES,
     SILENCE_SECONDS,
     TOPICS,
@@ -64,7 +65,7 @@ class Subscriber:
         self.endpoint = checked_endpoint(endpoint)
         self._control = checked_endpoint(control or control_beside(self.endpoint))
         self._topics = {topics} if isinstance(topics, str) else set(topics)
-        if unknown := self._topics - {*TOPICS, WAVEFORM}:
+        if unknown := self._topics - {*TOPICS, WAVEFORM, DISPLAY}:
             raise DrowsymonError(f"No topic {unknown.pop()!r}. There are: {', '.join([*TOPICS, WAVEFORM])}.")
         if bool(key) != bool(server_key):
             raise DrowsymonError(

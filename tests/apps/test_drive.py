@@ -127,11 +127,13 @@ def test_after_a_power_cut_the_next_start_writes_the_summary_and_no_driver_is_in
     with (shift / "messages.jsonl").open("ab") as log:
         log.write(b'{"v":1,"type":"sta\0\0\0')
     assert not (shift / "summary.json").exists()
-    drive()
+    second = drive()
     summary = summary_of(shift)
     assert not summary["ended_in_order"] and summary["warnings"][-1]["state"] == "critical"
+    second.process.terminate()
+    assert second.process.wait(30) == 0 and summary_of(shifts(tmp_path)[1])["driver"] == "Anna"
     cli("drivers", "--home", "home", "--erase", "anna")
-    assert not list((tmp_path / "home").rglob("*Anna*")) and len(shifts(tmp_path)) == 1
+    assert not list((tmp_path / "home").rglob("*Anna*"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs POSIX signals, and XDG_CONFIG_HOME")
@@ -170,3 +172,15 @@ def test_a_bare_drive_reads_its_file_restarts_a_part_that_hangs_and_takes_all_wi
 def test_a_mistake_ends_drive_with_one_message(cli, options, named):
     done = cli("drive", *options, "--home", "home", "--publish", ANY_PORT, "--port", 0, status=2)
     assert named in done.stderr.splitlines()[-1] and done.stderr.count("drowsymon: ") == 1
+
+
+def test_with_no_alarm_the_page_tells_when_no_app_listens(drive, page):
+    running = drive("--no-alarm", "--calibration", 3000)
+    page.goto(running.url)
+    page.wait_for_selector("#mute >> text=No alarm is listening")
+    with Subscriber(running.endpoint):
+        page.wait_for_selector("#mute", state="hidden")
+    page.wait_for_selector("#mute")
+    page.evaluate("() => { window.app = new WebSocket(`ws://${location.host}/api/v1/ws`) }")
+    page.wait_for_selector("#mute", state="hidden")
+    assert len(psutil.Process(running.process.pid).children()) == 2

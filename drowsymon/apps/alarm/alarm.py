@@ -10,7 +10,7 @@ from functools import partial
 from drowsymon.apps.alarm.hook import Hook
 from drowsymon.apps.alarm.keys import key_presses
 from drowsymon.apps.alarm.sound import TONES, tone_for, warning_sound
-from drowsymon.apps.alarm.speaker import Speaker, output_devices
+from drowsymon.apps.alarm.speaker import NoSpeaker, Speaker, output_devices
 from drowsymon.apps.terminal import Background, banner, bell
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import PAUSE_SECONDS, SILENCE_SECONDS, WARNINGS, Message
@@ -183,11 +183,14 @@ def run_alarm(
     hook: Hook | None = None,
     device: str | None = None,
     orphaned: threading.Event | None = None,
+    silent: bool = False,
 ) -> None:
-    """`progress` is called for as long as all is well. `orphaned` is set if `drive` dies."""
+    """`progress` is called for as long as all is well. `orphaned` is set if `drive` dies. One that is
+    `silent` is there for the hook and the keys."""
     terminal = Background()
-    show, speaker = partial(terminal.call, banner), Speaker(device, partial(terminal.call, bell))
-    output = "the terminal bell (no audio device)" if speaker.problem else "sound"
+    show = partial(terminal.call, banner)
+    speaker = NoSpeaker() if silent else Speaker(device, partial(terminal.call, bell))
+    output = "no sound" if silent else "the terminal bell (no audio device)" if speaker.problem else "sound"
     show(
         "",
         f"Listening to {subscriber.endpoint}, with {output}. Any key acknowledges; P pauses; B is a break.",

@@ -118,3 +118,10 @@ class Speaker:
                     self._device.write(samples[start : start + _PIECE])
         except Exception as error:
             self._fail(error)
+
+
+class NoSpeaker(Speaker):
+    """For a cab whose own app makes the sound."""
+
+    def _open(self, again: bool) -> None:
+        self._ring = lambda: None

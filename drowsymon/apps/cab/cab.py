@@ -42,6 +42,8 @@ class Cab:
         self._home = home = Home(drive.home)
         self._config, self._drive, self._demo = config, drive.updated(home=str(home.path)), demo
         driver = home.spelling(drive.driver) if drive.driver is not None else None
+        if not (driver or config.profile):
+            driver = home.interrupted_driver()
         self._stint = Stint(home, self._drive, driver, first=True)
         self._next: Stint | None = None  # whose shift is about to begin
         self._ending: list[Stint] = []  # whose logs are still being written
@@ -59,16 +61,21 @@ class Cab:
             self._start("monitor")
             self._chores.submit(write_missing_summaries, self._home, self._say)
             self._supervise(stop)
-        finally:
-            unwatched = self._stint.unwatched
-            self._supervisor.stop("monitor", "alarm")
-            self._hear_last_words()
-            time.sleep(0.1)  # the pages show why the monitor has stopped
-            self._supervisor.close()
-            self._end_swaps()
-            self._chores.submit(self._end, self._stint, unwatched)
-            self._chores.shutdown()
-            self._terminal.close()
+        except DrowsymonError:
+            self._end_in_order()
+            raise
+        self._end_in_order()  # any other error is a crash, which the parts notice and sound as a fault
+
+    def _end_in_order(self) -> None:
+        unwatched = self._stint.unwatched
+        self._supervisor.stop("monitor", "alarm")
+        self._hear_last_words()
+        time.sleep(0.1)  # the pages show why the monitor has stopped
+        self._supervisor.close()
+        self._end_swaps()
+        self._chores.submit(self._end, self._stint, unwatched)
+        self._chores.shutdown()
+        self._terminal.close()
 
     def _supervise(self, stop: threading.Event) -> None:
         watchdog, upkeep_due = Watchdog(), 0.0
@@ -108,6 +115,7 @@ class Cab:
             "home": None if self._demo else str(self._home.path),
             "drivers": self._home.drivers(),
             "ask_driver": not (driver or self._demo or self._config.profile),
+            "no_alarm": self._drive.no_alarm,
             "shift": shift.name if shift else None,
             "folder": shift.folder if shift else None,
         }
@@ -136,7 +144,7 @@ class Cab:
         elif kind == "failed" and content != self._problems.get(name):
             self._problems[name] = content
             self._say(f"{_CALLED[name]} cannot start: {content}")
-            self._send_status(f"{_CALLED[name]} cannot start: {content}")
+            self._send_status(f"{_CALLED[name]} cannot start. Tell whoever looks after the monitor.")
         elif kind == "died" and name not in self._problems:
             self._say(f"{_CALLED[name]} {content}.")
             self._tell("restarted", f"{_CALLED[name]} stopped, and has been started again.")
@@ -154,8 +162,11 @@ class Cab:
             self._config = self._config.updated(publish=content[0], control=content[1])
             self._say(f"Publishing on {content[0]}, control on {content[1]}.")
             self._tell_if_unkept()
-            for client in ("alarm", "pages", *(["bridge"] if self._drive.broker else [])):
-                self._start(client)
+            if self._drive.on_change or not self._drive.no_alarm:
+                self._start("alarm")
+            self._start("pages")
+            if self._drive.broker:
+                self._start("bridge")
 
     def _tell_if_unkept(self) -> None:
         if not self._stint.shift:

@@ -107,7 +107,9 @@ class MonitorPart:
                 self._kept_baselines = baselines
                 self._link.send("baselines", baselines)
 
-    def inform(self, watch: Watch) -> None:
+    def inform(self, watch: Watch, has_alarm: bool) -> None:
+        if self._job.drive.no_alarm:
+            watch.control.hear_of_alarm(has_alarm)
         for kmh in self._gpsd.take() if self._gpsd else ():
             watch.control.speed(kmh)
 

@@ -9,6 +9,7 @@ from drowsymon.apps.cab.job import Job
 from drowsymon.apps.cab.link import Link
 from drowsymon.apps.terminal import Background, banner, note, prepare_process
 from drowsymon.errors import DrowsymonError, explained
+from drowsymon.protocol.messages import DISPLAY
 
 
 def _monitor(job: Job, link: Link) -> None:
@@ -27,7 +28,9 @@ def _alarm(job: Job, link: Link) -> None:
         link.send("ready")
         if job.demo and job.demo.fit:
             threading.Thread(target=_lead_fitting, args=(job, link), daemon=True).start()
-        run_alarm(subscriber, link.stop, link.progress, hook, job.drive.device, link.orphaned)
+        run_alarm(
+            subscriber, link.stop, link.progress, hook, job.drive.device, link.orphaned, job.drive.no_alarm
+        )
 
 
 def _lead_fitting(job: Job, link: Link) -> None:
@@ -79,7 +82,7 @@ def _bridge(job: Job, link: Link) -> None:
     )
     bridge = MqttBridge(broker, str(drive.vehicle), lambda text: terminal.note(f"Fleet: {text}"))
     bridge.driver = job.status["driver"]
-    with job.address.subscriber("state", "event") as subscriber:
+    with job.address.subscriber("state", "event", DISPLAY) as subscriber:
         link.listen(lambda _, status: setattr(bridge, "driver", status["driver"]))
         link.send("ready")
         bridge.run(subscriber, link.stop, link.progress)

@@ -1,6 +1,7 @@
 """The home folder: who drives here, and which shifts there have been."""
 
 import shutil
+from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -59,6 +60,14 @@ class Home:
         found = [Shift(path) for path in sorted(self._shifts.glob("*")) if is_shift(path)]
         found.sort(key=lambda shift: shift.number)
         return [shift for shift in found if driver is None or shift.driver == driver]
+
+    def interrupted_driver(self) -> str | None:
+        """The one whose shift was the last, if a crash or a power cut ended it."""
+        with suppress(DrowsymonError):  # a shift of a newer release
+            for last in self.shifts()[-1:]:
+                if last.cut_off and last.driver in self.drivers():
+                    return last.driver
+        return None
 
     def shift(self, name: str) -> Shift:
         if name not in (path.name for path in self._shifts.glob("*") if is_shift(path)):

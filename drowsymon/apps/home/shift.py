@@ -148,6 +148,12 @@ class Shift:
         lock.release()
         return not taken
 
+    @property
+    def cut_off(self) -> bool:
+        saved = self.saved_summary()
+        ended = self._about().seconds_absent_at_end is not None or (saved and saved.ended_in_order)
+        return not (ended or self.running)
+
     def saved_summary(self) -> ShiftSummary | None:
         return _read(self.folder / "summary.json", ShiftSummary)
 

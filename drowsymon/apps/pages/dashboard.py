@@ -20,7 +20,7 @@ from drowsymon.apps.server.server import Server
 from drowsymon.config import Config
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.address import MonitorAddress
-from drowsymon.protocol.messages import PAUSE_SECONDS, TOPICS, WAVEFORM, Message
+from drowsymon.protocol.messages import DISPLAY, PAUSE_SECONDS, TOPICS, WAVEFORM, Message
 from drowsymon.protocol.security import is_loopback
 from drowsymon.protocol.subscriber import SilenceEvents
 from drowsymon.protocol.wording import ANSWERS, CUES, DRIVER_ADVICE, PROMPTS, REASONS, REFUSALS, TIREDNESS
@@ -65,14 +65,14 @@ class Dashboard:
     ) -> None:
         self.server = server = options.server()
         self._address = address
-        self._monitor = address.async_subscriber(*TOPICS, WAVEFORM)
+        self._monitor = address.async_subscriber(*TOPICS, WAVEFORM, DISPLAY)
         self._relay, self._stop, self._leading = Relay(), threading.Event(), threading.Lock()
         self._loop = asyncio.new_event_loop()
         self._tasks: set[asyncio.Task[None]] = set()
         files = {f"/{path.name}": path for path in WEB.iterdir()}
         server.add_files(files | {route: WEB / name for route, name in _PAGES.items()}, CONSTANTS)
         server.app.add_routes([
-            *Streams(self._relay, self._monitor).routes(),
+            *Streams(self._relay, self._monitor, address).routes(),
             *Reviewing(self._relay, self._monitor, options.home, options.config).routes(),
             *(web.post(f"/{name}", self._command) for name in _COMMANDS),
             web.post("/fit", self._fit),

@@ -1,14 +1,15 @@
 """The lasting connections: the pages' WebSocket, and the API for apps."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 
 import msgspec
 from aiohttp import WSMsgType, web
 
 from drowsymon.apps.pages.relay import Feed, Relay
 from drowsymon.apps.server.server import MOST_REQUEST_BYTES, json_reply
+from drowsymon.protocol.address import MonitorAddress
 from drowsymon.protocol.async_subscriber import AsyncSubscriber
 from drowsymon.protocol.messages import TOPICS, WAVEFORM, Message
 
@@ -41,8 +42,9 @@ def _text(content: object) -> str:
 
 
 class Streams:
-    def __init__(self, relay: Relay, monitor: AsyncSubscriber) -> None:
-        self._relay, self._monitor = relay, monitor
+    def __init__(self, relay: Relay, monitor: AsyncSubscriber, address: MonitorAddress) -> None:
+        self._relay, self._monitor, self._address = relay, monitor, address
+        self._apps, self._for_apps = 0, ExitStack()
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -69,7 +71,21 @@ class Streams:
                 text=f"No topic {unknown.pop()!r}. There are: {', '.join(TOPICS)}, {WAVEFORM}."
             )
         with self._relay.feed(lambda m: m["type"] in topics or m.get("event") == "monitor_silent") as feed:
-            return await _converse(request, feed, None, self._obey)
+            with self._as_an_alarm():
+                return await _converse(request, feed, None, self._obey)
+
+    @contextmanager
+    def _as_an_alarm(self) -> Iterator[None]:
+        """The monitor counts its subscribers, so one stands for the apps that listen here."""
+        if not self._apps:
+            self._for_apps.enter_context(self._address.subscriber("state"))
+        self._apps += 1
+        try:
+            yield
+        finally:
+            self._apps -= 1
+            if not self._apps:
+                self._for_apps.close()
 
     async def _obey(self, text: str | bytes) -> Message:
         try:

@@ -72,6 +72,7 @@ export function offerControls() {
       setText($("tired-text"), TIREDNESS[tiredness] ?? "");
       setText($("tired-why"), tiredness ? inWords(state.tiredness_reasons) : "");
       $("mute").hidden = !state?.alarm_mute;
+      setText($("mute"), cab?.no_alarm ? "No alarm is listening. Only this page can warn you." : "The alarm has no sound. Check its loudspeaker.");
       noteRecovery(condition, last);
       if (cab && !cab.shift && now >= notice.until) tell("The disk is full, so nothing is kept of this shift.", 1000);
       $("notice").hidden = now >= notice.until;
