@@ -134,8 +134,8 @@ def stop_signal(also: Callable[[], None] = lambda: None) -> threading.Event:
         # Setting it here could deadlock, if the signal came while this thread held the event's lock.
         threading.Thread(target=stop.set).start()
 
-    hang_up = [signal.SIGHUP] if sys.platform != "win32" else []
-    for number in (signal.SIGINT, signal.SIGTERM, *hang_up):
-        if number not in hang_up or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"):  # the last is Ctrl-Break, on Windows
+        number = getattr(signal, name, None)
+        if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):  # as under nohup
             signal.signal(number, handle)
     return stop

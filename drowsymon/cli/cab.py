@@ -1,6 +1,7 @@
 """Commands for the cab: drive, demo and drivers."""
 
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -21,6 +22,7 @@ from drowsymon.cli.options import (
     UnbuiltServing,
     option,
 )
+from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.wording import printable
 
 _DEMO_CALIBRATION = 15.0
@@ -32,7 +34,10 @@ def _usual_config(home: str | None) -> Path | None:
 
     from drowsymon.apps.home.folder import Home
 
-    folders = Home(home).path, user_config_path("drowsymon", appauthor=False)
+    folders = []
+    with suppress(DrowsymonError, RuntimeError):  # a service's user may have no home folder
+        folders.append(Home(home).path)
+        folders.append(user_config_path("drowsymon", appauthor=False))
     return next((path for folder in folders if (path := folder / _CONFIG_NAME).is_file()), None)
 
 

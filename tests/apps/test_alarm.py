@@ -73,6 +73,7 @@ class RawOutputStream:
     def __init__(self, *_, device=None, **more):
         self.write(b"")
     def start(self): pass
+    def stop(self): pass
     def write(self, data):
         if not PLUG.exists():
             raise OSError("unplugged")

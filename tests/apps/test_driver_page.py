@@ -112,3 +112,14 @@ def test_a_mark_that_is_not_saved_is_not_shown_as_saved(page, served, tmp_path):
         page.click("#mark-true")
         page.wait_for_selector("#review-problem >> text=Cannot save the mark")
         assert page.get_attribute("#mark-true", "aria-pressed") == "false" and not events(heard, "reviewed")
+
+
+def test_it_works_where_websockets_are_refused(served, page):
+    endpoint, url, _ = served
+    page.route_web_socket("**/ws", lambda socket: socket.close())
+    page.goto(url)
+    with monitoring(Led(driver(87, 30), until=70), publish=endpoint) as (_, heard):
+        shows(page, "critical")
+        page.click("#acknowledge")
+        heard.until(event="acknowledged")
+    shows(page, "ended")

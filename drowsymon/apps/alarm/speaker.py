@@ -24,9 +24,7 @@ def open_device(name: str | None, again: bool = False) -> Any:
         with suppress(AttributeError):
             sounddevice._initialize()
     device = int(name) if name and name.isdecimal() else name
-    stream = sounddevice.RawOutputStream(RATE, channels=1, dtype="int16", device=device)
-    stream.start()
-    return stream
+    return sounddevice.RawOutputStream(RATE, channels=1, dtype="int16", device=device)
 
 
 def output_devices() -> list[str]:
@@ -45,7 +43,7 @@ class Speaker:
 
     def __init__(self, device: str | None = None, ring: Callable[[], None] = bell) -> None:
         self._name, self._device, self._ring = device, None, ring
-        self._problem, self._retry_at = "", 0.0
+        self._problem, self._retry_at, self._playing = "", 0.0, False
         self._open(again=False)
         self._sound: str | None = None
         self._once: str | None = None
@@ -85,7 +83,7 @@ class Speaker:
             self._fail(error)
 
     def _fail(self, error: Exception) -> None:
-        device, self._device = self._device, None
+        device, self._device, self._playing = self._device, None, False
         self._problem, self._retry_at = str(error) or repr(error), time.monotonic() + _RETRY_SECONDS
         with suppress(Exception):
             device.close()  # type: ignore[attr-defined]
@@ -103,19 +101,28 @@ class Speaker:
                 self._write(rendered.get(sound) or rendered.setdefault(sound, render(sound)))
                 continue
             if self._device:
-                self._write(bytes(_PIECE))  # so that a failure shows before a warning needs the device
+                # A moment of silence, so that a failure shows before a warning needs the device.
+                self._write(bytes(_PIECE), then_stop=True)
             elif sound and (once or sound != rung or now >= ring_at):
                 self._ring()
                 ring_at = now + sum(seconds for _, seconds in TONES[sound])
             rung = sound
             self._changed.wait(_RETRY_SECONDS if self._device else 0.2)
 
-    def _write(self, samples: bytes) -> None:
+    def _write(self, samples: bytes, then_stop: bool = False) -> None:
+        """A stream that is not fed must be stopped, or ALSA prints that it has run dry."""
+        if not (device := self._device):
+            return
         try:
+            if not self._playing:
+                device.start()
             for start in range(0, len(samples), _PIECE):
-                if self._device and not self._changed.is_set():
+                if not self._changed.is_set():
                     self._alive = time.monotonic()
-                    self._device.write(samples[start : start + _PIECE])
+                    device.write(samples[start : start + _PIECE])
+            if then_stop:
+                device.stop()
+            self._playing = not then_stop
         except Exception as error:
             self._fail(error)
 

@@ -14,7 +14,12 @@ from drowsymon.files.locks import Lock
 def default_home() -> Path:
     from platformdirs import user_data_path
 
-    return user_data_path("drowsymon", appauthor=False)
+    try:
+        return user_data_path("drowsymon", appauthor=False)
+    except RuntimeError as error:  # as for a service's throw-away user
+        raise DrowsymonError(
+            "This user has no home folder. Give --home, or --database to `fleet`."
+        ) from error
 
 
 class Home:

@@ -51,10 +51,10 @@ class PageOptions:
                 f"{host} is open to other machines, which could read the EEG and silence the alarm. "
                 "Add --phone, which admits paired devices only; or --insecure if you trust that network."
             )
-        home = self.home or Home()
-        if self.phone:
-            home.create()
-        return Server("cab", host, self.port, home.path if self.phone else None, self.origins)
+        if not self.phone:
+            return Server("cab", host, self.port, None, self.origins)
+        (home := self.home or Home()).create()
+        return Server("cab", host, self.port, home.path, self.origins)
 
 
 class Dashboard:

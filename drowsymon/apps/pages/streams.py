@@ -13,7 +13,7 @@ from drowsymon.protocol.address import MonitorAddress
 from drowsymon.protocol.async_subscriber import AsyncSubscriber
 from drowsymon.protocol.messages import TOPICS, WAVEFORM, Message
 
-_ALIVE_SECONDS = 0.5
+_ALIVE, _ALIVE_SECONDS = '{"type":"alive"}', 0.5
 _DRIVER_EVENTS = (
     "fit",
     "battery_low",
@@ -49,6 +49,7 @@ class Streams:
     def routes(self) -> list[web.RouteDef]:
         return [
             *(web.get(path, self._page) for path in ("/ws", "/ws/all")),
+            web.get("/events", self._page),
             web.get("/api/v1/ws", self._app),
             web.get("/api/v1/state", self._state),
         ]
@@ -62,7 +63,9 @@ class Streams:
             past = {"type": "history", "past": relay.history.past()} if everything else None
             for message in filter(None, (relay.cab, past, relay.stopped)):
                 feed.put(_text(message))
-            return await _converse(request, feed, '{"type":"alive"}', None)
+            if request.path == "/events":
+                return await _stream(request, feed)
+            return await _converse(request, feed, _ALIVE, None)
 
     async def _app(self, request: web.Request) -> web.StreamResponse:
         topics = set(request.query.get("topics", "state,event").split(","))
@@ -96,6 +99,16 @@ class Streams:
         if not isinstance(command := fields.pop("command", None), str):
             return echo | {"ok": False, "error": 'Send one JSON object, such as {"command": "ping"}.'}
         return echo | await self._monitor.request(command, **fields)
+
+
+async def _stream(request: web.Request, feed: Feed) -> web.StreamResponse:
+    """Server-sent events, for a phone that refuses a WebSocket under a certificate that was clicked through."""
+    response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
+    await response.prepare(request)
+    with suppress(ConnectionError):
+        while not feed.closed:
+            await response.write(f"data: {await feed.get(_ALIVE_SECONDS) or _ALIVE}\n\n".encode())
+    return response
 
 
 async def _converse(

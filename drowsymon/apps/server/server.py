@@ -56,8 +56,8 @@ class Server:
         try:
             # Unlike a plain bind with SO_REUSEADDR, this refuses a port that is in use on Windows too.
             family = socket.AF_INET6 if ":" in host else socket.AF_INET
-            self._socket = socket.create_server((host, port), family=family)
-        except (OSError, OverflowError) as error:
+            self._socket = socket.create_server((host, port), family=family, dualstack_ipv6=host == "::")
+        except (OSError, OverflowError, ValueError) as error:
             raise DrowsymonError(
                 f"Cannot serve on {host} port {port}: {error}. Choose another with --port."
             ) from error

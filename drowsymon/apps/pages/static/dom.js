@@ -50,21 +50,27 @@ export async function command(path, problemId = "problem") {
 
 // The server sends something at least twice a second. A browser allows six event streams to a host, but
 // hundreds of WebSockets; and a hidden tab, whose timers run once a minute, still gets their messages at once.
-export function connect(path, onMessage, onOpen = () => {}) {
-  const link = { heardAt: performance.now(), send: (content) => socket.readyState === 1 && socket.send(JSON.stringify(content)) };
-  let socket, openedAt;
+// So an event stream is the second choice, for a page that has one: the two take turns until one works.
+export function connect(path, onMessage, onOpen = () => {}, eventsPath = null) {
+  const link = { heardAt: performance.now(), unpaired: false, send: (content) => socket.readyState === 1 && socket.send(JSON.stringify(content)) };
+  let [socket, openedAt, byEvents, worked] = [null, 0, false, true];
   const open = () => {
-    if (socket) socket.onclose = socket.onmessage = null;
+    if (socket) socket.onclose = socket.onerror = socket.onmessage = null;
     socket?.close();
-    openedAt = performance.now();
-    socket = new WebSocket(`${location.protocol.replace("http", "ws")}//${location.host}${path}`);
+    if (!worked) {
+      byEvents = Boolean(eventsPath) && !byEvents;
+      fetch("/icon.svg").then((reply) => (link.unpaired = reply.status === 403), () => {});
+    }
+    [openedAt, worked] = [performance.now(), false];
+    const own = (socket = byEvents ? new EventSource(eventsPath) : new WebSocket(`${location.protocol.replace("http", "ws")}//${location.host}${path}`));
     socket.onopen = onOpen;
-    socket.onclose = () => setTimeout(() => socket.readyState === 3 && open(), 500);
+    socket[byEvents ? "onerror" : "onclose"] = () => setTimeout(() => socket === own && open(), link.heardAt === begunAt ? 100 : 500);
     socket.onmessage = (event) => {
-      link.heardAt = performance.now();
+      [link.heardAt, link.unpaired, worked] = [performance.now(), false, true];
       onMessage(JSON.parse(event.data));
     };
   };
+  const begunAt = link.heardAt;
   open();
   setInterval(() => performance.now() - Math.max(link.heardAt, openedAt) > 4000 && open(), 1000); // a dead link may never close
   return link;

@@ -27,6 +27,7 @@ function showPrompt(condition, last) {
 follow("/ws", {
   ...controls,
   advise: forDrivers,
+  eventsPath: "/events",
   hear(message) {
     controls.hear(message);
     if (message.event === "tiredness") toneDue = "tired";

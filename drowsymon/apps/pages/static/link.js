@@ -72,7 +72,7 @@ function describe(last, silent, serverAlive, advise, fitFailed) {
 }
 
 // Calls `show` with the present condition at every message and five times a second.
-export function follow(path, { advise, show, hear, fitFailed, present = showCondition }) {
+export function follow(path, { advise, show, hear, fitFailed, eventsPath, present = showCondition }) {
   const justThawed = thawing();
   const openedAt = performance.now();
   let [last, stateAt, ended] = [null, -Infinity, false];
@@ -91,7 +91,7 @@ export function follow(path, { advise, show, hear, fitFailed, present = showCond
     if (message.event === "stopped" && message.cause in ENDINGS) ended = message.cause;
     hear(message);
     if (message.type === "state" || message.type === "alive") refresh();
-  });
+  }, undefined, eventsPath);
   refresh();
   setInterval(refresh, 200);
   document.addEventListener("visibilitychange", refresh);
