@@ -148,6 +148,8 @@ class Control:
             self._outbox.event("prompt", **prompt, text=f"From the dispatcher: {PROMPTS[request.prompt]}.")
 
     def _answer(self, request: ControlRequest) -> None:
+        if request.answer and request.id == self._last_prompt and not self._around.prompt:
+            return  # a second tap
         if not request.answer or not self._around.prompt or request.id != self._around.prompt["id"]:
             raise DrowsymonError("An answer takes the `id` of the standing prompt, and `answer` yes or no.")
         self.end_prompt(request.answer)

@@ -111,6 +111,10 @@ def test_a_phone_is_paired_once_and_an_unpaired_one_sees_and_changes_nothing(dri
     running.until("Pair a device:")
     assert get(f"{running.url}api/v1/state", Authorization=f"Bearer {token}")[0] == 200
     assert phone.reload().status == 200 and token not in (tmp_path / "home" / "cab-devices.json").read_text()
+    (tmp_path / "home" / "cab-devices.json").unlink()
+    part_of(running, "pages").kill()
+    phone.wait_for_selector("text=This phone is no longer paired")
+    assert stranger.locator("meta[name=color-scheme]").get_attribute("content") == "dark"
 
 
 def test_after_a_power_cut_the_next_start_writes_the_summary_and_no_driver_is_in_two_cabs(

@@ -1,6 +1,7 @@
 """The server of the cab's pages: puts their routes together, and carries their commands to the monitor."""
 
 import asyncio
+import re
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -32,6 +33,12 @@ CONSTANTS = {
 }  # fmt: skip
 _PAGES = {"/": "driver.html", "/operator": "operator.html"}
 _COMMANDS = ("cancel", "pause", "off_duty", "resume", "acknowledge", "recalibrate", "answer", "driver")
+
+
+def _for_drivers(error: str) -> str:
+    """They can do nothing with an option, a field's name or a path."""
+    technical = re.search(r"--\w|`|[/\\]\w", error)
+    return "That did not work. Try again, or tell whoever looks after the monitor." if technical else error
 
 
 @dataclass(frozen=True)
@@ -122,16 +129,15 @@ class Dashboard:
         }
         reply = await self._monitor.request("cue" if name == "cancel" else name, **fields.get(name, {}))
         if not reply["ok"]:
-            raise DrowsymonError(reply["error"])
+            raise DrowsymonError(_for_drivers(reply["error"]))
         return web.Response(status=204)
 
     async def _fit(self, _: web.Request) -> web.Response:
         """The pages follow it by the `cue` in each state."""
         if refusal := self._relay.latest_state().get("refusing"):
             raise DrowsymonError(REFUSALS[refusal])
-        if not self._leading.acquire(blocking=False):
-            raise DrowsymonError("A fitting is under way already.")
-        threading.Thread(target=self._lead, name="fitting", daemon=True).start()
+        if self._leading.acquire(blocking=False):  # a second tap starts no second fitting
+            threading.Thread(target=self._lead, name="fitting", daemon=True).start()
         return web.Response(status=204)
 
     def _lead(self) -> None:
@@ -144,6 +150,6 @@ class Dashboard:
             with self._address.subscriber("state", "event") as subscriber:
                 lead(subscriber, lambda cue, text: None if cue else tell(text), self._stop)
         except DrowsymonError as error:
-            tell(str(error), failed=True)
+            tell(_for_drivers(str(error)), failed=True)
         finally:
             self._leading.release()

@@ -15,7 +15,17 @@ from drowsymon.protocol.security import is_loopback
 
 _PAIRING_PATHS = ("/pair", "/api/v1/pair")
 _COOKIE_SECONDS = 400 * 86400  # the longest that browsers keep one
-_UNPAIRED = "This device is not paired. Scan the code that drowsymon shows in its terminal."
+_UNPAIRED = "This device is not paired. Scan the code that drowsymon shows as it starts."
+_DARK_PAGE = """<!doctype html><html lang="en"><meta charset="utf-8"><meta name="color-scheme" content="dark">
+<meta name="viewport" content="width=device-width, initial-scale=1"><title>Not paired</title>
+<h1>Not paired</h1><h3>{}</h3></html>"""
+
+
+def _refusal(request: web.Request, text: str) -> web.HTTPForbidden:
+    """A browser gets a page that dazzles no driver at night."""
+    if "text/html" in request.headers.get("Accept", ""):
+        return web.HTTPForbidden(text=_DARK_PAGE.format(text), content_type="text/html")
+    return web.HTTPForbidden(text=text)
 
 
 def checked_origin(origin: str) -> str:
@@ -73,7 +83,7 @@ class Access:
         if self._pairing and request.path in _PAIRING_PATHS:
             return self._pair(request, self._pairing)
         if not self._is_paired(request):
-            raise web.HTTPForbidden(text=_UNPAIRED)
+            raise _refusal(request, _UNPAIRED)
         return await handler(request)
 
     def _pair(self, request: web.Request, pairing: Pairing) -> web.Response:
@@ -81,7 +91,7 @@ class Access:
         if by_link and self._is_paired(request):
             return home
         if not (token := pairing.pair(request.query.get("code", ""))):
-            raise web.HTTPForbidden(text="That code is used or wrong. The terminal shows the present one.")
+            raise _refusal(request, "That code is used or wrong. drowsymon shows the present one.")
         if not by_link:
             return web.json_response({"token": token})
         home.set_cookie(

@@ -7,6 +7,8 @@ import { soundCue } from "/sound.js";
 const NEWS_MS = 20000;
 const GREY = { warning: "These buttons wait until the warning is answered, and 3 s more.", moving: "These buttons work only when parked." };
 const NOTICE_MS = { battery_low: 600000, home_full: 60000, restarted: 30000, log_failed: 60000, profile_damaged: 60000 };
+// The monitor's own words for these name files and options.
+const PLAIN = { log_failed: "This shift is not being recorded. You are watched all the same.", home_full: "The disk is nearly full. Tell whoever looks after the monitor." };
 const OFFER = "No fitting yet. Park, and press “Fit to me”: it takes a minute.";
 
 export function offerControls() {
@@ -26,6 +28,8 @@ export function offerControls() {
   };
   $("fit").onclick = () => (state?.cue ? command("cancel") : whenParked("fit", "A fitting takes a minute, and asks you to shut your eyes."));
   $("off-duty").onclick = () => (state?.off_duty ? command("resume") : whenParked("off_duty", "Off duty, nobody is watched and nothing sounds."));
+  // The second tap of a double tap would undo the first.
+  for (const id of ["fit", "pause", "off-duty"]) $(id).addEventListener("click", (event) => event.detail > 1 && event.stopImmediatePropagation(), true);
   $("parked-no").onclick = () => $("parked").close();
   $("pause").onclick = () => command(state?.paused ? "resume" : "pause");
 
@@ -47,7 +51,7 @@ export function offerControls() {
         showDriver((cab = message));
         if (message.notice && Date.now() / 1000 - message.time < 60) tell(message.notice, NOTICE_MS.restarted);
       }
-      if (message.event in NOTICE_MS) tell(message.text, NOTICE_MS[message.event]);
+      if (message.event in NOTICE_MS) tell(PLAIN[message.event] ?? message.text, NOTICE_MS[message.event]);
       if (message.event === "profile_not_saved") report("This could not be saved, and holds for this drive only. Tell whoever looks after the monitor.", { poor: true });
       if (message.type !== "fitting" && message.event !== "fit") return;
       const failed = message.failed || message.ok === false;
@@ -65,6 +69,7 @@ export function offerControls() {
       const offer = Boolean(cab?.driver && sight && !sight.fitted && state.t > 0 && state.signal !== "lost" && !state.cue && !state.moving);
       setText($("sight"), fresh ? news.text : state?.cue ? "" : offer && !poor ? OFFER : (sight?.text ?? ""));
       $("sight").classList.toggle("poor", Boolean(fresh ? news.failed || news.poor || (news.fitted && poor) : poor));
+      $("sight").classList.toggle("verdict", fresh && Boolean(news.fitted || news.failed));
       $("fit").classList.toggle("offered", offer);
       const tiredness = state?.tiredness ?? null;
       $("tiredness").hidden = tiredness === null;

@@ -6,6 +6,7 @@ const SILENCE_MS = 1500; // states come at least every 500 ms
 // The causes of a stop in order. After any other, the monitor's silence is a fault.
 const ENDINGS = { asked: "The monitor was switched off.", ended: "The replay is over." };
 const OCTAGON = "M32 6h36l26 26v36L68 94H32L6 68V32z";
+const BURST = "M50 2l10 20 22-8-4 23 20 13-20 13 4 23-22-8-10 20-10-20-22 8 4-23L2 50l20-13-4-23 22 8z";
 const RING = "M50 6a44 44 0 1 0 .01 0z";
 
 // Each state has a word, a colour and a shape, so that no one of them has to be read.
@@ -81,6 +82,7 @@ export function follow(path, { advise, show, hear, fitFailed, eventsPath, presen
     const silent = now - stateAt > SILENCE_MS;
     const waiting = (justThawed() && !document.hidden) || now - openedAt < SILENCE_MS;
     let condition = describe(last, silent, now - link.heardAt < 1000, advise, fitFailed());
+    if (silent && link.unpaired) condition = { ...condition, word: "Not paired", detail: "This phone is no longer paired, and cannot warn you. Scan the cab’s code again." };
     if (ended) condition = { state: "ended", look: "ended", sound: null, detail: `${ENDINGS[ended]} Nobody is being watched.` };
     else if (silent && waiting && !condition.warning) condition = { state: "fault", look: "connecting", sound: null, detail: "" };
     present(condition);
@@ -97,10 +99,11 @@ export function follow(path, { advise, show, hear, fitFailed, eventsPath, presen
   document.addEventListener("visibilitychange", refresh);
 }
 
-export function showCondition({ state, look, detail, word = LOOKS[look].word }) {
-  Object.assign(document.body.dataset, { state, look });
+export function showCondition({ state, look, detail, warning, word = LOOKS[look].word }) {
+  const unresponsive = look === "critical" && warning === "unresponsive";
+  Object.assign(document.body.dataset, { state, look, unresponsive });
   document.title = `${word} · drowsymon`;
-  $("outline").setAttribute("d", LOOKS[look].outline);
+  $("outline").setAttribute("d", unresponsive ? BURST : LOOKS[look].outline);
   $("mark").setAttribute("d", LOOKS[look].mark);
   setText($("word"), word);
   setText($("detail"), detail);
