@@ -1,5 +1,6 @@
 import importlib.util
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -136,7 +137,7 @@ def drive(start, mute):
     def launch(*options, source=("sim",)):
         usual = "--home", "home", "--publish", ANY_PORT, "--port", 0, "--calibration", 10
         running = start("drive", *source, *usual, *options, env=mute)
-        running.endpoint = running.until("Publishing on").split()[2].rstrip(",")
+        running.endpoint, running.control = re.findall(r"tcp://[\d.]+:\d+", running.until("Publishing on"))
         running.url = running.until("Dashboard:").split()[1]
         return running
 

@@ -173,7 +173,10 @@ class Heard(list):
 
 
 @contextmanager
-def monitoring(source, speed=1.0, record=None, on_message=None, clips=None, markers=None, **settings):
+def monitoring(
+    source, speed=1.0, record=None, on_message=None, clips=None, markers=None, dies=False, **settings
+):
+    """One that `dies` does not end in order."""
     heard = Heard()
 
     def listen(message):
@@ -190,7 +193,7 @@ def monitoring(source, speed=1.0, record=None, on_message=None, clips=None, mark
     try:
         yield monitor, heard
     finally:
-        monitor.stop()
+        monitor.stop(_cause="failed" if dies else "asked")
         thread.join()
 
 

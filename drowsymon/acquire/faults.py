@@ -20,6 +20,7 @@ _DISTORTIONS: dict[str, Callable[[Floats, Floats, np.random.Generator], Floats |
     "nan": lambda x, t, rng: np.nan,
     "inf": lambda x, t, rng: np.inf,
     "volts": lambda x, t, rng: x * 1e-6,
+    "gain": lambda x, t, rng: 2 * x,
     "mains": lambda x, t, rng: x + 2000 * np.sin(2 * np.pi * 50 * t),
     "off": lambda x, t, rng: (
         900 * np.sin(7 * t) + 600 * np.sin(2 * np.pi * 50 * t) + rng.normal(0, 300, x.shape)

@@ -158,7 +158,10 @@ def test_a_bare_drive_reads_its_file_restarts_a_part_that_hangs_and_takes_all_wi
         eventually(lambda: len(events(log_of(shifts(tmp_path)[0]), "restarted")) and listener.recalibrate())
     assert (tmp_path / "drowsymon" / "a-2.bdf").exists() and shifts(tmp_path)[0].name.endswith("_Cem")
     parts = psutil.Process(running.process.pid).children()
-    running.process.kill()
+    alarm = part_of(running, "alarm")
+    running.kill_alone()
+    running.until("drowsymon drive has died")
+    alarm.terminate()
     eventually(lambda: all(not p.is_running() or p.status() == psutil.STATUS_ZOMBIE for p in parts))
 
 

@@ -97,7 +97,7 @@ def test_the_driver_is_told_in_plain_words_and_then_that_it_works_again(page, se
 def test_a_hidden_tab_whose_timers_stand_still_shows_no_fault(page, served):
     endpoint, url, _ = served
     page.add_init_script("window.setInterval = () => {}")
-    with monitoring(Led(driver(60), until=15), publish=endpoint):
+    with monitoring(Led(driver(60), until=15), publish=endpoint, dies=True):
         page.goto(url)
         shows(page, "awake")
     shows(page, "fault")  # and a real one all the same

@@ -13,7 +13,7 @@ import soak
 from support import ANY_PORT, ROOT, free_endpoint, monitoring, need
 
 
-@pytest.mark.parametrize("unit", ["monitor", "alarm", "dashboard"])
+@pytest.mark.parametrize("unit", ["drive", "monitor", "alarm", "dashboard"])
 def test_systemd_accepts_the_units_and_rates_them_hardened(tmp_path, unit):
     need(shutil.which("systemd-analyze"), "systemd-analyze is not installed")
     for source in (ROOT / "deploy").glob("*.service"):  # it checks that the program exists

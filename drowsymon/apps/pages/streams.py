@@ -73,9 +73,11 @@ class Streams:
             raise web.HTTPBadRequest(
                 text=f"No topic {unknown.pop()!r}. There are: {', '.join(TOPICS)}, {WAVEFORM}."
             )
-        with self._relay.feed(lambda m: m["type"] in topics or m.get("event") == "monitor_silent") as feed:
-            with self._as_an_alarm():
-                return await _converse(request, feed, None, self._obey)
+        with (
+            self._relay.feed(lambda m: m["type"] in topics or m.get("event") == "monitor_silent") as feed,
+            self._as_an_alarm(),
+        ):
+            return await _converse(request, feed, None, self._obey)
 
     @contextmanager
     def _as_an_alarm(self) -> Iterator[None]:
@@ -102,7 +104,7 @@ class Streams:
 
 
 async def _stream(request: web.Request, feed: Feed) -> web.StreamResponse:
-    """Server-sent events, for a phone that refuses a WebSocket under a certificate that was clicked through."""
+    """Server-sent events, for a phone that refuses a WebSocket under a certificate of our own."""
     response = web.StreamResponse(headers={"Content-Type": "text/event-stream"})
     await response.prepare(request)
     with suppress(ConnectionError):

@@ -1,4 +1,4 @@
-"""A certificate of the server's own making. It is kept until near its end, since a new one must be accepted anew."""
+"""A certificate of the server's own making. It is kept for long, since each must be accepted anew."""
 
 import ipaddress
 import ssl
