@@ -13,6 +13,7 @@ from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import (
     CUE_SECONDS,
+    PROMPT_SECONDS,
     SPEED_SECONDS,
     ControlRequest,
     StandingPrompt,
@@ -24,7 +25,6 @@ from drowsymon.protocol.wording import PROMPTS, REFUSALS
 from drowsymon.stream import Command
 
 _MUTE_SECONDS = 5.0  # an alarm with no sound says so more often than this
-_PROMPT_SECONDS = 600.0
 _MOVING_KMH = 1.0
 # A hand that taps twice to answer an alarm must not start minutes of silence.
 _AFTER_ANSWER_SECONDS = 3.0
@@ -144,7 +144,7 @@ class Control:
             self.end_prompt(None)
             self._last_prompt = request.id
             self._around.prompt = prompt = StandingPrompt(id=request.id, prompt=request.prompt)
-            self._lease("prompt", _PROMPT_SECONDS)
+            self._lease("prompt", PROMPT_SECONDS)
             self._outbox.event("prompt", **prompt, text=f"From the dispatcher: {PROMPTS[request.prompt]}.")
 
     def _answer(self, request: ControlRequest) -> None:

@@ -115,6 +115,8 @@ def drivers(
         if sys.stdin.isatty():
             confirm(printable(f"Delete the profile and all shifts of {erase}, marked ones too?"), abort=True)
         print(printable(f"Erased {erase}, with {folder.erase(erase)} shift(s)."))
+        print("This does not reach a fleet's history (use `fleet --erase` there), backups, exported reports,")
+        print("or what --record and --clips wrote outside the home folder.")
         return
     shifts, rows = [(shift.driver, shift.name) for shift in folder.shifts()], []
     for name in folder.drivers():

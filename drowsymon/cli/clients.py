@@ -9,6 +9,7 @@ from drowsymon.apps.terminal import Background, banner, note, refuse_suspension,
 from drowsymon.cli.options import (
     BrokerAccess,
     Device,
+    HomeFolder,
     Insecure,
     Listening,
     LslNetwork,
@@ -128,15 +129,20 @@ def bridge_mqtt(
     host: Annotated[str, Option(help="The broker.")] = "127.0.0.1",
     port: Annotated[int | None, Option(help="Default: 1883, or 8883 with TLS.")] = None,
     insecure: Insecure = False,
+    home: HomeFolder = None,
 ) -> None:
     """Carry this vehicle's state to an MQTT broker, and the dispatcher's prompts back."""
+    from drowsymon.apps.bridges.backlog import Backlog, backlog_name
     from drowsymon.apps.bridges.broker import Broker
     from drowsymon.apps.bridges.mqtt import MqttBridge
+    from drowsymon.apps.home.folder import Home
     from drowsymon.apps.home.names import checked_name
 
     terminal = Background()
-    bridge = MqttBridge(Broker(host, port, insecure=insecure, **access), vehicle, terminal.note)
-    bridge.driver = checked_name(driver) if driver else None
+    broker = Broker(host, port, insecure=insecure, **access)
+    backlog = Backlog(Home(home).backlog(backlog_name(broker.prefix, vehicle)))
+    bridge = MqttBridge(broker, vehicle, backlog, terminal.note)
+    bridge.whose["driver"] = checked_name(driver) if driver else None
     with monitor.subscriber("state", "event") as subscriber:
         bridge.run(subscriber, stop_signal())
     terminal.close()

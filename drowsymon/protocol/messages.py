@@ -26,6 +26,7 @@ CUE_SECONDS = 60.0  # after this a cue lapses, and the fitting with it
 PAUSE_SECONDS, LONGEST_PAUSE = 300.0, 900.0  # what a button or key asks for, and the most that an app may
 BEFORE_WARNING, AFTER_WARNING = 60.0, 30.0  # the seconds that are kept to show why it warned
 
+PROMPT_SECONDS = 600.0  # after this a prompt lapses
 SPEED_SECONDS = 10.0  # a speed that is not renewed is unknown again after this
 Refusal = Literal["warning", "moving"]
 Prompt = Literal["take_break", "call_in", "check_headset"]

@@ -18,6 +18,7 @@ from drowsymon import Subscriber
 from drowsymon.acquire.lsl import load_pylsl
 from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.sim import SIM_INFO, simulate
+from drowsymon.apps.bridges.backlog import Backlog
 from drowsymon.apps.bridges.broker import Broker
 from drowsymon.apps.bridges.mqtt import MqttBridge
 
@@ -76,7 +77,7 @@ class Office(dict):
         return select.select([self.client.socket()], [], [], 0)[0]
 
 
-def test_fifty_vehicles_survive_a_broker_restart(broker):
+def test_fifty_vehicles_survive_a_broker_restart(broker, tmp_path):
     running, stop, bridges, runs = broker(), threading.Event(), [], {}
     tiring = threading.Event()
 
@@ -92,7 +93,9 @@ def test_fifty_vehicles_survive_a_broker_restart(broker):
         )
         for number in range(50):
             monitor, runs[f"car{number}"] = alert if number % 5 else sleepy
-            bridge = MqttBridge(Broker(port=broker.port), f"car{number}", lambda text: None)
+            bridge = MqttBridge(
+                Broker(port=broker.port), f"car{number}", Backlog(tmp_path / str(number)), lambda text: None
+            )
             bridges.append(
                 threading.Thread(
                     target=bridge.run, args=(stack.enter_context(Subscriber(monitor.endpoint)), stop)

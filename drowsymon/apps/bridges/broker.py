@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from paho.mqtt.client import Client
+from paho.mqtt.client import Client, MQTTv5, MQTTv311
 from paho.mqtt.enums import CallbackAPIVersion
 
 from drowsymon.errors import DrowsymonError
@@ -16,6 +16,7 @@ from drowsymon.files.encoding import decode_text
 from drowsymon.protocol.security import is_loopback
 
 _KEEPALIVE_SECONDS = 5
+_CHECK_LOGIN = "Check the login and the access list: with ours, a cab's login is its vehicle's name."
 _ADDRESS = re.compile(r"(?:(mqtts?)://)?(?:\[([0-9a-fA-F:.]+)\]|([^:/\s]+))(?::(\d{1,5}))?/?")
 
 
@@ -50,11 +51,12 @@ class BrokerLink:
     def __init__(
         self,
         broker: Broker,
-        client_id: str,
         say: Callable[[str], None],
         on_connect: Callable[[], None],
-        keep_session: bool = False,
+        probe: tuple[str, bytes] | None = None,
     ) -> None:
+        """With a `probe`, a topic and a payload, it is connected only once the broker has taken that. Only
+        MQTT 5 tells of a refusal, and it costs more for each message, so the others do without."""
         if not re.fullmatch(r"[^+#\0]+", broker.prefix):
             raise DrowsymonError("--prefix cannot hold '+' or '#'.")
         tls = broker.tls or broker.ca_file is not None
@@ -66,7 +68,13 @@ class BrokerLink:
             raise DrowsymonError(f"The broker's port cannot be {port}.")
         self._say, self._on_connect = say, on_connect
         self.connected, self.status = False, "Connecting to the broker."
-        self.client = client = Client(CallbackAPIVersion.VERSION2, client_id, clean_session=not keep_session)
+        self._probe, self._probing = probe, 0
+        # A broker throws out a client whose id another has taken, whatever their logins.
+        client_id = f"drowsymon-{os.urandom(6).hex()}"
+        self.client = client = Client(
+            CallbackAPIVersion.VERSION2, client_id, protocol=MQTTv5 if probe else MQTTv311
+        )
+        client.on_publish = self._published
         if tls:
             try:
                 client.tls_set(str(broker.ca_file) if broker.ca_file else None)
@@ -90,11 +98,26 @@ class BrokerLink:
             self.status = text
             self._say(text)
 
-    def _connected(self, _client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
-        self.connected = not reason.is_failure
-        self._report("Connected." if self.connected else f"The broker refused the connection: {reason}.")
-        if self.connected:
-            self._on_connect()
+    def _connected(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
+        if reason.is_failure:
+            self._report(f"The broker refused the connection: {reason}. {_CHECK_LOGIN}")
+        elif self._probe:
+            self._probing = client.publish(*self._probe, qos=1).mid
+        else:
+            self._admitted()
+
+    def _published(self, _client: Client, _data: Any, mid: int, reason: Any, _properties: Any) -> None:
+        if self._probe and mid == self._probing:
+            self._probing = 0
+            if reason.is_failure:
+                self._report(f"The broker's access list denies {self._probe[0]}. {_CHECK_LOGIN}")
+            self._admitted(quietly=reason.is_failure)  # the list may be mended while the link stands
+
+    def _admitted(self, quietly: bool = False) -> None:
+        self.connected = True
+        if not quietly:
+            self._report("Connected.")
+        self._on_connect()
 
     def _disconnected(self, *_: Any) -> None:
         if self.connected:

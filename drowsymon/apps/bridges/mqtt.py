@@ -1,5 +1,6 @@
-"""Carries one vehicle's states and warnings to an MQTT broker, and the dispatcher's prompts back."""
+"""Carries one vehicle's states and records to an MQTT broker, and the dispatcher's prompts back."""
 
+import queue
 import re
 import threading
 import time
@@ -9,91 +10,179 @@ from typing import Any
 
 import msgspec
 from paho.mqtt.client import MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
+from drowsymon.apps.bridges.backlog import Backlog
 from drowsymon.apps.bridges.broker import Broker, BrokerLink
+from drowsymon.apps.bridges.records import LONGEST_NAME, AnswerReport, WarningReport
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import SILENCE_SECONDS, VERSION, Message, StandingPrompt, unknown_state
 from drowsymon.protocol.subscriber import NO_ANSWER, Subscriber
 
-_REFRESH_SECONDS = 1.0
+_REFRESH_SECONDS, _RESEND_SECONDS, _FLUSH_SECONDS = 1.0, 4.0, 2.0
+_STATE_EXPIRY = 300  # seconds: a broker that was down as the cab ended would keep the driver's name for good
 _QUEUED_EVENTS = 1000
-_KEPT_WARNINGS = 100
-_MOST_PROMPT_BYTES = 256
+_KEPT_WARNINGS = _BATCH = 100
+_MOST_BYTES = {"prompt": 256, "receipt": 1 << 14}
 _CHANGING_WARNINGS = ("state_change", "acknowledged", "unresponsive")
+_PRIVATE_EVENTS = ("blink", "closure", "marker")
+_EVENT_FIELDS = (
+    "v", "type", "run", "seq", "t", "time", "event", "state", "previous", "reasons", "cause", "duration",
+    "onset", "level", "ok", "real", "id", "prompt", "answer",
+)  # fmt: skip
+
+
+class _Receipt(msgspec.Struct):
+    stored: list[str]
+
+
+def checked_vehicle(name: str) -> str:
+    if not (re.fullmatch(r"[^/+#\s]+", name) and name.isprintable() and len(name) <= LONGEST_NAME):
+        raise DrowsymonError(
+            f"--vehicle is up to {LONGEST_NAME} characters, without '/', '+', '#' or spaces."
+        )
+    return name
+
+
+def _for_the_office(state: Message) -> Message:
+    """What is said of a source can hold its path."""
+    return state | {
+        "faults": [fault if fault["channel"] else fault | {"advice": ""} for fault in state["faults"]]
+    }
 
 
 class MqttBridge:
     """PREFIX/VEHICLE/state is retained. The last will overwrites it, so a dead vehicle never stays awake."""
 
-    def __init__(self, broker: Broker, vehicle: str, say: Callable[[str], None]) -> None:
-        if not re.fullmatch(r"[^/+#\s\0]+", vehicle):
-            raise DrowsymonError("--vehicle cannot hold '/', '+', '#' or spaces.")
-        self.driver: str | None = None
-        self._topic = f"{broker.prefix}/{vehicle}"
-        self._link = BrokerLink(broker, f"drowsymon-{vehicle}", say, self._connected)
+    def __init__(self, broker: Broker, vehicle: str, backlog: Backlog, say: Callable[[str], None]) -> None:
+        self.whose: Message = {"driver": None, "shift": None}
+        self._topic, self._backlog = f"{broker.prefix}/{checked_vehicle(vehicle)}", backlog
+        self._link = BrokerLink(broker, say, self._connected, (f"{self._topic}/records", b'{"records":{}}'))
         self._client = client = self._link.client
         offline = msgspec.json.encode(unknown_state("bridge_offline"))
         client.will_set(f"{self._topic}/state", offline, qos=1, retain=True)
         client.max_queued_messages_set(_QUEUED_EVENTS)
-        client.on_message = self._note_prompt
-        self._due = 0.0
+        client.on_message = self._receive
+        self._state: Message = {}
+        self._sent: list[object] = []
+        self._state_due = self._records_due = 0.0
         self._prompt: StandingPrompt | None = None
-        self._warnings: dict[tuple[str, float], Message] = {}
+        self._receipts: queue.SimpleQueue[list[str]] = queue.SimpleQueue()
+        self._office_answers = True
+        self._warnings: dict[tuple[str, float], WarningReport] = {}
         self._published: list[Message] = []
         self._warnings_changed = True
 
     def _connected(self) -> None:
-        self._client.subscribe(f"{self._topic}/prompt", qos=1)
-        self._due, self._published, self._warnings_changed = 0.0, [], True
+        self._client.subscribe([(f"{self._topic}/{name}", 1) for name in _MOST_BYTES])
+        self._state_due = self._records_due = 0.0
+        self._published, self._warnings_changed = [], True
 
-    def _note_prompt(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
-        """All that the broker can do to a cab: choose one of the fixed prompts. A retained one is old."""
-        if not message.retain and len(message.payload) <= _MOST_PROMPT_BYTES:
-            with suppress(ValueError, RecursionError, msgspec.MsgspecError):
+    def _receive(self, _client: Any, _data: Any, message: MQTTMessage) -> None:
+        """All that the broker can do to a cab: choose one of the fixed prompts, and shorten its backlog.
+        What is retained is old."""
+        name = message.topic.rpartition("/")[2]
+        if message.retain or len(message.payload) > _MOST_BYTES.get(name, 0):
+            return
+        with suppress(ValueError, RecursionError, msgspec.MsgspecError):
+            if name == "prompt":
                 self._prompt = msgspec.json.decode(message.payload, type=StandingPrompt)
+            else:
+                self._receipts.put(msgspec.json.decode(message.payload, type=_Receipt).stored)
 
     def run(
         self, subscriber: Subscriber, stop: threading.Event, progress: Callable[[], None] = lambda: None
     ) -> None:
         self._link.start()
-        state: Message = {}
-        sent = None
         while not stop.is_set():
             progress()
-            message = subscriber.receive(0.2)
-            if message and message["type"] == "state":
-                self._warnings_changed |= message["run"] != state.get("run")
-                state = message
-            elif message and message.get("event") != "blink":
-                self._publish("event", message, qos=1)
-                if message.get("event") in _CHANGING_WARNINGS:
-                    self._share_warnings(subscriber)
-            if subscriber.silence >= SILENCE_SECONDS:
-                state = unknown_state("monitor_silent")
-            gist = [state.get(key) for key in ("state", "signal", "unresponsive")]
-            if state and (gist != sent or time.monotonic() >= self._due):
-                # Not queued while offline: a late state is a wrong one, and the next is a second away.
-                self._publish("state", state | {"driver": self.driver}, retain=True)
-                sent, self._due = gist, time.monotonic() + _REFRESH_SECONDS
-                prompt, self._prompt = self._prompt, None
-                if prompt and "run" in state:
-                    subscriber.request("prompt", id=prompt["id"], prompt=prompt["prompt"])
-                if self._warnings_changed and "run" in state:
-                    self._share_warnings(subscriber)
-        self._publish("state", unknown_state("bridge_offline") | {"driver": self.driver}, retain=True)
-        self._link.stop()
+            if message := subscriber.receive(0.1):
+                self._hear(message, subscriber)
+            if subscriber.silence >= SILENCE_SECONDS and not self._state.get("ended"):
+                self._state = unknown_state("monitor_silent")
+            self._share_state(subscriber)
+            self._forward()
+        while (message := subscriber.receive(0)) and "run" in self._state:
+            self._hear(message, None)
+        self._sign_off()
 
-    def _publish(self, topic: str, message: Message, qos: int = 0, retain: bool = False) -> None:
-        self._client.publish(f"{self._topic}/{topic}", msgspec.json.encode(message), qos, retain)
+    def _hear(self, message: Message, subscriber: Subscriber | None) -> None:
+        if message["type"] == "state":
+            self._warnings_changed |= message["run"] != self._state.get("run")
+            self._state = _for_the_office(message)
+        elif (event := message.get("event")) not in _PRIVATE_EVENTS:
+            self._publish("event", {name: message[name] for name in _EVENT_FIELDS if name in message}, qos=1)
+            if event in _CHANGING_WARNINGS and subscriber:
+                self._share_warnings(subscriber)
+            elif event == "prompt_ended":
+                self._keep(AnswerReport(message["id"], message["answer"], message.get("time")))
+            elif event == "stopped" and message["cause"] in ("asked", "ended"):
+                self._state = unknown_state("monitor_silent") | {"ended": True}
+
+    def _share_state(self, subscriber: Subscriber) -> None:
+        state, now = self._state, time.monotonic()
+        gist = [state.get(key) for key in ("state", "signal", "unresponsive", "off_duty", "ended")]
+        if not state or (gist == self._sent and now < self._state_due):
+            return
+        # Not queued while offline: a late state is a wrong one, and the next is a second away.
+        named = not state.get("ended")
+        self._publish("state", state | self.whose if named else state, retain=True, expires=named)
+        self._sent, self._state_due = gist, now + _REFRESH_SECONDS
+        prompt, self._prompt = self._prompt, None
+        if prompt and "run" in state:
+            subscriber.request("prompt", id=prompt["id"], prompt=prompt["prompt"])
+        if self._warnings_changed and "run" in state:
+            self._share_warnings(subscriber)
 
     def _share_warnings(self, subscriber: Subscriber) -> None:
-        """The monitor's own list, which includes those that this bridge or the broker was not there for."""
+        """The monitor's own list, which includes those that this bridge was not there for."""
         reply = subscriber.request("warnings")
         self._warnings_changed = reply.get("error") == NO_ANSWER
-        for record in reply.get("warnings", ()):
-            key = record["run"], record["onset"]
-            self._warnings[key] = {"driver": self.driver} | self._warnings.get(key, {}) | record
+        for fields in reply.get("warnings", ()):
+            known = self._warnings.get(key := (fields["run"], fields["onset"]))
+            whose = {"driver": known.driver, "shift": known.shift} if known else self.whose
+            if (warning := msgspec.convert(fields | whose, WarningReport)) != known:
+                self._warnings[key] = warning
+                self._keep(warning)
         self._warnings = dict(list(self._warnings.items())[-_KEPT_WARNINGS:])
-        if self._link.connected and (records := list(self._warnings.values())) != self._published:
-            self._published = records
-            self._publish("warnings", {"v": VERSION, "type": "warnings", "warnings": records}, 1, True)
+        nameless = [msgspec.structs.asdict(w) | {"driver": None} for w in self._warnings.values()]
+        if self._link.connected and nameless != self._published:
+            self._published = nameless
+            listed = {"v": VERSION, "type": "warnings", "warnings": nameless, "forwarded": True}
+            self._publish("warnings", listed, qos=1, retain=True)
+
+    def _keep(self, record: WarningReport | AnswerReport) -> None:
+        self._backlog.put(record)
+        self._records_due = 0.0
+
+    def _forward(self) -> None:
+        """To an office that does not answer, it offers one record at a time."""
+        while not self._receipts.empty():
+            self._office_answers = True
+            if self._backlog.remove(self._receipts.get()):
+                self._records_due = 0.0
+        if self._link.connected and time.monotonic() >= self._records_due:
+            self._records_due = time.monotonic() + _RESEND_SECONDS
+            self._backlog.look_again()
+            if batch := self._backlog.next_batch(_BATCH if self._office_answers else 1):
+                self._office_answers = False
+                self._publish("records", {"v": VERSION, "records": batch})
+
+    def _sign_off(self) -> None:
+        offline = unknown_state("bridge_offline") | {"ended": bool(self._state.get("ended"))}
+        self._publish("state", offline, retain=True)
+        self._backlog.look_again()
+        self._records_due, deadline = 0.0, time.monotonic() + _FLUSH_SECONDS
+        while self._link.connected and self._backlog and time.monotonic() < deadline:
+            self._forward()
+            time.sleep(0.02)
+        self._link.stop()
+
+    def _publish(
+        self, topic: str, message: Message, qos: int = 0, retain: bool = False, expires: bool = False
+    ) -> None:
+        properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+        if expires:
+            properties.MessageExpiryInterval = _STATE_EXPIRY
+        self._client.publish(f"{self._topic}/{topic}", msgspec.json.encode(message), qos, retain, properties)

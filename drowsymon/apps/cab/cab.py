@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
+from drowsymon.apps.bridges.backlog import settle_shifts
 from drowsymon.apps.cab.job import Demo, Duty, Job
 from drowsymon.apps.cab.stint import Stint
 from drowsymon.apps.cab.supervisor import Supervisor
@@ -60,6 +61,7 @@ class Cab:
         try:
             self._start("monitor")
             self._chores.submit(write_missing_summaries, self._home, self._say)
+            self._chores.submit(settle_shifts, self._home)
             self._supervise(stop)
         except DrowsymonError:
             self._end_in_order()
@@ -70,11 +72,11 @@ class Cab:
         unwatched = self._stint.unwatched
         self._supervisor.stop("monitor", "alarm")
         self._hear_last_words()
-        time.sleep(0.1)  # the pages show why the monitor has stopped
-        self._supervisor.close()
         self._end_swaps()
         self._chores.submit(self._end, self._stint, unwatched)
         self._chores.shutdown()
+        time.sleep(0.1)  # the pages show why the monitor has stopped
+        self._supervisor.close()  # last, so that the bridge can send the shift's records
         self._terminal.close()
 
     def _supervise(self, stop: threading.Event) -> None:
@@ -221,3 +223,5 @@ class Cab:
                 self._say(f"The shift's summary: {stint.shift.page}")
         except (DrowsymonError, OSError) as error:
             self._say(f"The shift has no summary yet: {explained(error)}")
+        if self._drive.broker:
+            settle_shifts(self._home)

@@ -9,7 +9,7 @@ from drowsymon.apps.cab.job import Job
 from drowsymon.apps.cab.link import Link
 from drowsymon.apps.terminal import Background, banner, note, prepare_process
 from drowsymon.errors import DrowsymonError, explained
-from drowsymon.protocol.messages import DISPLAY
+from drowsymon.protocol.messages import DISPLAY, Message
 
 
 def _monitor(job: Job, link: Link) -> None:
@@ -72,18 +72,26 @@ def _pages(job: Job, link: Link) -> None:
 
 
 def _bridge(job: Job, link: Link) -> None:
+    from drowsymon.apps.bridges.backlog import Backlog, backlog_name
     from drowsymon.apps.bridges.broker import Broker
     from drowsymon.apps.bridges.mqtt import MqttBridge
+    from drowsymon.apps.bridges.records import digest
+    from drowsymon.apps.home.folder import Home
 
     drive, terminal = job.drive, Background()
     names = "prefix", "username", "password_file", "tls", "ca_file"
     broker = Broker.at(
         str(drive.broker), insecure=job.config.insecure, **{n: getattr(drive, n) for n in names}
     )
-    bridge = MqttBridge(broker, str(drive.vehicle), lambda text: terminal.note(f"Fleet: {text}"))
-    bridge.driver = job.status["driver"]
+    backlog = Backlog(Home(drive.home).backlog(backlog_name(drive.prefix, str(drive.vehicle))))
+    bridge = MqttBridge(broker, str(drive.vehicle), backlog, lambda text: terminal.note(f"Fleet: {text}"))
+
+    def follow(_: str, status: Message) -> None:
+        bridge.whose = {"driver": status["driver"], "shift": status["shift"] and digest(status["shift"])}
+
+    follow("status", job.status)
     with job.address.subscriber("state", "event", DISPLAY) as subscriber:
-        link.listen(lambda _, status: setattr(bridge, "driver", status["driver"]))
+        link.listen(follow)
         link.send("ready")
         bridge.run(subscriber, link.stop, link.progress)
     terminal.close()

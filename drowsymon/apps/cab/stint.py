@@ -10,6 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from drowsymon.alert.carried import Carried
+from drowsymon.apps.bridges.backlog import backlog_name
 from drowsymon.apps.cab.job import Duty
 from drowsymon.apps.home.folder import Home
 from drowsymon.apps.home.shift import Shift
@@ -36,6 +37,8 @@ class Stint:
             home.create()
             self._claim = home.claim(driver) if driver else None
             self.shift = home.begin_shift(driver, drive.clips)
+            if drive.broker:
+                self.shift.owe_to(backlog_name(drive.prefix, str(drive.vehicle)))
         except (DrowsymonError, OSError) as error:
             if not is_disk_full(error):
                 self._release()

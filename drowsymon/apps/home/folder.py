@@ -5,10 +5,13 @@ from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
+import msgspec
+
 from drowsymon.apps.home.names import GUEST, checked_name, folder_name, name_of, same_name
 from drowsymon.apps.home.shift import Shift, is_shift, named_driver
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.locks import Lock
+from drowsymon.protocol.messages import Message
 
 
 def default_home() -> Path:
@@ -52,6 +55,10 @@ class Home:
     def carried(self, driver: str | None) -> Path:
         """What one shift leaves to the next."""
         return (self.profile(driver).parent if driver else self.path) / "carried.json"
+
+    def backlog(self, name: str) -> Path:
+        """What is still to reach a fleet's office."""
+        return self.path / "backlog" / folder_name(name)
 
     def claim(self, driver: str) -> Lock:
         """Adds the driver, if they are new."""
@@ -102,6 +109,10 @@ class Home:
             raise DrowsymonError(f"{driver} is on a shift. Stop `drowsymon drive` first.")
         for folder in folders:
             shutil.rmtree(folder)
+        for record in self.path.glob("backlog/*/*.json"):
+            with suppress(msgspec.MsgspecError):
+                if msgspec.json.decode(record.read_bytes(), type=Message).get("driver") == driver:
+                    record.unlink()
         if driver in self.drivers():
             shutil.rmtree(self.profile(driver).parent)
         if same_name(driver, GUEST):

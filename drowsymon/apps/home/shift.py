@@ -41,6 +41,7 @@ class _About(msgspec.Struct):
     # What `--clips` and `--record` wrote elsewhere, for marks that are made later.
     clips: str | None = None
     recordings: list[str] = []
+    owed_to: str | None = None  # the backlog that has yet to be given this shift's records
 
 
 class _Versioned(msgspec.Struct):
@@ -121,6 +122,13 @@ class Shift:
     @property
     def clips(self) -> Path:
         return Path(self._about().clips or self.own_clips)
+
+    @property
+    def owed_to(self) -> str | None:
+        return self._about().owed_to
+
+    def owe_to(self, backlog: str | None) -> None:
+        self._note(owed_to=backlog)
 
     def add_recording(self, path: Path) -> None:
         self._note(recordings=[*self._about().recordings, str(path.absolute())])

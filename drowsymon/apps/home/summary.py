@@ -39,6 +39,12 @@ class TirednessChange(msgspec.Struct):
     reasons: list[str] = []
 
 
+class PromptAnswer(msgspec.Struct):
+    id: str
+    answer: Literal["yes", "no"] | None
+    time: float | None
+
+
 class ChannelFault(msgspec.Struct):
     channel: str | None  # None for the source, or a detector
     cause: str
@@ -66,6 +72,7 @@ class ShiftSummary(msgspec.Struct):
     markers: list[Note] = []
     notices: list[Note] = []
     faults: list[ChannelFault] = []
+    answers: list[PromptAnswer] = []  # to the dispatcher
     running: bool = False  # the shift was still going on when this was made
 
     @property
@@ -106,6 +113,8 @@ def summarize(messages: Iterable[Message]) -> ShiftSummary:
             summary.markers.append(Note(round(max(at - ago, 0.0), 2), message["label"]))
         elif event == "reviewed":
             marks[message["run"], message.get("onset", -1)] = message.get("real")
+        elif event == "prompt_ended" and "id" in message:
+            summary.answers.append(PromptAnswer(message["id"], message.get("answer"), message.get("time")))
         elif event in _TOLD:
             summary.notices.append(Note(at, message.get("text", "")))
     summary.warnings = [

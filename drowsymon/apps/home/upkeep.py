@@ -56,7 +56,7 @@ def _spare(home: Home) -> Iterator[_Spare]:
     kept = []
     for shift in home.shifts():
         with suppress(DrowsymonError):  # one from a newer release is left alone
-            if shift.running or shift.marked:
+            if shift.running or shift.owed_to or shift.marked:
                 yield from _unmarked_clips(shift)
                 kept.append(shift)
             else:
