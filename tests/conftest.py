@@ -1,4 +1,6 @@
+import csv
 import importlib.util
+import json
 import os
 import re
 import shutil
@@ -21,7 +23,7 @@ os.environ["DROWSYMON_LOG"] = str(Path(_OWN.name) / "errors.log")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of some hundred commands compiles the package anew
 
 from browser import OFFLINE  # noqa: E402
-from support import ANY_PORT, COMMAND, ROOT, Running, free_endpoint, free_port, need  # noqa: E402
+from support import ANY_PORT, COMMAND, ROOT, Running, free_endpoint, free_port, get, need  # noqa: E402
 
 from drowsymon.acquire.lsl import LOOPBACK_CONFIG  # noqa: E402
 
@@ -139,6 +141,29 @@ def drive(start, mute):
         running = start("drive", *source, *usual, *options, env=mute)
         running.endpoint, running.control = re.findall(r"tcp://[\d.]+:\d+", running.until("Publishing on"))
         running.url = running.until("Dashboard:").split()[1]
+        return running
+
+    return launch
+
+
+@pytest.fixture
+def fleet(start, broker):
+    def launch(*options, **more):
+        running = start(
+            "fleet",
+            "--broker",
+            f"127.0.0.1:{broker.port}",
+            "--port",
+            0,
+            "--database",
+            "f.db",
+            *options,
+            **more,
+        )
+        running.url = running.until("Fleet:").split()[1]
+        running.view = lambda: json.loads(get(f"{running.url}vehicles")[1])
+        running.history = lambda: list(csv.DictReader(get(f"{running.url}history.csv")[1].splitlines()))
+        running.conditions = lambda: {row["vehicle"]: row["condition"] for row in running.view()["rows"]}
         return running
 
     return launch

@@ -56,7 +56,7 @@ def fleet_of(vehicles, folder):
         ),
         chromium() as browser,
     ):
-        page, client = browser.new_page(), BrokerLink(broker, "", lambda _: None, lambda: None).client
+        page, client = browser.new_page(), BrokerLink(broker, lambda _: None, lambda: None).client
         page.goto(url)
         page.evaluate(NOTE_CRITICALS)
         client.connect(broker.host, broker.port)

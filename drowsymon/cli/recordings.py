@@ -194,12 +194,18 @@ def report(
         from drowsymon.apps.home.summary_page import shifts_page, summary_page
 
         summaries = summaries_of(paths)
-        write_whole(output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]))
+        write_whole(
+            output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]), private=True
+        )
     else:
         from drowsymon.research.analysis.analysis import engine_for
         from drowsymon.research.analysis.export import provenance
         from drowsymon.research.analysis.report import drive_report
 
         found = opened(paths[0], reading.wanting(settings.eeg, settings.eog))
-        write_whole(output, drive_report(found, engine_for(found, settings, note)[0], provenance(settings)))
+        write_whole(
+            output,
+            drive_report(found, engine_for(found, settings, note)[0], provenance(settings)),
+            private=True,
+        )
     print(f"Wrote {output}.")

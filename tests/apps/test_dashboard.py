@@ -187,7 +187,7 @@ def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, se
     page.wait_for_selector("#events >> text=marked false")
     assert "C3: flat" in page.inner_text("#events") and "C3: working again" in page.inner_text("#events")
     assert "False says that the driver was alert from" in span
-    shows(page, "fault")
+    shows(page, "ended")
     assert page.locator("section:has(#events)").evaluate("own => getComputedStyle(own).opacity") == "1"
 
 

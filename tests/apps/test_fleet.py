@@ -1,10 +1,12 @@
 """The dispatcher's page, through a real broker."""
 
-import csv
 import json
 import sqlite3
 import subprocess
+import sys
+import time
 from contextlib import closing
+from datetime import datetime, timedelta, timezone
 
 import pytest
 from browser import NOTE_TONES
@@ -12,34 +14,17 @@ from paho.mqtt import publish
 from support import ANY_PORT, ROOT, Led, driver, events, eventually, free_endpoint, get, monitoring, post
 
 from drowsymon import DrowsymonError
-from drowsymon.apps.fleet.reports import StateReport
-from drowsymon.apps.fleet.store import Store
+from drowsymon.apps.bridges.broker import Broker, BrokerLink
+from drowsymon.apps.bridges.records import records_of
+from drowsymon.apps.fleet.prompts import Prompts
+from drowsymon.apps.fleet.reports import ShownPrompt, StateReport
+from drowsymon.apps.fleet.risk import risk_of
+from drowsymon.apps.fleet.risk_page import risk_page
+from drowsymon.apps.fleet.store import Store, prompt_status
 from drowsymon.apps.fleet.vehicles import Vehicles
+from drowsymon.apps.home.summary import ShiftSummary, ShiftWarning, StateChange, summarize
 
 AWAKE = {"v": 1, "type": "state", "run": "a", "state": "awake", "signal": "good"}
-
-
-@pytest.fixture
-def fleet(start, broker):
-    def launch(*options, **more):
-        running = start(
-            "fleet",
-            "--broker",
-            f"127.0.0.1:{broker.port}",
-            "--port",
-            0,
-            "--database",
-            "f.db",
-            *options,
-            **more,
-        )
-        running.url = running.until("Fleet:").split()[1]
-        running.view = lambda: json.loads(get(f"{running.url}vehicles")[1])
-        running.history = lambda: list(csv.DictReader(get(f"{running.url}history.csv")[1].splitlines()))
-        running.conditions = lambda: {row["vehicle"]: row["condition"] for row in running.view()["rows"]}
-        return running
-
-    return launch
 
 
 def send(broker, *messages, retain=False, **more):
@@ -76,7 +61,7 @@ def test_each_loss_is_shown_and_every_warning_is_kept_once(start, broker, fleet)
         heard.until(t=lambda t: t >= until)
 
     def recovered(office):
-        begun = [e for e in events(heard, "state_change") if e["previous"] == "awake"]
+        begun = summarize(list(heard)).warnings
         eventually(lambda: office.conditions().get("v1", "silent") != "silent")
         eventually(lambda: len([row for row in office.history() if row["kind"] == "warning"]) == len(begun))
         return len(begun)
@@ -131,14 +116,22 @@ def test_a_dispatcher_takes_a_call_sends_a_prompt_and_sees_the_answer(start, bro
     desk.wait_for_selector(f"#calls >> text={name} in v1 did not answer")
     desk.wait_for_function("() => tones.includes(1900)")
     cab.process.terminate()
-    desk.wait_for_selector("#rows >> text=Silent")
-    desk.click("#calls button")  # it has outlasted the vehicle
-    desk.wait_for_selector("#calls li", state="detached")
+    desk.wait_for_selector("#rows >> text=Shift ended")
+    (other := new_page()).goto(office.url)
+    other.wait_for_selector("#calls .take")
+    desk.fill("#desk", "Maria")
+    desk.dblclick("#calls .take")  # it has outlasted the vehicle
+    other.wait_for_selector("#calls >> text=Taken by Maria")
+    (call,) = office.view()["calls"]
+    assert "Maria has taken" in post(f"{office.url}take?call={call['id']}&by=Ben")[1]
+    desk.click("#calls .close")
+    desk.click("#outcomes >> text=Help was sent")
+    other.wait_for_selector("#calls >> text=Closed: Help was sent")
     desk.fill("#search", "nobody")
     desk.wait_for_selector("text=No vehicle matches")
     desk.fill("#search", "ANNA")
     desk.click(f"#rows >> text={name}")
-    desk.wait_for_selector("#history >> text=taken after")
+    desk.wait_for_selector("#history >> text=by Maria. Help was sent")
     assert not desk.locator("i").count()
     assert {(row["kind"], row["driver"]) for row in office.history()} == {
         (kind, f"'{name}") for kind in ("warning", "call", "prompt")
@@ -158,7 +151,7 @@ def test_nothing_from_the_broker_silences_a_cab(start, broker):
         heard.until(state="critical")
         for command in ("acknowledge", "pause", "recalibrate", "cue"):
             order = {"command": command, "seconds": 60, "cue": "open"}
-            send(broker, *((f"v1/{topic}", order) for topic in ("prompt", "control", "command")))
+            send(broker, *((f"v1/{topic}", order) for topic in ("prompt", "receipt", "control", "command")))
             send(
                 broker,
                 ("v1/prompt", {"id": "1", "prompt": command}),
@@ -197,9 +190,10 @@ def test_bad_messages_are_counted_a_retained_state_is_no_sign_of_life_and_two_ca
     assert (
         office.view()["dropped"] == 8 and post(f"{office.url}prompt?vehicle=parked&prompt=call_in")[0] == 502
     )
+    assert "Two cabs" in post(f"{office.url}prompt?vehicle=twin&prompt=call_in")[1]
 
 
-def test_with_the_manuals_access_list_a_cab_writes_only_its_own_topics(broker, fleet, tmp_path, mute):
+def test_with_the_manuals_access_list_a_cab_writes_only_its_own_topics(start, broker, fleet, tmp_path, mute):
     (tmp_path / "passwords").touch(0o600)
     for user in ("truck7", "dispatcher"):
         subprocess.run(["mosquitto_passwd", "-b", tmp_path / "passwords", user, "sesame"], check=True)
@@ -210,6 +204,23 @@ def test_with_the_manuals_access_list_a_cab_writes_only_its_own_topics(broker, f
         lambda: send(broker, ("truck8/state", AWAKE), ("truck7/state", AWAKE), **login) or office.conditions()
     )
     assert office.conditions().keys() == {"truck7"}
+
+    def bridge(vehicle):
+        options = (
+            "--vehicle",
+            vehicle,
+            "--username",
+            "truck7",
+            "--port",
+            broker.port,
+            "--connect",
+            free_endpoint(),
+        )
+        return start("bridge", "mqtt", *options, env=mute | {"DROWSYMON_MQTT_PASSWORD": "sesame"})
+
+    (denied := bridge("truck8")).until("access list")
+    assert "Connected." not in "".join(denied.output)
+    bridge("t" * 101).until("up to 100 characters")
 
 
 def test_the_page_admits_only_paired_devices_where_it_must(broker, fleet):
@@ -235,10 +246,112 @@ def test_the_worst_come_first():
     assert names == ["unresponsive", "gone in a warning", "drowsy", "tired", "gone", "fresh"]
 
 
+def vehicle_after(*reports):
+    vehicle = Vehicles().named("v1")
+    for fields in reports:
+        vehicle.add(StateReport(**{"state": "awake", "signal": "good", "run": "a"} | fields), 100, False)
+    return vehicle
+
+
+OFFLINE = {"run": "", "state": "no_signal", "reasons": ["bridge_offline"]}
+
+
+@pytest.mark.parametrize(
+    ("reports", "calls"),
+    [
+        ([{"state": "critical"}, OFFLINE], ["lost_critical"] * 3),
+        ([{"state": "critical"}], [None, "lost_critical", "lost_critical"]),
+        ([{"state": "critical"}, OFFLINE | {"ended": True}, OFFLINE], [None] * 3),
+        ([{"moving": True}, OFFLINE], [None, None, "lost_moving"]),
+        ([{"moving": False}, OFFLINE], [None] * 3),
+    ],
+)
+def test_which_silence_is_a_call_after_a_second_half_a_minute_and_two_minutes(reports, calls):
+    assert [vehicle_after(*reports).loss(100 + seconds, 0) for seconds in (1, 30, 120)] == calls
+
+
+def test_a_brief_critical_stays_in_view_and_the_search_ignores_accents():
+    vehicles = Vehicles(v1=vehicle_after({"state": "critical"}, {"driver": "Zoë"}))
+    vehicles.named("a").add(StateReport("drowsy", "good", run="b"), 100, False)
+    first = vehicles.view(102, True, (), "", 1)["rows"][0]
+    assert (first["vehicle"], first["was_critical"]) == ("v1", True)
+    assert vehicles.view(102, True, (), "zoe", 9)["matching"] == 1
+
+
+def test_a_prompt_is_waiting_shown_answered_not_delivered_or_lapsed(tmp_path):
+    with closing(Store(tmp_path / "f.db")) as store:
+        prompts, seen = Prompts(store), []
+        shown = ShownPrompt(prompts.add("v1", "Anna", "call_in")["id"])
+        for state in ("critical", "awake", "drowsy"):
+            prompts.follow("v1", StateReport(state, "good", prompt=shown))
+            seen.append(prompts.listed("v1", "Anna")["answer"])
+        prompts.end("v1", shown.id, "yes", time.time() + 7)
+    assert seen == ["waiting", "shown", "waiting"] and prompts.listed("v1", "Ben") is None
+    assert [(row["answer"], round(row["answered_after"])) for row in store.history()] == [("yes", 7)]
+    assert [prompt_status(*case) for case in (("sent", 20), ("shown", 700))] == ["not_delivered", "lapsed"]
+
+
+def test_a_locked_database_delays_only_the_receipt_and_a_restart_forgets_nothing(
+    broker, fleet, cli, tmp_path
+):
+    broker()
+    office, receipts = fleet(), []
+    assert "Another `drowsymon fleet`" in cli("fleet", "--database", "f.db", "--port", 0, status=2).stderr
+    cab = BrokerLink(Broker(port=broker.port), print, lambda: cab.client.subscribe("drowsymon/v1/receipt"))
+    cab.client.on_message = lambda _client, _data, message: receipts.append(json.loads(message.payload))
+    cab.start()
+    eventually(lambda: cab.connected and office.view()["connected"])
+    record = {"kind": "warning", "run": "a", "onset": 5, "time": 1000, "state": "critical", "reasons": []}
+    record |= {"unresponsive": True, "unresponsive_time": 1010, "warning": 1, "driver": "Zoë"}
+    with closing(sqlite3.connect(tmp_path / "f.db")) as other:
+        other.execute("BEGIN IMMEDIATE")
+        send(broker, ("v1/state", AWAKE | {"driver": "Zoë"}), ("v1/records", {"records": {"r": record}}))
+        eventually(lambda: office.view()["problem"])
+        assert [call["time"] for call in office.view()["calls"]] == [1010] and not receipts
+    eventually(lambda: receipts == [{"stored": ["r"]}])
+    cab.stop()
+    office.end()
+    view = (office := fleet()).view()
+    assert [(row["driver"], row["condition"]) for row in view["rows"]] == [("Zoë", "silent")]
+    assert len(view["calls"]) == 1 and len(office.history()) == 2
+
+    cli("fleet", "--database", "f.db", "--export", "all.csv")
+    assert sys.platform == "win32" or (tmp_path / "all.csv").stat().st_mode & 0o077 == 0
+    assert "3 row(s)" in cli("fleet", "--database", "f.db", "--erase", "zoë").stdout
+    assert not any("Zoë".encode() in path.read_bytes() for path in tmp_path.glob("f.db*"))
+
+
+def test_the_risk_is_counted_by_the_cabs_hours_and_old_history_can_go(tmp_path):
+    began = datetime.now(timezone(timedelta(hours=5))).replace(hour=22, minute=30, second=0) - timedelta(
+        days=2
+    )
+    changes = (0, "awake"), (3600, "no_signal"), (4500, "off_duty"), (5400, "awake")
+    summary = ShiftSummary(driver="<Anna>", started=began.isoformat(), seconds=7200)
+    summary.states = [StateChange(*change) for change in changes]
+    summary.warnings = [ShiftWarning("a", 1, 1, 9.0, "critical", [], at=2000)]
+    with closing(Store(tmp_path / "f.db")) as store:
+        for shift in range(8):
+            *_, tallied = records_of(summary, str(shift))
+            store.add_shift("v1", tallied)
+    risk = risk_of(store, 7)
+    assert risk.by["driver"] == [("<Anna>", 8 * 6300, 8 * 900, 8, 8)] and risk.whole.per_hour == 8 / 12
+    of_day = {
+        rate.name: (rate.hours, rate.warnings, rate.per_hour)
+        for rate in risk.by["hour_of_day"]
+        if rate.seconds
+    }
+    assert of_day == {"22": (4, 0, None), "23": (4, 8, None), "00": (4, 0, None)}
+    assert [rate.share_unseen for rate in risk.by["hour_of_shift"][:2]] == [0, 1 / 3]
+    assert "&lt;Anna&gt;" in risk_page(risk, False) and risk_of(store, 1).shifts == 0
+    with closing(Store(tmp_path / "f.db")) as store:
+        store.forget_before(time.time())
+    assert risk_of(store, 30).shifts == 0
+
+
 def test_a_foreign_or_newer_database_is_refused_and_left_alone(tmp_path):
     Store(tmp_path / "newer.db").close()
     for name, change, message in (
-        ("newer.db", "PRAGMA user_version = 2", "newer"),
+        ("newer.db", "PRAGMA user_version = 99", "newer"),
         ("other.db", "CREATE TABLE a (b)", "another program"),
     ):
         with closing(sqlite3.connect(tmp_path / name)) as database:

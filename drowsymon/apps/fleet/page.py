@@ -11,7 +11,10 @@ from typing import Annotated
 import msgspec
 from aiohttp import WSMsgType, web
 
+from drowsymon.apps.fleet import risk
+from drowsymon.apps.fleet.calls import OUTCOMES
 from drowsymon.apps.fleet.office import Office
+from drowsymon.apps.fleet.risk_page import PERIODS, risk_page
 from drowsymon.apps.fleet.store import COLUMNS, Store
 from drowsymon.apps.fleet.vehicles import MOST_VEHICLES
 from drowsymon.apps.pages.dashboard import CONSTANTS, WEB
@@ -20,7 +23,7 @@ from drowsymon.files.csv_out import write_rows
 
 _OWN_FILES = Path(__file__).with_name("static")
 _SHARED_FILES = ("dom.js", "sound.js", "style.css", "icon.svg")
-_VIEW_SECONDS = 0.25
+_VIEW_SECONDS, _WATCH_SECONDS = 0.25, 0.5
 _LISTED = 500
 
 
@@ -37,19 +40,28 @@ def history_csv(store: Store, vehicle: str | None = None, driver: str | None = N
     return text.getvalue()
 
 
+def _download(text: str, name: str) -> web.Response:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"'}
+    return web.Response(text=text, content_type="text/csv", headers=headers)
+
+
 class FleetPage:
-    def __init__(self, office: Office, server: Server) -> None:
-        self._office, self._server = office, server
+    def __init__(self, office: Office, server: Server, simulated: bool) -> None:
+        self._office, self._server, self._simulated = office, server, simulated
         paths = *_OWN_FILES.iterdir(), *(WEB / name for name in _SHARED_FILES)
         server.add_files(
-            {f"/{path.name}": path for path in paths} | {"/": _OWN_FILES / "fleet.html"}, CONSTANTS
+            {f"/{path.name}": path for path in paths} | {"/": _OWN_FILES / "fleet.html"},
+            CONSTANTS | {"OUTCOMES": OUTCOMES},
         )
         server.app.add_routes([
             web.get("/ws", self._vehicles),
             web.get("/vehicles", self._vehicles_once),
             web.get("/history", self._history),
             web.get("/history.csv", self._export),
+            web.get("/risk", self._risk),
+            web.get("/risk.csv", self._risk),
             web.post("/take", self._take),
+            web.post("/close", self._close),
             web.post("/prompt", self._prompt),
         ])  # fmt: skip
 
@@ -57,7 +69,8 @@ class FleetPage:
         async def serve() -> None:
             async with self._server.serving():
                 while not stop.is_set():
-                    await asyncio.sleep(0.1)
+                    self._office.keep_watch()
+                    await asyncio.sleep(_WATCH_SECONDS)
 
         self._office.start()
         try:
@@ -85,16 +98,29 @@ class FleetPage:
 
     async def _history(self, request: web.Request) -> web.Response:
         whose = request.query.get("vehicle"), request.query.get("driver")
-        return json_reply(await asyncio.to_thread(self._office.store.history, *whose, _LISTED))
+        most = int(digits) if (digits := request.query.get("most", "")[:6]).isdecimal() else _LISTED
+        return json_reply(await asyncio.to_thread(self._office.store.history, *whose, most))
 
     async def _export(self, request: web.Request) -> web.Response:
         whose = request.query.get("vehicle"), request.query.get("driver")
         text = await asyncio.to_thread(history_csv, self._office.store, *whose)
-        download = {"Content-Disposition": 'attachment; filename="fleet-history.csv"'}
-        return web.Response(text=text, content_type="text/csv", headers=download)
+        return _download(text, "fleet-history.csv")
+
+    async def _risk(self, request: web.Request) -> web.Response:
+        days = {str(days): days for days in PERIODS}.get(request.query.get("days", ""), min(PERIODS))
+        found = await asyncio.to_thread(risk.risk_of, self._office.store, days)
+        if request.path.endswith(".csv"):
+            write_rows(text := io.StringIO(), risk.COLUMNS, risk.risk_rows(found))
+            return _download(text.getvalue(), f"fleet-risk-{days}-days.csv")
+        policy = {"Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'"}
+        return web.Response(text=risk_page(found, self._simulated), content_type="text/html", headers=policy)
 
     async def _take(self, request: web.Request) -> web.Response:
-        self._office.take_call(request.query.get("vehicle", ""))
+        self._office.calls.take(request.query.get("call", ""), request.query.get("by", ""))
+        return web.Response(status=204)
+
+    async def _close(self, request: web.Request) -> web.Response:
+        self._office.calls.close(request.query.get("call", ""), request.query.get("outcome", ""))
         return web.Response(status=204)
 
     async def _prompt(self, request: web.Request) -> web.Response:

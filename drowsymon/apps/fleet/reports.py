@@ -5,21 +5,21 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
+from drowsymon.apps.bridges.records import LONGEST_NAME, Name, Number, Reasons, Record, Seconds, WarningReport
 from drowsymon.protocol.messages import PromptId, Signal, State
 
 MOST_BYTES = 1 << 16
-LONGEST_NAME = 100
-Name = Annotated[str, Meta(max_length=LONGEST_NAME)]
-Reasons = Annotated[list[Name], Meta(max_length=32)]
-Seconds = Annotated[float, Meta(ge=0, le=1e10)]
-Number = Annotated[int, Meta(ge=0, le=2**53)]
 
 
 class ShownPrompt(msgspec.Struct):
     id: PromptId
 
 
-class StateReport(msgspec.Struct):
+class _Report(msgspec.Struct, kw_only=True):
+    simulated: bool = False
+
+
+class StateReport(_Report):
     state: State
     signal: Signal
     v: Literal[1] = 1
@@ -31,10 +31,17 @@ class StateReport(msgspec.Struct):
     unresponsive: bool = False
     tiredness: Annotated[int, Meta(ge=0, le=3)] | None = None
     driver: Name | None = None
+    shift: Name | None = None
     prompt: ShownPrompt | None = None
+    cue: Name | None = None
+    seq: Number = 0
+    time: Seconds | None = None
+    moving: bool | None = None
+    off_duty: bool = False
+    ended: bool = False  # the shift has, in order
 
 
-class EventReport(msgspec.Struct):
+class EventReport(_Report):
     event: Name
     run: Name
     t: Seconds
@@ -46,28 +53,22 @@ class EventReport(msgspec.Struct):
     answer: Literal["yes", "no"] | None = None
 
 
-class WarningReport(msgspec.Struct):
-    run: Name
-    onset: Seconds
-    time: Seconds | None
-    state: Literal["drowsy", "critical"]
-    reasons: Reasons
-    driver: Name | None = None
-    seconds: Seconds | None = None
-    answer: Literal["acknowledged", "paused"] | None = None
-    answered_after: Seconds | None = None
-    unresponsive: bool = False
-
-
-class WarningsReport(msgspec.Struct):
+class WarningsReport(_Report):
     warnings: Annotated[list[WarningReport], Meta(max_length=200)]
+    forwarded: bool = False  # they come as records too, with their driver
 
 
-Report = StateReport | EventReport | WarningsReport
+class RecordsReport(_Report):
+    records: Annotated[dict[Name, msgspec.Raw], Meta(max_length=200)]
+
+
+Report = StateReport | EventReport | WarningsReport | RecordsReport
+_RECORD: "msgspec.json.Decoder[Record]" = msgspec.json.Decoder(Record)
 _DECODERS: dict[str, Any] = {
     "state": msgspec.json.Decoder(StateReport),
     "event": msgspec.json.Decoder(EventReport),
     "warnings": msgspec.json.Decoder(WarningsReport),
+    "records": msgspec.json.Decoder(RecordsReport),
 }
 TOPICS = tuple(_DECODERS)
 
@@ -81,3 +82,10 @@ def decoded(vehicle: str, topic: str, payload: bytes | bytearray) -> Report | No
     except (KeyError, ValueError, RecursionError, msgspec.MsgspecError):
         return None
     return report
+
+
+def decoded_record(content: msgspec.Raw) -> Record | None:
+    try:
+        return _RECORD.decode(content)
+    except (ValueError, RecursionError, msgspec.MsgspecError):
+        return None

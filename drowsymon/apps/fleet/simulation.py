@@ -11,10 +11,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import msgspec
+import numpy as np
 from paho.mqtt.client import MQTTMessage
 
 from drowsymon.alert.state_outbox import StateOutbox
 from drowsymon.apps.bridges.broker import Broker, BrokerLink
+from drowsymon.apps.bridges.records import DAY_HOURS, SHIFT_HOURS, ShiftReport
+from drowsymon.apps.fleet.store import Store
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.messages import WARNINGS, Message, StandingPrompt
 from drowsymon.protocol.warning_list import WarningList
@@ -23,16 +26,17 @@ _CYCLE = 240  # seconds
 # From which second of its cycle a cab is in which state, and why. They are dealt out in turn.
 _STORIES: tuple[tuple[tuple[int, str, str], ...], ...] = (
     ((0, "awake", ""), (8, "drowsy", "microsleep"), (12, "critical", "eyes_shut"), (40, "awake", "")),
-    ((0, "awake", ""), (5, "drowsy", "slow_blinks"), (60, "awake", "")),
+    ((0, "awake", ""), (5, "drowsy", "alpha_rise"), (60, "awake", "")),
     ((0, "awake", ""), (10, "no_signal", "not_eeg"), (70, "silent", ""), (130, "calibrating", "")),
     *[((0, "awake", ""),)] * 7,
 )
 _ANSWER_SECONDS = 4
+_WITH_A_PAST = 1000
 
 
 class _Cab:
     def __init__(self, number: int) -> None:
-        self.name, self._driver = f"sim-{number + 1:02}", f"Simulated driver {number + 1}"
+        self.name, self.driver = f"sim-{number + 1:02}", f"Simulated driver {number + 1}"
         self._story, self._ahead = _STORIES[number % len(_STORIES)], 97 * (number // len(_STORIES))
         self._outbox, self._warnings = StateOutbox(), WarningList(20)
         self._prompted = 0.0
@@ -49,22 +53,22 @@ class _Cab:
         if (prompt := outbox.surroundings.prompt) and outbox.t >= self._prompted + _ANSWER_SECONDS:
             outbox.surroundings.prompt = None
             outbox.event("prompt_ended", **prompt, answer="yes")
-        tiredness = min(len(self._warnings.records) + (state in WARNINGS) + (state == "critical"), 3)
+        if state in WARNINGS:
+            outbox.tire(microsleep=outbox.t % 16 == 0, signs=[reason])
         outbox.state({
             "state": state, "signal": "lost" if state == "no_signal" else "good", "score": None,
             "reasons": ([reason] if reason else []), "evidence": {}, "calibration": 1.0,
             "acknowledged": False, "faults": [], "cue": None,
-            "tiredness": None if state == "no_signal" else tiredness,
             "sight": {"blinks": True, "shut_eyes": True, "fitted": True, "refit": False, "text": ""},
         })  # fmt: skip
         messages: list[Message] = [
-            message | {"time": time.time(), "driver": self._driver} for message in outbox.take()
+            message | {"time": time.time(), "driver": self.driver} for message in outbox.take()
         ]
         for message in messages:
             self._warnings.add(message)
             yield message["type"], message
         if len(messages) > 1 and self._warnings.records:
-            records = [msgspec.structs.asdict(r) | {"driver": self._driver} for r in self._warnings.records]
+            records = [msgspec.structs.asdict(r) | {"driver": self.driver} for r in self._warnings.records]
             yield "warnings", {"warnings": records}
 
 
@@ -81,7 +85,7 @@ def simulate(broker: Broker, count: int, stop: threading.Event) -> None:
                 msgspec.json.decode(message.payload, type=StandingPrompt)
             )
 
-    link = BrokerLink(broker, "", lambda _: None, subscribe)
+    link = BrokerLink(broker, lambda _: None, subscribe)
     link.client.on_message = hear
     link.start()
     due = time.monotonic()
@@ -91,8 +95,31 @@ def simulate(broker: Broker, count: int, stop: threading.Event) -> None:
             if (wait := due - time.monotonic()) > 0.01 and stop.wait(wait):
                 break
             for topic, message in cab.second():
-                link.client.publish(f"{broker.prefix}/{cab.name}/{topic}", msgspec.json.encode(message))
+                link.client.publish(
+                    f"{broker.prefix}/{cab.name}/{topic}", msgspec.json.encode(message | {"simulated": True})
+                )
     link.stop()
+
+
+def invent_a_past(store: Store, count: int, days: int = 30) -> None:
+    """A shift a day for each cab, with more warnings in the small hours and late in a shift."""
+    rng, now = np.random.default_rng(0), time.time()
+    for cab in map(_Cab, range(min(count, _WITH_A_PAST))):
+        first, proneness, unseen = rng.choice([5, 6, 8, 14, 22]), rng.lognormal(0, 0.4), rng.beta(1.2, 25)
+        for day in range(days):
+            into = np.arange(rng.integers(6, 11))
+            of_day = (first + into) % DAY_HOURS
+            night = np.exp(-((((of_day + 8) % DAY_HOURS - 12) / 2.5) ** 2))
+            warnings = rng.poisson(proneness * (0.4 + 0.01 * into**2 + 1.2 * night))
+            hours = np.c_[
+                np.full((len(into), 2), [3600, 3600 * unseen]), warnings, rng.binomial(warnings, 0.15)
+            ]
+            by_day, by_shift = np.zeros((DAY_HOURS, 4)), np.zeros((SHIFT_HOURS, 4))
+            by_day[of_day] = by_shift[into] = hours
+            began = now - 86400 * (day + 0.5)
+            store.add_shift(
+                cab.name, ShiftReport(str(day), began, cab.driver, by_day.tolist(), by_shift.tolist())
+            )
 
 
 @contextmanager

@@ -1,139 +1,124 @@
-"""The fleet's history in SQLite: every warning, and what the dispatcher did."""
+"""The fleet's history in SQLite. Whatever is heard twice is kept once."""
 
 import sqlite3
-import threading
 import time
-from collections.abc import Iterable, Sequence
+from array import array
 from contextlib import closing
+from itertools import chain
 from pathlib import Path
 
-from drowsymon.apps.fleet.reports import WarningReport
-from drowsymon.errors import DrowsymonError
-from drowsymon.protocol.messages import Message
+import msgspec
 
-SCHEMA_VERSION = 1
-_APPLICATION_ID = 0x64726F77
-_SCHEMA = f"""
-BEGIN;
-CREATE TABLE warnings (
-    vehicle TEXT NOT NULL, run TEXT NOT NULL, onset REAL NOT NULL, time REAL NOT NULL, driver TEXT,
-    state TEXT NOT NULL, reasons TEXT NOT NULL, seconds REAL, answer TEXT, answered_after REAL,
-    unresponsive INTEGER NOT NULL, PRIMARY KEY (vehicle, run, onset)
-);
-CREATE INDEX warnings_by_time ON warnings (time);
-CREATE TABLE calls (
-    vehicle TEXT NOT NULL, run TEXT NOT NULL, warning INTEGER NOT NULL, time REAL NOT NULL, driver TEXT,
-    taken REAL, PRIMARY KEY (vehicle, run, warning)
-);
-CREATE TABLE prompts (
-    id TEXT PRIMARY KEY, vehicle TEXT NOT NULL, time REAL NOT NULL, driver TEXT, prompt TEXT NOT NULL,
-    answer TEXT NOT NULL, answered REAL
-);
-CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
-INSERT INTO settings VALUES ('client_id', 'drowsymon-fleet-' || lower(hex(randomblob(3))));
-PRAGMA application_id = {_APPLICATION_ID};
-PRAGMA user_version = {SCHEMA_VERSION};
-COMMIT;
-"""
-COLUMNS = ("time", "vehicle", "driver", "kind", "what", "reasons", "seconds", "answer", "answered_after")
-_HISTORY = """
-SELECT * FROM (
-    SELECT time, vehicle, driver, 'warning' AS kind, state AS what, reasons, seconds,
-        coalesce(answer, 'none') || CASE WHEN unresponsive THEN ' unresponsive' ELSE '' END AS answer,
-        answered_after FROM warnings
-    UNION ALL SELECT time, vehicle, driver, 'call', 'unresponsive', '', NULL,
-        CASE WHEN taken IS NULL THEN 'none' ELSE 'taken' END, round(taken - time, 1) FROM calls
-    UNION ALL SELECT time, vehicle, driver, 'prompt', prompt, '', NULL, answer, round(answered - time, 1)
-        FROM prompts
-) WHERE (:vehicle IS NULL OR vehicle = :vehicle) AND (:driver IS NULL OR driver = :driver)
+from drowsymon.apps.bridges.records import ShiftReport, WarningReport
+from drowsymon.apps.fleet.schema import bring_up_to_date
+from drowsymon.apps.fleet.writer import Row, Writer
+from drowsymon.apps.home.names import same_name
+from drowsymon.errors import DrowsymonError
+from drowsymon.protocol.messages import PROMPT_SECONDS, Message
+
+DELIVERY_SECONDS = 15.0  # a cab that has not told of a prompt by then has not got it
+COLUMNS = (
+    "time", "vehicle", "driver", "kind", "what", "reasons", "seconds", "answer", "answered_after", "owner",
+    "outcome",
+)  # fmt: skip
+_WHOSE = "(:vehicle IS NULL OR vehicle = :vehicle) AND (:driver IS NULL OR driver = :driver)"
+_HISTORY = f"""
+SELECT time, vehicle, driver, 'warning' AS kind, state AS what, reasons, seconds,
+    coalesce(answer, 'none') || CASE WHEN unresponsive THEN ' unresponsive' ELSE '' END AS answer,
+    answered_after, NULL AS owner, NULL AS outcome FROM warnings WHERE {_WHOSE}
+UNION ALL SELECT time, vehicle, driver, 'call', kind, '', NULL,
+    CASE WHEN taken IS NULL THEN 'none' ELSE 'taken' END, round(max(taken - time, 0), 1), owner, outcome
+    FROM calls WHERE {_WHOSE}
+UNION ALL SELECT time, vehicle, driver, 'prompt', prompt, '', NULL, answer, round(max(answered - time, 0), 1),
+    NULL, NULL FROM prompts WHERE {_WHOSE}
 ORDER BY time DESC LIMIT :most
 """
+# A record from the shift's summary is the last word. Of the others, the one that lasted longer is later.
+_WARNING = """
+INSERT INTO warnings VALUES (
+    :vehicle, :run, :onset, :time, :driver, :state, :reasons, :seconds, :answer, :answered_after,
+    :unresponsive, :final
+) ON CONFLICT (vehicle, run, onset) DO UPDATE SET
+    state = :state, reasons = :reasons, seconds = :seconds, answer = :answer, final = :final,
+    answered_after = :answered_after, unresponsive = :unresponsive,
+    driver = CASE WHEN :final THEN :driver ELSE coalesce(:driver, driver) END
+WHERE :final OR (NOT final AND :seconds >= coalesce(seconds, 0))
+"""
+_TABLES = ("warnings", "calls", "prompts", "shifts")
+
+
+def prompt_status(answer: str, age: float) -> str:
+    """What is true of a prompt whose cab has said no more than this."""
+    if answer == "sent":
+        return "waiting" if age < DELIVERY_SECONDS else "not_delivered"
+    is_over = age > PROMPT_SECONDS + DELIVERY_SECONDS
+    return "lapsed" if answer in ("waiting", "shown") and is_over else answer
 
 
 class Store:
-    """Safe from any thread. Whatever is heard twice is kept once."""
+    """Safe from any thread. No write waits for the disk."""
 
     def __init__(self, path: Path) -> None:
-        self._path, self._lock = path, threading.Lock()
+        self._path = path
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not path.exists():
                 path.touch(mode=0o600)
-            self._db = db = sqlite3.connect(path, check_same_thread=False)
-            if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
-                db.executescript(_SCHEMA)
-            if db.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-                raise DrowsymonError(f"{path} is another program's database. Name another with --database.")
-            if (version := db.execute("PRAGMA user_version").fetchone()[0]) > SCHEMA_VERSION:
-                raise DrowsymonError(f"{path} is from a newer drowsymon (schema {version}). Upgrade.")
-            db.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL")
+            db = sqlite3.connect(path, timeout=2, check_same_thread=False)
+            bring_up_to_date(db, path)
+            # A cab forgets what is confirmed, so that must outlast a power cut.
+            db.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA secure_delete = ON"
+            )
         except sqlite3.Error as error:
             raise DrowsymonError(f"Cannot open {path} as the fleet's database: {error}.") from error
-        db.row_factory = sqlite3.Row
-        # The same at each start, so that the broker keeps what comes while this program is away.
-        self.client_id: str = self._read("SELECT value FROM settings WHERE name = 'client_id'")[0]["value"]
+        self.writer = Writer(db, path.name)
+        self.write, self.close = self.writer.write, self.writer.close
 
-    def _read(self, query: str) -> list[Message]:
-        with self._lock:
-            return list(map(dict, self._db.execute(query)))
-
-    def _write(self, statement: str, rows: Iterable[Sequence[object] | Message]) -> int:
+    def read(self, query: str, values: Row = ()) -> list[Message]:
+        """On a connection of its own, so that a long export holds up no warning."""
         try:
-            with self._lock, self._db:
-                return self._db.executemany(statement, rows).rowcount
+            with closing(sqlite3.connect(self._path)) as db:
+                db.row_factory = sqlite3.Row
+                return list(map(dict, db.execute(query, values)))
         except sqlite3.Error as error:
-            raise DrowsymonError(f"The history is not being saved to {self._path}: {error}.") from error
+            raise DrowsymonError(f"Cannot read the history in {self._path.name}: {error}.") from error
 
-    def add_warnings(self, vehicle: str, warnings: Iterable[WarningReport], replace: bool = True) -> None:
-        update = """UPDATE SET state = excluded.state, reasons = excluded.reasons, seconds = excluded.seconds,
-            answer = excluded.answer, answered_after = excluded.answered_after,
-            unresponsive = excluded.unresponsive, driver = coalesce(excluded.driver, driver)"""
-        rows = (
-            (vehicle, w.run, w.onset, w.time or time.time(), w.driver, w.state, " ".join(w.reasons),
-             w.seconds, w.answer, w.answered_after, w.unresponsive)
-            for w in warnings
-        )  # fmt: skip
-        conflict = f"ON CONFLICT (vehicle, run, onset) DO {update if replace else 'NOTHING'}"
-        self._write(f"INSERT INTO warnings VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?) {conflict}", rows)
+    def add_warning(self, vehicle: str, warning: WarningReport) -> None:
+        own = {"vehicle": vehicle, "reasons": " ".join(warning.reasons), "time": warning.time or time.time()}
+        self.write(_WARNING, msgspec.structs.asdict(warning) | own)
 
-    def add_call(self, vehicle: str, run: str, warning: int, driver: str | None) -> bool:
-        """Returns whether it is new."""
-        row = vehicle, run, warning, time.time(), driver
-        return self._write("INSERT OR IGNORE INTO calls VALUES (?, ?, ?, ?, ?, NULL)", [row]) > 0
-
-    def open_calls(self) -> dict[str, str | None]:
-        """The vehicles, with their drivers."""
-        return {
-            row["vehicle"]: row["driver"] for row in self._read("SELECT * FROM calls WHERE taken IS NULL")
-        }
-
-    def take_calls(self, vehicle: str) -> None:
-        self._write(
-            "UPDATE calls SET taken = ? WHERE vehicle = ? AND taken IS NULL", [(time.time(), vehicle)]
-        )
-
-    def add_prompt(self, prompt: Message) -> None:
-        self._write(
-            "INSERT INTO prompts VALUES (:id, :vehicle, :time, :driver, :prompt, :answer, NULL)", [prompt]
-        )
-
-    def answer_prompt(self, vehicle: str, prompt_id: str, answer: str) -> bool:
-        """Returns whether that is news. An answer is final, unless it is `shown`."""
-        row = answer, time.time() if answer in ("yes", "no") else None, prompt_id, vehicle
-        where = "id = ? AND vehicle = ? AND answer IN ('sent', 'shown')"
-        return self._write(f"UPDATE prompts SET answer = ?, answered = ? WHERE {where}", [row]) > 0
-
-    def last_prompts(self) -> dict[str, Message]:
-        return {
-            row["vehicle"]: row for row in self._read("SELECT *, max(time) FROM prompts GROUP BY vehicle")
-        }
+    def add_shift(self, vehicle: str, shift: ShiftReport) -> None:
+        tallies = array("f", chain(*shift.by_hour_of_day, *shift.by_hour_of_shift)).tobytes()
+        row = vehicle, shift.shift, shift.time, shift.driver, tallies
+        self.write("INSERT OR REPLACE INTO shifts VALUES (?, ?, ?, ?, ?)", row)
 
     def history(self, vehicle: str | None = None, driver: str | None = None, most: int = -1) -> list[Message]:
-        """The newest first. It has a connection of its own, so that a long export holds up no warning."""
-        with closing(sqlite3.connect(self._path)) as db:
-            rows = db.execute(_HISTORY, {"vehicle": vehicle, "driver": driver, "most": most})
-            return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+        """The newest first."""
+        rows, now = self.read(_HISTORY, {"vehicle": vehicle, "driver": driver, "most": most}), time.time()
+        for row in rows:
+            if row["kind"] == "prompt":
+                row["answer"] = prompt_status(row["answer"], now - row["time"])
+        return rows
 
-    def close(self) -> None:
-        with self._lock:
-            self._db.close()
+    def forget_before(self, oldest: float) -> None:
+        """A call that is still open stays."""
+        for table in _TABLES:
+            done = "AND closed IS NOT NULL" if table == "calls" else ""
+            self.write(f"DELETE FROM {table} WHERE time < ? {done}", (oldest,))
+        self.write("UPDATE vehicles SET driver = NULL WHERE time < ?", (oldest,))
+
+    def erase(self, driver: str) -> int:
+        """At once, and from the file's free pages too. Returns the number of rows."""
+        try:
+            with closing(sqlite3.connect(self._path)) as db:
+                db.create_function("is_them", 1, lambda name: same_name(name or "", driver))
+                with db:
+                    count = sum(
+                        db.execute(f"DELETE FROM {t} WHERE is_them(driver)").rowcount for t in _TABLES
+                    )
+                    count += db.execute("UPDATE vehicles SET driver = NULL WHERE is_them(driver)").rowcount
+                db.executescript("VACUUM; PRAGMA wal_checkpoint(TRUNCATE)")
+        except sqlite3.Error as error:
+            raise DrowsymonError(f"Cannot erase from {self._path}: {error}. Try again.") from error
+        return count

@@ -1,3 +1,4 @@
+import { showCalls } from "/calls.js";
 import { $, button, command, connect, element, inWords, query, setText, thawing } from "/dom.js";
 import { ANSWER_WORDS, openHistory } from "/history.js";
 import { PROMPTS } from "/shared.js";
@@ -7,21 +8,22 @@ const PAGE = 100;
 const LOST_MS = 3000;
 const WORDS = {
   unresponsive: "Unresponsive", critical: "Critical", conflict: "Conflict", drowsy: "Drowsy", silent: "Silent",
-  no_signal: "No signal", paused: "Paused", calibrating: "Calibrating", awake: "Awake",
+  no_signal: "No signal", paused: "Paused", calibrating: "Calibrating", awake: "Awake", off_duty: "On a break", ended: "Shift ended",
 };
 const GONE = { bridge_offline: "The cab is offline", monitor_silent: "Its monitor has stopped" };
 const CAUSES = { not_eeg: "The headset is off", stalled: "The headset is not sending", no_source: "No headset" };
 const rows = new Map();
 const justThawed = thawing();
 let most = PAGE;
-let view = { rows: [], calls: [], counts: {}, matching: 0, connected: true };
-let shownCalls = "";
+let view = { rows: [], calls: [], untaken: 0, counts: {}, matching: 0, connected: true };
 
 const ago = (seconds) => (seconds < 90 ? `${Math.floor(seconds)} s` : seconds < 5400 ? `${Math.round(seconds / 60)} min` : `${Math.round(seconds / 3600)} h`);
 
 function remark(row) {
   if (row.conflict) return "Two cabs use this name";
-  if (row.condition === "silent") return [GONE[row.gone], row.last_warning && `It was ${row.last_warning}`].filter(Boolean).join(" · ");
+  if (row.was_critical && !["critical", "unresponsive", "silent"].includes(row.condition)) return "Critical a moment ago";
+  if (row.condition === "off_duty" || row.condition === "ended") return "";
+  if (row.condition === "silent") return [GONE[row.gone], row.last_warning && `It was ${row.last_warning}`, row.moving && "It was moving"].filter(Boolean).join(" · ");
   return [CAUSES[row.reasons[0]] ?? inWords(row.reasons), row.acknowledged && row.condition !== "paused" && "answered"].filter(Boolean).join(" · ");
 }
 
@@ -48,24 +50,17 @@ function makeRow(vehicle) {
 function showRow(row, index, staleFor) {
   if (!rows.has(row.vehicle)) rows.set(row.vehicle, makeRow(row.vehicle));
   const made = Object.assign(rows.get(row.vehicle), { row });
-  made.tr.className = row.condition;
+  made.tr.className = `${row.condition}${row.was_critical ? " lately" : ""}`;
   setText(made.driver, row.driver ?? "");
   setText(made.word, WORDS[row.condition]);
   setText(made.remark, remark(row));
   setText(made.Tiredness, row.tiredness === null ? "–" : `${row.tiredness} of 3`);
   made.Tiredness.className = row.tiredness >= 2 ? "tired" : "";
-  setText(made.Signal, row.signal ?? "–");
+  setText(made.Signal, (row.condition !== "off_duty" && row.signal) || "–");
   setText(made.Heard, row.age === null ? "not yet" : `${ago(row.age + staleFor)} ago`);
-  made.prompt.disabled = row.condition === "silent";
+  made.prompt.disabled = row.conflict || row.condition === "silent" || row.condition === "ended";
   setText(made.answer, row.prompt ? `${PROMPTS[row.prompt.prompt]}: ${ANSWER_WORDS[row.prompt.answer]}` : "");
   if ($("rows").children[index] !== made.tr) $("rows").insertBefore(made.tr, $("rows").children[index] ?? null);
-}
-
-function showCalls() {
-  if (shownCalls === (shownCalls = JSON.stringify(view.calls))) return;
-  const call = ({ vehicle, driver }) =>
-    element("li", "", `${driver ?? "The driver"} in ${vehicle} did not answer the alarm`, button("I’ll take it", () => command(`take?${query({ vehicle })}`)));
-  $("calls").replaceChildren(...view.calls.map(call));
 }
 
 function show() {
@@ -76,7 +71,7 @@ function show() {
   const names = new Set(shown.map(({ vehicle }) => vehicle));
   for (const [vehicle, { tr }] of rows) if (!names.has(vehicle) && rows.delete(vehicle)) tr.remove();
   shown.forEach((row, index) => showRow(row, index, stale ? staleFor / 1000 : 0));
-  showCalls();
+  showCalls(view);
   $("lost").hidden = !(lost || view.problem);
   setText($("lost"), lost ? `${lost} No vehicle can be heard.` : (view.problem ?? ""));
   $("counts").replaceChildren(...Object.entries(stale ? {} : view.counts).map(([name, count]) => element("span", name, `${count} ${WORDS[name].toLowerCase()}`)));
@@ -84,10 +79,10 @@ function show() {
   $("more").hidden = view.matching <= shown.length;
   setText($("more"), `Show more (${view.matching - shown.length} left)`);
   setText($("dropped"), view.dropped ? `${view.dropped} malformed message(s) dropped.` : "");
-  document.title = `${view.calls.length ? `(${view.calls.length}) Unresponsive` : lost ? "Fault" : "Fleet"} · drowsymon`;
-  play(view.calls.length ? "unresponsive" : lost && !justThawed() ? "fault" : null);
+  document.title = `${view.untaken ? `(${view.untaken}) Call` : lost ? "Fault" : "Fleet"} · drowsymon`;
+  play(view.untaken ? "unresponsive" : lost && !justThawed() ? "fault" : null);
   $("sound").hidden = audible();
-  $("sound").classList.toggle("urgent", view.calls.length > 0);
+  $("sound").classList.toggle("urgent", view.untaken > 0);
 }
 
 const ask = () => link.send({ search: $("search").value.trim(), most });
