@@ -34,7 +34,7 @@ _DECAY = 0.8  # heavy, as there are few people: with less, false sleep on new on
 # Of an input's spread, and of the inputs. Without this, shut eyes are told by details that a new amplifier
 # lacks. The towers for sleep need such details, and get their inputs unchanged.
 _MOVED, _DROPPED = 0.28, 0.12
-_SAMPLE_EPISODES, _EMBOLDEN_EPISODES, _RARE = 1500, 400, 0.995
+_SAMPLE_EPISODES, _EMBOLDEN_EPISODES, _RARE, _SUREST = 1500, 400, 0.995, 0.75
 _LARGEST = 4.0  # of an input: one window, however strange, must not outweigh the seconds around it
 _ABSENT = 0.07  # how often each weighed detector is left out, and how often it is alone
 
@@ -172,18 +172,18 @@ def _fit_biases(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
 
 
 def _embolden(network: Fusion, inputs: Tensor, targets: Tensor) -> None:
-    """Without the bands it is never sure of shut eyes, and would not warn at all. So those sets go halfway
-    from erring as rarely as all detectors do, to catching as much."""
+    """Without the bands it is never sure of shut eyes, and would not warn at all. So those sets get the bias
+    by which the surest quarter of shut eyes is as sure as with all detectors. They then err more often."""
     column, warm = QUESTIONS.index("eyes"), torch.ones(len(inputs))
     if not (shut := targets[..., column] >= 1).any():
         return
     masks = [mask for mask in _masks()[0] if not mask[0, _PLACES["bands"].start]]
     with torch.no_grad():
-        usual = network.episodes(inputs, warm)[..., column][shut].median()
+        usual = network.episodes(inputs, warm)[..., column][shut].quantile(_SUREST)
         found = torch.cat([network.episodes(inputs * mask, warm)[..., column][shut] for mask in masks])
     sets = torch.cat([_detector_sets(inputs * mask)[shut] for mask in masks])
     for number in torch.unique(sets):
-        network.biases[number, column] += (usual - found[sets == number].median()) / 2
+        network.biases[number, column] += usual - found[sets == number].quantile(_SUREST)
 
 
 def _jitter(inputs: Tensor) -> Callable[[Tensor], Tensor]:
