@@ -55,15 +55,15 @@ def test_the_history_ends_equal_to_the_cabs_own_summaries(start, broker, fleet, 
             running.pop(name).end()
     office = running.get("fleet") or starters["fleet"]()
     running.get("broker") or starters["broker"]()
-    last = [cab(name, "--calibration", 3000) for name in CABS]
-    eventually(
-        lambda: all(
-            len(list(tmp_path.glob(f"{n}/shifts/*/summary.json")))
-            == len(list(tmp_path.glob(f"{n}/shifts/*"))) - 1
-            for n in CABS
-        )
-    )
+    eventually(lambda: office.view()["connected"])
 
+    def drive_once_more():
+        """A cab that was killed sends its last shift at its next start."""
+        for last in [cab(name, "--duration", 5) for name in CABS]:
+            assert last.process.wait(60) == 0
+        return not list(tmp_path.glob("truck*/backlog/*/*.json"))
+
+    assert any(drive_once_more() for _ in range(3))
     told = sorted(
         (path.parts[-4], summary["driver"], w["state"], w["seconds"], w["unresponsive"])
         for path in tmp_path.glob("truck*/shifts/*/summary.json")
@@ -78,13 +78,10 @@ def test_the_history_ends_equal_to_the_cabs_own_summaries(start, broker, fleet, 
             for r in rows
         )
 
-    eventually(lambda: history() == told and not list(tmp_path.glob("truck*/backlog/*/*.json")))
+    assert history() == told
     calls = [row for row in office.history() if row["what"] == "unresponsive"]
     assert len(told) > 5 and len(calls) >= sum(warning[-1] for warning in told) > 0
 
-    for running in last:
-        running.process.terminate()
-        running.process.wait(30)
     retained, client = {}, Client(CallbackAPIVersion.VERSION2)
     client.tls_set(str(tmp_path / "certs" / "broker.pem"))
     client.username_pw_set("dispatcher", "sesame")
