@@ -71,7 +71,7 @@ class DriveConfig(msgspec.Struct, frozen=True, kw_only=True):
     record: str | None = None
     clips: str | None = None
     clips_limit: float = 500.0
-    markers: str | None = None
+    markers: str | tuple[str, ...] = ()
     inject: tuple[str, ...] = ()
     jsonl: bool = False
     gpsd: str | None = None

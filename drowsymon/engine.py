@@ -12,7 +12,7 @@ from drowsymon.detect.probe import Probe
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.pieces import FrontEnd
 from drowsymon.protocol.messages import Message, checked_cue, checked_label, checked_pause, fits_a_message
-from drowsymon.stream import Command, Floats, Gap, Item, Marker, Notice, StreamInfo
+from drowsymon.stream import Clock, Command, Floats, Gap, Item, Marker, Notice, StreamInfo
 from drowsymon.stream.baselines import Baselines
 
 _LONGEST_TICKED_GAP = 5.0  # seconds; the rest of a longer gap passes without messages
@@ -136,6 +136,10 @@ class Engine:
         if isinstance(item, Marker):
             onset = max(self._front_end.samples / self.info.rate - item.ago, 0.0)
             self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)
+            return self._outbox.take()
+        if isinstance(item, Clock):
+            newest = (self._front_end.samples - 1) / self.info.rate
+            self._outbox.event("clock", onset=round(newest, 6), lsl_time=round(item.lsl_time, 6))
             return self._outbox.take()
         if isinstance(item, Notice):
             self._outbox.tell(item.code, item.text)

@@ -29,13 +29,13 @@ from benchmark_cab import long_shift, whole_drive
 from benchmark_fleet import fleets
 from programs import ANY_PORT, COMMAND, load_during, lsl_headset, metered, row
 
-from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber, open_recording
+from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber
 from drowsymon.acquire.sim import SIM_INFO, simulate
 from drowsymon.features.dsp.spectrum import Welch, band_matrix
 from drowsymon.files.edf_writer import EdfWriter, Grid
-from drowsymon.research.analysis.analysis import judged
-from drowsymon.research.analysis.summary import Summary
+from drowsymon.research.analysis.analysis import Request, Session
 from drowsymon.stream.boards import board_shim
+from drowsymon.stream.options import ReadOptions
 
 SIGNAL = np.concatenate(list(islice(simulate(), 4)))
 LISTENER = """
@@ -176,7 +176,7 @@ def write_edf(path, name, hours):
 
 def analysed(path):
     """What `drowsymon analyze` does once it has started, a minute of signal at a time."""
-    return judged(open_recording(path), Config(), Summary(), lambda _: None)
+    return Session(path, Request(Config(), ReadOptions()), lambda _: None).messages()
 
 
 def offline(folder):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from drowsymon.acquire.radio import Radio
+from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.source import Cueable, Source, SourceError
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import Floats, Gap, Item, StreamInfo
@@ -53,7 +54,7 @@ class FaultySource:
 
     def __init__(self, inner: Source, injections: Sequence[Injection]) -> None:
         self._inner, self._injections = inner, list(injections)
-        self.live = inner.live
+        self.live, self.recording = inner.live, inner.recording if isinstance(inner, Replay) else None
         self._rng = np.random.default_rng(0)
         self._position = self._swallowed = 0
         self._unspoilt, self._spoilt = deque[Item](), list[Item]()

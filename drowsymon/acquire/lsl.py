@@ -1,5 +1,6 @@
 """Lab Streaming Layer as a source."""
 
+import math
 import os
 import re
 import time
@@ -17,6 +18,7 @@ from drowsymon.stream import (
     MAX_CHANNELS,
     MAX_RATE,
     MIN_RATE,
+    Clock,
     Floats,
     Item,
     Notice,
@@ -33,6 +35,7 @@ from drowsymon.stream.rates import measured_rate
 
 LOOPBACK_CONFIG = Path(__file__).with_name("lsl_loopback.cfg")
 _PROBE_SECONDS, _PROBE_ROWS = 0.5, 50  # what a stream holds is judged by its first samples
+_CLOCK_SECONDS = 10.0  # of signal, between two notes of the LSL clock
 _MEASURE_SECONDS = 2.0  # for the rate of one that declares none
 _BATTERY_LABELS = ("battery level", "batterypercent")
 _EXPONENTS = {"0": "V", "-3": "mV", "-6": "uV"}  # how MNE-LSL writes units
@@ -112,6 +115,7 @@ class LslSource:
         except RuntimeError as error:
             raise SourceError(f"The LSL stream {stream.name()} does not answer.") from error
         self._rate = rate = rate or self._measure_rate(stream.name())
+        self._clock_due = -math.inf
         self._continuity, self._most, self._heard = Continuity(rate), round(4 * rate), False
         labels, types, units, factors = zip(*_described(stream), strict=True)
         self._first = None
@@ -167,13 +171,26 @@ class LslSource:
                 items += [Notice("units", note) for note in notes]
         if self._scales is not None:
             samples = np.clip(samples, -1e30, 1e30) * self._scales
-        items += self._continuity.add(samples, stamps, now=time.monotonic())
+        items += self._with_clock(self._continuity.add(samples, stamps, now=time.monotonic()))
         if self._coded:
             items += self._triggers.live(chunk[:, self._coded].astype(np.float64), self._rate)
         return [
             *items,
             *(self._battery.add(chunk[:, self._battery_columns]) if self._battery_columns else ()),
         ]
+
+    def _with_clock(self, items: list[Item]) -> list[Item]:
+        """It is noted only while no samples are held back, since it must be the time of the last of them."""
+        if not all(isinstance(item, np.ndarray) for item in items):
+            self._clock_due = -math.inf
+        if self._stamp < self._clock_due or self._continuity.is_holding:
+            return items
+        try:
+            self._correction = self._inlet.time_correction(0.0)
+        except RuntimeError:  # the first estimate takes a moment
+            return items
+        self._clock_due = self._stamp + _CLOCK_SECONDS
+        return [*items, Clock(self._stamp + self._correction)]
 
     def newest_stamp(self) -> float:
         """Of the samples read, on this machine's clock."""

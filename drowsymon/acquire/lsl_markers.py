@@ -1,7 +1,8 @@
-"""Adds the markers of an LSL stream to any source, at their place in its signal."""
+"""Adds the markers of LSL streams to any source, at their place in its signal."""
 
 import threading
 from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -15,8 +16,9 @@ _PATIENCE = 2.0  # a marker waits this long for the samples of its time
 
 
 class WithMarkers:
-    def __init__(self, inner: Source, name: str, network: bool) -> None:
-        self._inner, self._name, self._pylsl = inner, name, load_pylsl(network)
+    def __init__(self, inner: Source, names: Sequence[str] | str, network: bool) -> None:
+        self._inner, self._pylsl = inner, load_pylsl(network)
+        self._names = [names] if isinstance(names, str) else list(dict.fromkeys(names))
         self.live = inner.live
         self._waiting: deque[tuple[float, float, str]] = deque(maxlen=10_000)  # stamp, arrival, text
         self._notices: deque[Notice] = deque(maxlen=10)
@@ -24,26 +26,29 @@ class WithMarkers:
 
     def open(self) -> StreamInfo:
         info, self._stop = self._inner.open(), threading.Event()
-        threading.Thread(target=self._listen, args=(self._stop,), name="markers", daemon=True).start()
+        for name in self._names:
+            threading.Thread(
+                target=self._listen, args=(name, self._stop), name="markers", daemon=True
+            ).start()
         return info
 
-    def _listen(self, stop: threading.Event) -> None:
+    def _listen(self, name: str, stop: threading.Event) -> None:
         """The monitoring never waits for a marker stream, which may come late or start again."""
         told = ""
         while not stop.is_set():
-            found = [s for s in self._pylsl.resolve_streams(0.7) if self._name in (s.name(), s.source_id())]
+            found = [s for s in self._pylsl.resolve_streams(0.7) if name in (s.name(), s.source_id())]
             found = [stream for stream in found if not stream.nominal_srate()] or found
-            if not found and told != (told := f"Waiting for the LSL marker stream {self._name}."):
+            if not found and told != (told := f"Waiting for the LSL marker stream {name}."):
                 self._notices.append(Notice("markers", told))
             with suppress(RuntimeError):
                 if found:
                     told = ""
-                    self._follow(max(found, key=lambda stream: stream.created_at()), stop)
+                    self._follow(name, max(found, key=lambda stream: stream.created_at()), stop)
 
-    def _follow(self, stream: Any, stop: threading.Event) -> None:
+    def _follow(self, name: str, stream: Any, stop: threading.Event) -> None:
         inlet = self._pylsl.StreamInlet(stream, recover=False)
         inlet.open_stream(timeout=2.0)
-        self._notices.append(Notice("markers", f"Taking markers from {self._name}."))
+        self._notices.append(Notice("markers", f"Taking markers from {name}."))
         last = None
         while not stop.is_set():
             # As an array the texts stay bytes, which pylsl would fail on unless they are UTF-8.

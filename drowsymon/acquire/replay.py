@@ -7,6 +7,7 @@ import numpy as np
 
 from drowsymon.acquire.source import READ_SECONDS, Cueable
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.recording import Recording
 from drowsymon.stream import Gap, Item, StreamInfo
 
 _SHORTEST_WAIT = 0.005
@@ -16,6 +17,7 @@ _MOST_SECONDS = 4  # of signal in one read: half of the smallest ring buffer
 
 class Replay:
     live = False
+    recording: Recording | None = None
 
     def __init__(self, info: StreamInfo, items: Iterator[Item], speed: float = 1.0) -> None:
         if not speed > 0:

@@ -47,11 +47,10 @@ def make_source(
             f"No such file: {name}. A source is sim, lsl, lsl:NAME, brainflow:BOARD or a recording."
         )
     recording = open_recording(name, options)
-    return Replay(
-        recording.info,
-        chain((Notice("file", note) for note in recording.notes), recording.marked_items()),
-        speed,
-    )
+    notes = (Notice("file", note) for note in recording.notes)
+    replay = Replay(recording.info, chain(notes, recording.marked_items()), speed)
+    replay.recording = recording
+    return replay
 
 
 def source_for_drive(drive: DriveConfig, config: Config) -> Source:

@@ -8,10 +8,10 @@ from drowsymon.detect.judgement import Judged, Judgement
 from drowsymon.detect.signs import RAISED
 from drowsymon.detect.verdict import Verdict
 from drowsymon.features.dsp.resample import DELAY
-from drowsymon.features.eyes.closures import SHUT_SECONDS
-from drowsymon.features.eyes.events import FIRM_CLOSURE, EyeEvent
+from drowsymon.features.eyes.events import Eyes
+from drowsymon.features.eyes.reporting import OneEventAMovement
 from drowsymon.features.pieces import Choice, newest_samples
-from drowsymon.protocol.messages import WAVEFORM, Sight, rounded
+from drowsymon.protocol.messages import WAVEFORM, Message, Sight, rounded
 from drowsymon.stream import StreamInfo
 from drowsymon.stream.ticks import RATE
 
@@ -22,7 +22,7 @@ class Announcer:
         self._detectors, self._unweighed = judgement.detectors, judgement.unweighed
         self._last: Verdict | None = None
         self._spectrum: list[float] = []
-        self._last_shut = -1.0  # when the eyes last counted as shut
+        self._movements = OneEventAMovement()
 
     def introduce(self, choice: Choice) -> None:
         tell, detectors = self._outbox.tell, self._detectors.by_name
@@ -34,20 +34,20 @@ class Announcer:
         for name in self._unweighed:
             tell("stands_down", f"The model was trained without `{name}`, so that is not weighed.")
 
-    def eye_event(self, event: EyeEvent) -> None:
-        onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
-        fields = {"onset": onset, "duration": duration, "measures": rounded(event.measures)}
-        if event.kind == "closure":  # one that was long enough to warn of, yet was not, is doubted
-            brief = duration < SHUT_SECONDS
-            fields["believed"] = bool(self._last_shut >= onset or (brief and event.firmness >= FIRM_CLOSURE))
-        self._outbox.event(event.kind, **fields)
+    def eye_events(self, eyes: Eyes | None) -> None:
+        for event in self._movements.take(self._outbox.t, eyes):
+            onset, duration = round(max(event.onset, 0.0), 3), round(event.duration, 3)
+            fields: Message = {"onset": onset, "duration": duration, "measures": rounded(event.measures)}
+            if event.kind == "closure":
+                fields["believed"] = event.believed
+            self._outbox.event(event.kind, **fields)
 
     def state(self, verdict: Verdict | None, condition: Condition, cue: str | None, sight: Sight) -> None:
         (whole, lost, faults, _), policy, level = condition, self._policy, self._policy.level
         self._last = None if lost else verdict if whole else self._last
         shown = self._last
         if verdict and verdict.shut:
-            shown, self._last_shut = verdict, self._outbox.t
+            shown = verdict
         if cue and not level:  # eyes that are shut on cue are no sign of anything
             shown = None
         calm = (

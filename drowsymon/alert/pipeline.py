@@ -106,8 +106,7 @@ class Pipeline:
         eyes, cue = judged.eyes, self._cues.name if self._cues else None
         for index, (tick, verdict) in enumerate(zip(piece.ticks, judged.verdicts, strict=True)):
             outbox.t = tick * TICK
-            for event in eyes[index].events if eyes else ():
-                announcer.eye_event(event)
+            announcer.eye_events(eyes[index] if eyes else None)
             condition = self._health.check(piece, tick)
             if condition.lost or outbox.off_duty:
                 self._policy.lose_signal()

@@ -5,20 +5,20 @@ from typing import Annotated
 from typer import Argument, Option
 
 from drowsymon.apps.terminal import note, print_table, stop_signal
-from drowsymon.cli.options import LslNetwork, Reading, Running, Serving, Speed
+from drowsymon.cli.options import LslNetwork, Reading, Running, Speed, UnbuiltServing, given_settings
 from drowsymon.errors import DrowsymonError
 
 SOURCES = "sim, lsl, lsl:NAME, brainflow:BOARD or a recording."
 
 
-def run(source: Annotated[str, Argument(help=SOURCES)], settings: Serving, running: Running) -> None:
+def run(source: Annotated[str, Argument(help=SOURCES)], unbuilt: UnbuiltServing, running: Running) -> None:
     """Monitor a driver, and publish the state."""
     from drowsymon.acquire.sources import source_for_drive
     from drowsymon.apps.status import Printer
     from drowsymon.config import DriveConfig
     from drowsymon.monitor import Monitor
 
-    options = DriveConfig().updated(source=source, **running)
+    settings, options = unbuilt(), DriveConfig().updated(source=source, **running)
     opened = source_for_drive(options, settings)
     monitor = Monitor(
         opened,
@@ -28,6 +28,7 @@ def run(source: Annotated[str, Argument(help=SOURCES)], settings: Serving, runni
         clips_limit=options.clips_limit,
         markers=options.markers,
         on_message=lambda message: printer.add(message),
+        _given=given_settings(unbuilt),
     )
     printer = Printer(options.jsonl, not opened.live, stop_signal(monitor.stop).is_set)
     note(f"Publishing on {monitor.endpoint}, control on {monitor.control_endpoint}. Next: drowsymon alarm")

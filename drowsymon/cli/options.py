@@ -68,6 +68,11 @@ def given(options: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None and value is not False}
 
 
+def given_settings(unbuilt: "partial[Config]") -> list[str]:
+    """By their names in the configuration."""
+    return ["detectors" if name == "detector" else name for name in given(unbuilt.keywords)]
+
+
 def _judging(
     eeg: Annotated[str | None, option("The EEG channel. A-B derives a pair, A+B a mean.", "CHANNEL")] = None,
     eog: Annotated[str | None, option("The channel for blinks, or `none`.", "CHANNEL")] = None,
@@ -175,7 +180,9 @@ def _running(
     clips_limit: Annotated[
         float | None, option("Beyond this, old clips are deleted. Default: 500.", "MB")
     ] = None,
-    markers: Annotated[str | None, option("An LSL marker stream.", "NAME")] = None,
+    markers: Annotated[
+        list[str] | None, option("An LSL marker stream. Repeat it for several.", "NAME")
+    ] = None,
     duration: Duration = None,
     inject: Annotated[list[str] | None, option("Rehearse a fault.", "KIND@START+SECONDS[:CHANNEL]")] = None,
     jsonl: Jsonl = False,
@@ -234,5 +241,6 @@ Listening = Annotated[MonitorAddress, Group(_listening)]
 Running = Annotated[dict[str, Any], Group(_running)]
 Pages = Annotated[dict[str, Any], Group(_pages)]
 BrokerAccess = Annotated[dict[str, Any], Group(_broker_access)]
-# For a command that may find its configuration file by itself.
+# For a command that may find its configuration file by itself, or must know which options were given.
+UnbuiltJudging = Annotated[partial[Config], Group(_judging, later=True)]
 UnbuiltServing = Annotated[partial[Config], Group(_serving, later=True)]

@@ -9,13 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from drowsymon.apps.terminal import note, print_table, track
-from drowsymon.cli.options import AsJson, Jsonl, Judging, Reading
+from drowsymon.cli.options import AsJson, Jsonl, Reading, UnbuiltJudging, given_settings
 from drowsymon.cli.outputs import output_or
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.wording import clock, in_words, printable
 
 if TYPE_CHECKING:
     from drowsymon.files.recording import Recording
+    from drowsymon.research.analysis.analysis import Request
     from drowsymon.research.analysis.summary import Summary
 
 File = Annotated[
@@ -78,64 +79,74 @@ def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
 
 
 def analyze(
-    paths: Annotated[list[Path], Argument(help="Recordings, or folders of them.", metavar="PATH...")],
-    settings: Judging,
+    paths: Annotated[
+        list[Path], Argument(help="Recordings or shifts, or folders of them.", metavar="PATH...")
+    ],
+    unbuilt: UnbuiltJudging,
     reading: Reading,
     out: Annotated[
         Path | None, Option(help="Write CSV files and annotations here.", metavar="FOLDER")
     ] = None,
+    epoch: Annotated[float, Option(min=1, help="Of a row of minutes.csv.", metavar="SECONDS")] = 60.0,
+    all_channels: Annotated[
+        bool, Option("--all-channels", help="Add every channel's band powers to minutes.csv.")
+    ] = False,
     jsonl: Jsonl = False,
 ) -> None:
     """Run recordings through the engine at full speed.
 
+    A live recording is judged by its own settings, unless you give others. A shift is read from its log.
     Of several, a bad one is named and passed over, and the command then exits with 1.
     """
     import msgspec
 
-    from drowsymon.research.analysis.analysis import judged, summary_row
+    from drowsymon.research.analysis.analysis import Request, Session
     from drowsymon.research.analysis.export import Export, staged_results, write_overview
-    from drowsymon.research.analysis.summary import Summary
+    from drowsymon.research.analysis.logged import log_of
 
+    settings, path = unbuilt(), paths[0]
     reading = reading.wanting(settings.eeg, settings.eog)
-    if len(paths) > 1 or paths[0].is_dir():
+    request = Request(settings, reading, tuple(given_settings(unbuilt)), epoch, all_channels)
+    if len(paths) > 1 or (path.is_dir() and not log_of(path)):
         if jsonl:
             raise DrowsymonError("--jsonl is for one recording. For several, give --out.")
-        raise Exit(_analyze_study(paths, settings, reading, out))
-    found = opened(paths[0], reading)
-    summary, encoder = Summary(), msgspec.json.Encoder()
+        raise Exit(_analyze_study(paths, request, out))
+    session = Session(path if log_of(path) else opened(path, reading), request, note)
+    settings, encoder, batches = session.start.config, msgspec.json.Encoder(), session.messages()
+    if found := session.recording:
+        batches = track(batches, found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0)
     with staged_results(out, [""]) if out else nullcontext() as folder:
-        export, batches = (
-            Export(folder, settings.detectors) if folder else None,
-            judged(found, settings, summary, note),
-        )
-        for messages in track(batches, found.span, "Analysing", lambda m: m[-1]["t"] - m[0]["t"] if m else 0):
+        export = Export(folder, settings.detectors) if folder else None
+        for messages in batches:
             if export:
                 export.add(messages)
             if jsonl:
                 sys.stdout.buffer.write(encoder.encode_lines(messages))
         if export and folder:
-            export.finish(summary)
-            write_overview(folder, [summary_row(paths[0].stem, paths[0], summary)], settings, reading)
+            export.finish(session.summary, minutes := session.minutes(path.stem))
+            write_overview(folder, [session.row(path.stem)], minutes, settings, reading)
     if not jsonl:
-        _print_summary(summary)
+        _print_summary(session.summary)
 
 
-def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: Path | None) -> int:
+def _analyze_study(paths: list[Path], request: "Request", out: Path | None) -> int:
     """Returns the exit status."""
     from drowsymon.detect.model import load_model
     from drowsymon.files.finding import find_recordings
     from drowsymon.research.analysis.analysis import analyze_all, result_names
     from drowsymon.research.analysis.export import staged_results, write_overview
+    from drowsymon.research.analysis.logged import log_of
 
-    files, rows = find_recordings(paths), []
-    load_model(settings.model)  # a bad model is one mistake, not one a file
+    files, rows, minutes = find_recordings(paths, log_of), [], []
+    load_model(request.config.model)  # a bad model is one mistake, not one a file
     with staged_results(out, result_names(files)) if out else nullcontext() as folder:
-        for row, notes in track(analyze_all(files, settings, reading, folder), len(files), "Analysing"):
+        for row, own_minutes, notes in track(analyze_all(files, request, folder), len(files), "Analysing"):
             rows.append(row)
+            minutes += own_minutes
             for text in (*notes, *filter(None, [row.get("error")])):
                 note(f"{row['file']}: {text}")
         if folder:
-            write_overview(folder, rows, settings, reading)
+            write_overview(folder, rows, minutes, request.config, request.options)
     done = [row for row in rows if "error" not in row]
     shares = ("share_calibrating", "share_no_signal")
     print_table(
@@ -158,7 +169,6 @@ def _analyze_study(paths: list[Path], settings: Judging, reading: Reading, out: 
 
 
 def _print_summary(summary: "Summary") -> None:
-
     for text in list(summary.notes)[:6]:
         print(printable(text))
     shares = ", ".join(f"{state} {seconds / summary.t:.1%}" for state, seconds in summary.states.items())
@@ -178,7 +188,7 @@ def report(
     paths: Annotated[
         list[Path], Argument(help="A recording; or shifts and .jsonl logs, any number.", metavar="PATH...")
     ],
-    settings: Judging,
+    unbuilt: UnbuiltJudging,
     reading: Reading,
     output: Annotated[Path | None, Option("--output", "-o", help="The page. Default: drive.html.")] = None,
 ) -> None:
@@ -198,14 +208,14 @@ def report(
             output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]), private=True
         )
     else:
+        from drowsymon.files.judged_by import as_recorded
         from drowsymon.research.analysis.analysis import engine_for
         from drowsymon.research.analysis.export import provenance
         from drowsymon.research.analysis.report import drive_report
 
+        settings = unbuilt()
         found = opened(paths[0], reading.wanting(settings.eeg, settings.eog))
-        write_whole(
-            output,
-            drive_report(found, engine_for(found, settings, note)[0], provenance(settings)),
-            private=True,
-        )
+        start = as_recorded(found, settings, given_settings(unbuilt))
+        page = drive_report(found, engine_for(found, start, note)[0], provenance(start.config))
+        write_whole(output, page, private=True)
     print(f"Wrote {output}.")

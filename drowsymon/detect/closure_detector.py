@@ -15,7 +15,8 @@ from drowsymon.features.pieces import Piece
 class ClosureDetector:
     """It sees the lids if `uses_lids`, and the EEG if `uses_eeg`."""
 
-    def __init__(self, session: Any, uses_lids: bool, uses_eeg: bool) -> None:
+    def __init__(self, session: Any, uses_lids: bool, uses_eeg: bool, threshold: float) -> None:
+        self._threshold = threshold  # of a microsleep
         self._session, self._used = session, np.where(np.arange(ROWS) < EEG, uses_lids, uses_eeg)
         self.forget()
 
@@ -45,7 +46,8 @@ class ClosureDetector:
         inputs = self._inputs.of(windows, present[None].repeat(count, axis=0), sizes, context, undershoots)
         rows = self._network.logits(inputs).tolist()
         for index, lids in enumerate(eyes if present[0] else ()):
-            self._follower.add(piece.ticks[index], rows[index][-FRAMES:], windows[index, 0], lids)
+            warns = rows[index][0] >= self._threshold
+            self._follower.add(piece.ticks[index], rows[index][-FRAMES:], warns, windows[index, 0], lids)
         if not present[0]:
             self._follower = ClosureFollower()
         return [row[0] for row in rows]

@@ -58,7 +58,10 @@ class Judgement:
         self.unweighed = [n for n, d in detectors.items() if d.width and n not in self._weighing.weighs]
         wanted = (detector.tracker() for detector in detectors.values())
         self._tracker = next(filter(None, wanted), BlinkTracker(model.lids))
-        self._closures = ClosureDetector(model.closures, "blinks" in detectors, "bands" in detectors)
+        threshold = self._weighing.microsleep_threshold
+        self._closures = ClosureDetector(
+            model.closures, "blinks" in detectors, "bands" in detectors, threshold
+        )
         self._of_eyes = [name for name, detector in detectors.items() if detector.role == "eog"]
         self._of_eeg = [name for name in detectors if name not in self._of_eyes]
         self._unread: list[EyeEvent] = []  # by the EEG's detectors, since the last step

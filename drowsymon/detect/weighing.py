@@ -54,6 +54,10 @@ class Weighing:
                 f"The model was trained with another version of `{other[0]}`. Train it again."
             )
 
+    @property
+    def microsleep_threshold(self) -> float:
+        return self._signs["microsleep"].threshold
+
     def forget(self) -> None:
         self._fusion = self._model.new_fusion()
         self._step = self._step._replace(logits=[_NO] * len(self._step.logits))

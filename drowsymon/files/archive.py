@@ -51,6 +51,14 @@ class Archive:
             for writer in self._writers:
                 writer.log(messages)
 
+    def begin(self, info: StreamInfo, settings: Message, baselines: Baselines) -> None:
+        """Before the first item."""
+        for writer in self._writers:
+            writer.settings = settings
+        if self._recorder and baselines:
+            self._recorder.profile = encoded_profile(info, baselines)
+        self.use_baseline(info, baselines)
+
     def use_baseline(self, info: StreamInfo, baselines: Baselines) -> None:
         """The engine judges by this from now on."""
         if self._clips:

@@ -41,6 +41,7 @@ class Clips:
         self._queue: queue.Queue[tuple[StreamInfo, Item] | list[Message] | None] = queue.Queue()
         self._info: StreamInfo | None = None
         self.profile = b""  # the baseline that the engine judges by, which is kept with each clip
+        self.settings: Message = {}
         self._t = 0.0
         self._past: deque[tuple[float, Item | Message]] = deque()  # each with the time at its start
         self._open: list[_Clip] = []
@@ -137,7 +138,7 @@ class Clips:
         except (DrowsymonError, OSError) as error:
             self._refuse(str(error))
             return
-        self._refusal = ""
+        self._refusal, clip.recorder.settings = "", self.settings
         self._open.append(clip)
         self._reviews.add_file(path, clip.start, clip.end, only=t)
         for at, entry in self._past:

@@ -3,8 +3,10 @@
 edfio would be the library for this, but it reads EDF+D as if it had no gaps and loads BDF whole.
 """
 
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +16,8 @@ from numpy.typing import NDArray
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.edf_header import Header, Signal, read_header
 from drowsymon.files.encoding import decode_text
-from drowsymon.files.recording import Annotation, Recording, interleave, rows_per_block
-from drowsymon.stream import Command, Floats, Gap, Item, StreamInfo, microvolts_per
+from drowsymon.files.recording import SETTING, Annotation, Recording, interleave, rows_per_block
+from drowsymon.stream import Clock, Command, Floats, Gap, Item, StreamInfo, microvolts_per
 from drowsymon.stream.continuity import LONGEST_GAP, changed_clock
 from drowsymon.stream.labels import is_eog, region
 from drowsymon.stream.markers import Triggers, trigger_columns
@@ -24,12 +26,13 @@ from drowsymon.stream.options import ReadOptions
 # Our own recordings say so in the header; docs/formats.md describes what that adds to plain EDF+.
 OWN_FORMAT = "drowsymon-recording-"
 OWN_VERSION = 2  # a recording is of version 1 until it leaves a long gap out, as EDF+D
-MARKER = "marker: "
+MARKER, LSL_TIME = "marker: ", "lsl time: "
+_CLOCK = re.compile(LSL_TIME + r"(-?\d+\.\d+)")
 _SLOWEST_USEFUL_HZ = 50
 _TIMED_TEXTS = re.compile(rb"([+-]\d{1,12}(?:\.\d*)?)(?:\x15(\d{1,12}(?:\.\d*)?))?\x14([^\x00]*)")
 _COMMAND = re.compile(r"acknowledge|recalibrate|off_duty|resume(: [a-z]+)?|cue: [a-z]+|pause: [0-9.e-]+")
 
-Marks = list[tuple[int, Gap | Command]]
+Marks = list[tuple[int, Gap | Command | Clock]]
 
 
 def _records(path: Path, header: Header) -> Iterator[NDArray[np.uint8]]:
@@ -138,6 +141,8 @@ class _OwnTimeline:
             elif command := _COMMAND.fullmatch(annotation.text):
                 name, _, argument = command[0].partition(": ")
                 self.marks.append((at, Command(name, argument)))  # type: ignore[arg-type]
+            elif clock := _CLOCK.fullmatch(annotation.text):
+                self.marks.append((at, Clock(float(clock[1]))))
         self._length = min(
             [stored, *(self._sample(a.onset) for a in annotations if a.text == "end of recording")]
         )
@@ -166,6 +171,15 @@ def _own_markers(annotations: list[Annotation]) -> list[Annotation]:
     return [replace(a, text=a.text.removeprefix(MARKER)) for a in annotations if a.text.startswith(MARKER)]
 
 
+def _settings(annotations: list[Annotation]) -> dict[str, object]:
+    found = {}
+    for text in (a.text.removeprefix(SETTING) for a in annotations if a.text.startswith(SETTING)):
+        name, _, value = text.partition("=")
+        with suppress(ValueError):  # one that was too long for an annotation
+            found[name] = json.loads(value)
+    return found
+
+
 def _trigger_markers(
     path: Path, header: Header, signal: Signal, gaps: list[tuple[int, float]], notes: list[str]
 ) -> Iterator[Annotation]:
@@ -183,8 +197,11 @@ def _trigger_markers(
 
 def read_edf(path: Path, options: ReadOptions) -> Recording:
     header = read_header(path)
-    signals, names = zip(*_choose_signals(path, header, options), strict=True)
     is_ours, notes = _is_own(path, header), list(header.notes)
+    annotations, record_gaps = _annotations(path, header, notes)
+    settings = _settings(annotations) if is_ours else {}
+    options = options.wanting(*(str(settings.get(role) or "") for role in ("eeg", "eog")))
+    signals, names = zip(*_choose_signals(path, header, options), strict=True)
     count = max(s.count for s in signals)
     rate = round(count / header.record_seconds, 6)
     device = re.search(r"device=(\S+)", header.identification) if is_ours else None
@@ -192,7 +209,6 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
     notes += options.unused_rate(rate)
     first = next(_records(path, header))
     scales = [options.scale(s.unit, _physical(first, s, header.width, is_ours), notes) for s in signals]
-    annotations, record_gaps = _annotations(path, header, notes)
     skips = [(n * count, round(seconds / header.record_seconds) * count) for n, seconds in record_gaps]
     timeline = _OwnTimeline(annotations, rate, skips, header.records * count) if is_ours else None
     marks: Marks = timeline.marks if timeline else [(n * count, Gap(s)) for n, s in record_gaps]
@@ -220,12 +236,13 @@ def read_edf(path: Path, options: ReadOptions) -> Recording:
         timeline.samples if timeline else header.records * count,
         items,
         gap_seconds,
-        annotations,
+        [a for a in annotations if not (is_ours and a.text.startswith((SETTING, LSL_TIME)))],
         ignored=[s.label for s in header.signals if s not in signals and not s.is_annotations],
         notes=notes,
         stored_rates=tuple(round(s.count / header.record_seconds, 6) for s in signals),
         own_markers=_own_markers(annotations) if is_ours else None,
         stored_blocks=None if is_ours else stored_blocks,
+        settings=settings,
     )
 
 

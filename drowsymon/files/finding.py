@@ -1,6 +1,6 @@
 """Finds the recordings in a study's folders."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from drowsymon.errors import DrowsymonError
@@ -25,7 +25,10 @@ def is_recording(path: Path) -> bool:
     return named and path.is_file() and not is_event_table(path)
 
 
-def recordings_in(folder: Path) -> list[Path]:
+def recordings_in(folder: Path, is_one: Callable[[Path], object] = lambda _: False) -> list[Path]:
+    """A folder that `is_one` stands for itself, and is not searched."""
+    if is_one(folder):
+        return [folder]
     if (folder / DESCRIPTION).is_file() or folder.resolve().name.startswith("sub-"):
         candidates = (
             folder.glob("sub-*/**/*_eeg.*") if any(folder.glob("sub-*/")) else folder.rglob("*_eeg.*")
@@ -39,14 +42,14 @@ def recordings_in(folder: Path) -> list[Path]:
         elif path.is_dir() and not (
             path.name.startswith(".") or path.is_symlink() or (path / RESULTS_MARK).exists()
         ):
-            found += recordings_in(path)
+            found += recordings_in(path, is_one)
     return found
 
 
-def find_recordings(paths: Sequence[Path]) -> list[Path]:
+def find_recordings(paths: Sequence[Path], is_one: Callable[[Path], object] = lambda _: False) -> list[Path]:
     found = []
     for path in paths:
-        if not (candidates := recordings_in(path) if path.is_dir() else [path]):
+        if not (candidates := recordings_in(path, is_one) if path.is_dir() else [path]):
             raise DrowsymonError(f"{path} holds no recording. These are looked for: {' '.join(_SUFFIXES)}.")
         found += candidates
     return list({path.resolve(): path for path in found}.values())

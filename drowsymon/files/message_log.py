@@ -10,19 +10,29 @@ from pathlib import Path
 import msgspec
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.protocol.messages import BLANK_STATE, VERSION, EventMessage, Message, StateMessage
+from drowsymon.protocol.messages import (
+    BLANK_STATE,
+    VERSION,
+    EventMessage,
+    FeaturesMessage,
+    Message,
+    StateMessage,
+)
 
 _BACKLOG = 20_000  # messages: about an hour
 _SYNC_SECONDS = 1.0  # a vehicle's power can go at any moment
 
 
-def read_log(path: Path) -> Iterator[Message]:
-    """The states and events. Lines that a power cut has spoilt are passed over."""
-    decode, kinds = msgspec.json.Decoder(Message).decode, {"state": StateMessage, "event": EventMessage}
+def read_log(path: Path, features: bool = False) -> Iterator[Message]:
+    """The states and events, and `features` if asked. Lines that a power cut has spoilt are passed over."""
+    decode = msgspec.json.Decoder(Message).decode
+    kinds: dict[str, type] = {"state": StateMessage, "event": EventMessage}
+    if features:
+        kinds["features"] = FeaturesMessage
     try:
         with path.open("rb") as file:
             for line in file:
-                if b'"type":"features"' in line[:40]:  # half of the bytes, and of no use here
+                if not features and b'"type":"features"' in line[:40]:  # half of the bytes
                     continue
                 try:
                     message = decode(line.removeprefix(b"\xef\xbb\xbf").strip(b"\0"))

@@ -14,6 +14,7 @@ _MARKS = {
     "markers.csv": rb"t,duration,label,name,value,state,",
     "episodes.csv": rb"onset,duration,state,reasons\r",
     "summary.csv": rb"recording,file,person,seconds,",
+    "minutes.csv": rb"recording,person,(start,end,|why_empty)",
     "columns.csv": rb"file,column,meaning\r",
     "bands.csv": rb"channel,band,first,second,",
     "frequencies.csv": rb"channel,hz,ratio,",

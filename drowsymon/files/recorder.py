@@ -13,11 +13,13 @@ import msgspec
 import numpy as np
 
 from drowsymon.errors import DrowsymonError, log_unexpected
+from drowsymon.files.clip_files import profile_path
 from drowsymon.files.dated import dated
-from drowsymon.files.edf import MARKER
+from drowsymon.files.edf import LSL_TIME, MARKER
 from drowsymon.files.edf_writer import EdfWriter, Grid, append_whole
+from drowsymon.files.judged_by import annotations_for
 from drowsymon.protocol.messages import WAVEFORM, Message
-from drowsymon.stream import Command, Gap, Item, Marker, Notice, StreamInfo
+from drowsymon.stream import Clock, Command, Gap, Item, Marker, Notice, StreamInfo
 
 BACKLOG = 20_000  # entries: some twenty minutes of a live run
 _MOST_EARLY = 40
@@ -53,6 +55,8 @@ class Recorder:
         self._grid: Grid | None = None
         self._writer: EdfWriter | None = None
         self._early: list[Item] = []
+        self.settings: Message = {}  # what it is judged by, and its starting profile. Set them before `add`
+        self.profile = b""
         self._clipped = self._stopped = False
         self.notices: queue.SimpleQueue[Notice] = queue.SimpleQueue()
         self._thread = threading.Thread(target=self._run, name="recorder", daemon=True)
@@ -128,6 +132,16 @@ class Recorder:
         if empty:
             Path(file.name).unlink()
 
+    def _store_settings(self, writer: EdfWriter) -> None:
+        for text in annotations_for(self.settings, self.path, self.profile) if self.settings else ():
+            writer.annotate(text)
+        if self.profile:
+            try:
+                with create_new(profile_path(self.path)) as file:
+                    file.write(self.profile)
+            except DrowsymonError as error:
+                self.notices.put(Notice("recording", f"The starting profile is not kept: {error}"))
+
     def _store(self, entry: Item | list[Message]) -> None:
         if isinstance(entry, list):
             lines = [msgspec.json.encode(message) + b"\n" for message in entry if message["type"] != WAVEFORM]
@@ -137,13 +151,16 @@ class Recorder:
                     self._writer.annotate(f"state: {message['state']}", message["t"])
             return
         assert self._info and self._grid
-        writer = self._writer = self._writer or EdfWriter(
-            self._file, self._info, self._grid, self._began or datetime.now()
-        )
+        if not self._writer:
+            self._writer = EdfWriter(self._file, self._info, self._grid, self._began or datetime.now())
+            self._store_settings(self._writer)
+        writer = self._writer
         if isinstance(entry, np.ndarray):
             writer.add(entry)
         elif isinstance(entry, Command):
             writer.annotate(str(entry))
+        elif isinstance(entry, Clock):
+            writer.annotate(f"{LSL_TIME}{entry.lsl_time:.6f}")
         elif isinstance(entry, Marker):
             writer.annotate(
                 f"{MARKER}{entry.text}", writer.samples / self._info.rate - entry.ago, entry.duration

@@ -10,6 +10,7 @@ import numpy as np
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.stream import (
+    Clock,
     Command,
     Floats,
     Gap,
@@ -18,6 +19,7 @@ from drowsymon.stream import (
     StreamInfo,
 )
 
+SETTING = "setting: "  # begins the annotations that say what a live recording was judged by
 _BLOCK_VALUES = 250_000
 
 
@@ -46,6 +48,7 @@ class Recording:
     stored_blocks: Callable[[], Iterator[list[Floats]]] | None = None
     own_markers: list[Annotation] | None = None  # where some annotations are only the file's bookkeeping
     pauses: list[tuple[float, float]] = field(default_factory=list)  # see `past_pauses`
+    settings: dict[str, object] = field(default_factory=dict)  # of one that a monitor has made
 
     @property
     def markers(self) -> list[Annotation]:
@@ -135,7 +138,9 @@ def rows_per_block(width: int) -> int:
     return max(_BLOCK_VALUES // width, 1)
 
 
-def interleave(blocks: Iterable[Floats], marks: Iterable[tuple[int, Gap | Command]]) -> Iterator[Item]:
+def interleave(
+    blocks: Iterable[Floats], marks: Iterable[tuple[int, Gap | Command | Clock]]
+) -> Iterator[Item]:
     """Put each mark in front of the sample whose number it carries."""
     waiting = deque(sorted(marks, key=lambda mark: mark[0]))
     position = 0

@@ -4,21 +4,25 @@ import math
 import socket
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Protocol, Self
 
 import numpy as np
 import zmq
 
+from drowsymon.acquire.faults import FaultySource
 from drowsymon.acquire.lsl_markers import WithMarkers
 from drowsymon.acquire.pump import Pump
+from drowsymon.acquire.replay import Replay
 from drowsymon.acquire.source import Cueable, Source
 from drowsymon.acquire.sources import make_source
 from drowsymon.config import Config
 from drowsymon.detect.model import load_model
 from drowsymon.errors import DrowsymonError
+from drowsymon.files.judged_by import Start, as_recorded
 from drowsymon.files.profile import Profile
 from drowsymon.monitor.watch import Setup, Watch
 from drowsymon.protocol.messages import WAVEFORM, ControlRequest, Fault, Message
@@ -74,7 +78,7 @@ class Monitor:
         on_message: Callable[[Message], None] | None = None,
         clips: str | Path | None = None,
         clips_limit: float = 500.0,
-        markers: str | None = None,
+        markers: Sequence[str] | str | None = None,
         rate: float | None = None,
         units: str | None = None,
         board: str | None = None,
@@ -83,9 +87,10 @@ class Monitor:
         mac_address: str | None = None,
         board_options: Mapping[str, str] | None = None,
         _cab: Cab | None = None,
+        _given: Collection[str] = (),
     ) -> None:
         self._stopping, self._cause = False, ""  # the latter says why `stop` was called
-        self._config = config = (config or Config()).updated()
+        config = (config or Config()).updated()
         options = ReadOptions.of(rate, units, board, channels)
         given = {"serial_port": serial_port, "mac_address": mac_address, **(board_options or {})}
         connection = {key: str(value) for key, value in given.items() if value is not None}
@@ -93,11 +98,15 @@ class Monitor:
             source = make_source(source, config, speed, options, connection)
         elif connection or options != ReadOptions():
             raise DrowsymonError("A source of your own states its channels and rate itself, in `open`.")
+        recording = source.recording if isinstance(source, Replay | FaultySource) else None
+        config, baseline, told = as_recorded(recording, config, _given) if recording else Start(config)
+        self._config = config
         self._simulated = source if isinstance(source, Cueable) else None
         self._source: Source = WithMarkers(source, markers, config.lsl_network) if markers else source
         self._cab, self._on_message = _cab, on_message
         profile = Profile(config.profile) if config.profile else None
         setup = _cab.setup() if _cab else Setup(profile, record, clips, clips_limit)
+        setup = replace(setup, baselines=setup.baselines or baseline)
         load_model(config.model)  # now, so that a bad model is refused and no sample waits for the import
         with ExitStack() as stack:
             self._publisher = Publisher(config)
@@ -108,6 +117,8 @@ class Monitor:
             self._woken, self._waker = map(stack.enter_context, socket.socketpair())
             self._resources = stack.pop_all()
         self._waker.setblocking(False)
+        if told:
+            self.tell("file", told)
         self.endpoint, self.control_endpoint = self._publisher.endpoint, self._publisher.control_endpoint
         self._watchdog, self._pump = Watchdog(), Pump(self._source, self._wake)
         self._stalled = False

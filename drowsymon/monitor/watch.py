@@ -14,6 +14,7 @@ from drowsymon.config import Config
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError, is_disk_full
 from drowsymon.files.archive import Archive
+from drowsymon.files.judged_by import settings_of
 from drowsymon.files.profile import Profile
 from drowsymon.protocol.messages import ControlRequest, Fault, Message, checked_label
 from drowsymon.protocol.warning_list import WarningList
@@ -100,7 +101,7 @@ class Watch:
             engine, baselines = Engine(info, self._config, _outbox=self._outbox), None
             notice = profile.set_aside()
             self._outbox.tell(notice.code, notice.text)
-        self._archive.use_baseline(info, baselines or {})
+        self._archive.begin(info, settings_of(self._config), baselines or {})
         if baselines and self._setup.fitted_as_guest:
             self._archive.keep_baseline(info, baselines, awake=True)
         return engine

@@ -119,6 +119,7 @@ class EventMessage(Envelope):
     sight: NotRequired[Sight]
     level: NotRequired[int]
     real: NotRequired[bool | None]
+    lsl_time: NotRequired[float]
     awake: NotRequired[bool | None]
     believed: NotRequired[bool]
     label: NotRequired[str]

@@ -82,8 +82,15 @@ class Marker:
     duration: float = 0.0
 
 
+@dataclass(frozen=True)
+class Clock:
+    """The time of the newest sample on this machine's LSL clock, by which other streams can be aligned."""
+
+    lsl_time: float
+
+
 # Samples are microvolts, one row a sample and one column a channel; NaN is a missing value.
-Item = Floats | Gap | Notice | Command | Marker
+Item = Floats | Gap | Notice | Command | Marker | Clock
 
 
 def microvolts_per(unit: str) -> float | None:

@@ -79,6 +79,10 @@ class Continuity:
             return [*self._in_order(self._order.add(samples, stamps, counters)), *self._name_slow(slow)]
         return [*self._by_stamps(samples, stamps), *self._name_slow(slow)]
 
+    @property
+    def is_holding(self) -> bool:
+        return bool(self._held)
+
     def _name_slow(self, rate: float | None) -> list[Notice]:
         text = f"Samples come far slower than declared: at about {rate or 0:.0f} Hz, not {self._rate:g} Hz."
         return (

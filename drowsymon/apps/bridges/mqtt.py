@@ -26,7 +26,7 @@ _QUEUED_EVENTS = 1000
 _KEPT_WARNINGS = _BATCH = 100
 _MOST_BYTES = {"prompt": 256, "receipt": 1 << 14}
 _CHANGING_WARNINGS = ("state_change", "acknowledged", "unresponsive")
-_PRIVATE_EVENTS = ("blink", "closure", "marker")
+_PRIVATE_EVENTS = ("blink", "closure", "marker", "clock")
 _EVENT_FIELDS = (
     "v", "type", "run", "seq", "t", "time", "event", "state", "previous", "reasons", "cause", "duration",
     "onset", "level", "ok", "real", "id", "prompt", "answer",

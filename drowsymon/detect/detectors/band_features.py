@@ -4,7 +4,7 @@ import numpy as np
 
 from drowsymon.detect.detectors.base import Values
 from drowsymon.features.dsp.individual import alpha_frequency, individual_bands, scaled_bands
-from drowsymon.features.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, band_matrix
+from drowsymon.features.dsp.spectrum import BANDS, POWER_FLOOR, TOP_HZ, power_matrix
 from drowsymon.features.spectra import Spectra
 from drowsymon.stream import Floats
 from drowsymon.stream.baselines import Baseline
@@ -28,7 +28,7 @@ class BandFeatures:
         if individual and alpha_hz:
             eight = {f"iaf_{name}": edges for name, edges in individual_bands(alpha_hz).items()}
             bands = {**scaled_bands(alpha_hz), **eight}
-        self._matrix, self._constant = band_matrix(bands), {"alpha_hz": alpha_hz} if alpha_hz else {}
+        self._matrix, self._constant = power_matrix(bands), {"alpha_hz": alpha_hz} if alpha_hz else {}
         self._relative = [list(bands).index(name) for name in _RELATIVE]
         self._names = [*bands, *(f"{name}_relative" for name in _RELATIVE), "slow_fast"]
         self._usual = self._measures(np.array(baseline["density"])) if baseline else []

@@ -37,7 +37,13 @@ class Welch:
 
 
 def band_matrix(bands: Bands = BANDS) -> Floats:
-    """`density @ band_matrix()` is the power in each band. Bin f stands for f to f + 1 Hz."""
+    """The bands of the networks' inputs and of stored baselines, where bin f stands for f to f + 1 Hz."""
     bins = np.arange(TOP_HZ + 1)
     shares = [np.minimum(bins + 1, high) - np.maximum(bins, low) for low, high in bands.values()]
     return np.array(shares, dtype=np.float64).clip(0, 1).T.copy()
+
+
+def power_matrix(bands: Bands = BANDS) -> Floats:
+    """`density @ power_matrix()` is the power in each band, as it is reported. Bin f stands for the hertz
+    around f, so a tone on an edge counts half to each side."""
+    return band_matrix({name: (low + 0.5, high + 0.5) for name, (low, high) in bands.items()})

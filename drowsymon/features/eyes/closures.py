@@ -7,7 +7,7 @@ import numpy as np
 
 from drowsymon.features.dsp.resample import DELAY
 from drowsymon.features.eyes.closure_inputs import FORMAT_3_WIDTH, FRAME_SAMPLES, FRAMES, WIDTH
-from drowsymon.features.eyes.events import CLOSURE_SECONDS, EyeEvent, Eyes
+from drowsymon.features.eyes.events import CLOSURE_SECONDS, FIRM_CLOSURE, EyeEvent, Eyes
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import RATE, TICK
 
@@ -44,9 +44,12 @@ class ClosureNetwork:
 class ClosureFollower:
     def __init__(self) -> None:
         self._onset, self._frames, self._amplitude, self._surest = 0.0, 0, 0.0, 0.0
+        self._warned_at = -1.0
 
-    def add(self, tick: int, logits: Sequence[float], window: Floats, eyes: Eyes) -> None:
+    def add(self, tick: int, logits: Sequence[float], warns: bool, window: Floats, eyes: Eyes) -> None:
         """Notes in `eyes` the closure under way, or its event once it is over. `logits` are the frames'."""
+        if warns:
+            self._warned_at = tick * TICK
         if not self._frames and max(logits) <= 0:
             return
         for frame, logit in enumerate(logits):
@@ -55,7 +58,11 @@ class ClosureFollower:
                 if (seconds := self._frames * _FRAME_SECONDS) >= CLOSURE_SECONDS:
                     firmness = 1 / (1 + np.exp(-self._surest))
                     measures = {"amplitude": self._amplitude}
-                    eyes.events.append(EyeEvent("closure", self._onset, seconds, measures, firmness))
+                    brief_and_firm = seconds < SHUT_SECONDS and firmness >= FIRM_CLOSURE
+                    believed = bool(self._warned_at >= self._onset or brief_and_firm)
+                    eyes.events.append(
+                        EyeEvent("closure", self._onset, seconds, measures, firmness, believed)
+                    )
                 self._frames = 0
             elif self._frames:
                 self._frames, self._surest = self._frames + 1, max(self._surest, logit)

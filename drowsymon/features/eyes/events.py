@@ -25,10 +25,14 @@ class EyeEvent:
     duration: float  # until they were half open again
     measures: dict[str, float]
     firmness: float = 1.0  # near 0 for what may be a twitch under shut lids, a slow wave or a pulse
+    believed: bool = True  # a closure that was long enough to warn of, yet was not, is doubted
 
     @property
     def end(self) -> float:
         return self.onset + self.duration
+
+    def overlaps(self, other: "EyeEvent") -> bool:
+        return self.onset < other.end and other.onset < self.end
 
 
 @dataclass(slots=True)

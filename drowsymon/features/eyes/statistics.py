@@ -1,4 +1,4 @@
-"""Blink rate, mean blink measures and the share of time with eyes shut, over the last minutes."""
+"""Blink rate, mean blink measures and PERCLOS, the share of time with eyes shut, over the last minutes."""
 
 from collections import deque
 from collections.abc import Iterable
@@ -55,7 +55,10 @@ class Span:
 
     def _values(self, t: float) -> list[float]:
         seconds, count = min(self.seconds, t), len(self.blinks)
-        shut = self._sums[MEASURES.index("fwhm_total")] + sum(closure.duration for closure in self.closures)
+        shut = self._sums[MEASURES.index("fwhm_total")]
+        for closure in (closure for closure in self.closures if closure.believed):
+            twice = sum(blink.duration for blink in self.blinks if blink.overlaps(closure))
+            shut += closure.duration - twice
         return [
             60 * count / seconds,
             min(shut / seconds, 1.0),

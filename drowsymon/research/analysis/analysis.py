@@ -5,17 +5,21 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+from drowsymon.apps.home.shift import Shift
 from drowsymon.config import Config
 from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError, explained, log_unexpected
+from drowsymon.files.judged_by import Start, as_recorded
 from drowsymon.files.profile import Profile
 from drowsymon.files.reader import checked, open_recording
 from drowsymon.files.recording import Recording
 from drowsymon.files.through_mne import from_raw, load_mne
 from drowsymon.protocol.messages import Message
+from drowsymon.research.analysis.epochs import Epochs
 from drowsymon.research.analysis.export import Export, annotations_of, provenance
+from drowsymon.research.analysis.logged import LOGGED, log_of, logged
 from drowsymon.research.analysis.summary import Summary
 from drowsymon.research.analysis.tables import Row, Tables
 from drowsymon.research.evaluation.labels import person_of
@@ -25,42 +29,82 @@ from drowsymon.research.replay import replay
 from drowsymon.stream.options import ReadOptions
 
 
+@dataclass(frozen=True)
+class Request:
+    config: Config
+    options: ReadOptions
+    given: tuple[str, ...] = ()  # the settings that the user has named, even if as their defaults
+    epoch: float = 60.0
+    all_channels: bool = False
+
+
 def engine_for(
-    recording: Recording, config: Config, tell: Callable[[str], None]
+    recording: Recording, start: Start, tell: Callable[[str], None]
 ) -> tuple[Engine, Profile | None]:
     """Also returns the profile to save to, if one was named."""
-    baseline, config, notice = starting_point(recording, config)
-    if notice:
-        tell(notice)
+    baseline, config, notice = starting_point(recording, start.config)
+    for text in filter(None, (start.told, notice)):
+        tell(text)
     if profile := Profile(config.profile) if config.profile else None:
         profile.baseline_for(recording.info)  # which keeps one for another headset from being overwritten
-    return Engine(recording.info, config, baseline), profile
+    return Engine(recording.info, config, start.baseline or baseline), profile
 
 
-def judged(
-    recording: Recording, config: Config, summary: Summary, tell: Callable[[str], None], save: bool = True
-) -> Iterator[list[Message]]:
-    """The messages, markers included. At their end a new baseline goes into the profile."""
-    engine, profile = engine_for(recording, config, tell)
-    awake = None
-    for messages in replay(recording, engine, markers=True):
-        summary.add(messages)
-        awake = next((m["awake"] for m in reversed(messages) if "awake" in m), awake) if profile else None
-        yield messages
-    if profile and save:
-        if summary.events["calibrated"]:
-            tell((profile.objection(awake) or profile.save(recording.info, engine.baseline)).text)
-        elif not engine.baseline:
-            tell("No profile was saved: the recording ended before calibration did. Shorten --calibration.")
+class Session:
+    """One recording, which is judged; or one log, which is only read."""
+
+    def __init__(self, source: Recording | Path, request: Request, tell: Callable[[str], None]) -> None:
+        if isinstance(source, Path) and not log_of(source):
+            source = open_recording(source, request.options)
+        self._request, self._tell = request, tell
+        self.recording = source if isinstance(source, Recording) else None
+        self.path = source.path if isinstance(source, Recording) else source
+        self.start = Start(request.config, None, LOGGED)
+        if self.recording:
+            self.start = as_recorded(self.recording, request.config, request.given)
+        self.summary, self._epochs = Summary(), Epochs(request.epoch)
+
+    def messages(self, save: bool = True) -> Iterator[list[Message]]:
+        """Markers included. At their end a new baseline goes into the profile, if it is to `save`."""
+        log = log_of(self.path) or self.path
+        if not self.recording:
+            self._tell(LOGGED)
+        for messages in self._judged(self.recording, save) if self.recording else logged(log):
+            self.summary.add(messages)
+            self._epochs.add(messages)
+            yield messages
+
+    def _judged(self, recording: Recording, save: bool) -> Iterator[list[Message]]:
+        (engine, profile), awake = engine_for(recording, self.start, self._tell), None
+        for messages in replay(recording, engine, markers=True):
+            awake = next((m["awake"] for m in reversed(messages) if "awake" in m), awake) if profile else None
+            yield messages
+        if profile and save:
+            if self.summary.events["calibrated"]:
+                self._tell((profile.objection(awake) or profile.save(recording.info, engine.baseline)).text)
+            elif not engine.baseline:
+                self._tell(
+                    "No profile was saved: the recording ended before calibration did. Shorten --calibration."
+                )
+
+    def row(self, name: str) -> Row:
+        return _named(name, self.path) | self.summary.row() | {"judged_by": self.start.told}
+
+    def minutes(self, name: str) -> list[Row]:
+        rows = self._epochs.rows()
+        if self._request.all_channels:
+            from drowsymon.research.analysis.channel_bands import add_channel_bands  # scipy is slow to import
+
+            if not self.recording:
+                raise DrowsymonError(f"--all-channels needs a recording, and {self.path} is a log.")
+            add_channel_bands(rows, self.recording, self._request.epoch)
+        whose = {"recording": name, "person": _named(name, self.path)["person"]}
+        return [whose | row for row in rows]
 
 
-def summary_row(name: str, path: Path, summary: Summary | None) -> Row:
-    return {
-        "recording": name,
-        "file": str(path),
-        "person": person_of(path),
-        **(summary.row() if summary else {}),
-    }
+def _named(name: str, path: Path) -> Row:
+    driver = Shift(path).driver if path.is_dir() else None
+    return {"recording": name, "file": str(path), "person": driver or person_of(path)}
 
 
 @dataclass(repr=False)
@@ -68,6 +112,7 @@ class Analysis:
     """Each table is a list of dictionaries, as `pandas.DataFrame` takes it."""
 
     states: list[Row] = field(default_factory=list)
+    minutes: list[Row] = field(default_factory=list)
     markers: list[Row] = field(default_factory=list)
     episodes: list[Row] = field(default_factory=list)
     blinks: list[Row] = field(default_factory=list)
@@ -92,41 +137,54 @@ def analyze(
     units: str | None = None,
     board: str | None = None,
     channels: Sequence[str] | str = (),
+    epoch: float = 60.0,
+    all_channels: bool = False,
 ) -> Analysis:
-    """Judges a recording's path, or an `mne.io.Raw`, as `drowsymon analyze` does."""
+    """Judges a recording's path or an `mne.io.Raw`, or reads a shift, as `drowsymon analyze` does."""
     config = (config or Config()).updated()
     options = ReadOptions.of(rate, units, board, channels).wanting(config.eeg, config.eog)
     if isinstance(source, str | PathLike):
-        recording = open_recording(Path(source), options)
+        opened: Recording | Path = Path(source)
     elif hasattr(source, "n_times") and hasattr(source, "annotations"):
-        recording = checked(from_raw(source, options), options)
+        opened = checked(from_raw(source, options), options)
     else:
         raise DrowsymonError(f"analyze takes a path or an mne.io.Raw, not {type(source).__name__}.")
-    result, summary, tables = Analysis(notes=list(recording.notes)), Summary(), Tables(config.detectors)
-    for messages in judged(recording, config, summary, result.notes.append):
+    result = Analysis()
+    session = Session(opened, Request(config, options, (), epoch, all_channels), result.notes.append)
+    summary, tables, name = session.summary, Tables(session.start.config.detectors), session.path.stem
+    result.notes += session.recording.notes if session.recording else []
+    for messages in session.messages():
         for table, row in tables.rows(messages):
             getattr(result, table).append(row)
-    result.episodes, result._gaps, result.about = summary.episode_rows(), summary.gaps, provenance(config)
-    result.summary = summary_row(recording.path.stem, recording.path, summary)
+    result.episodes, result._gaps = summary.episode_rows(), summary.gaps
+    result.summary, result.minutes = session.row(name), session.minutes(name)
+    result.about = provenance(session.start.config)
     result.notes += summary.notes
     return result
 
 
-def _one_of_many(job: tuple[str, Path, Config, ReadOptions, Path | None]) -> tuple[Row, list[str]]:
-    name, path, config, options, out = job
-    summary, notes = Summary(), list[str]()
+class Outcome(NamedTuple):
+    row: Row  # of the summary
+    minutes: list[Row]
+    notes: list[str]
+
+
+def _one_of_many(job: tuple[str, Path, Request, Path | None]) -> Outcome:
+    (name, path, request, out), notes = job, list[str]()
     try:
-        recording = open_recording(path, options)
-        export, notes = Export(out / name, config.detectors) if out else None, list(recording.notes)
-        for messages in judged(recording, config, summary, notes.append, save=False):
+        session = Session(path, request, notes.append)
+        notes += session.recording.notes if session.recording else []
+        export = Export(out / name, session.start.config.detectors) if out else None
+        for messages in session.messages(save=False):
             if export:
                 export.add(messages)
+        minutes = session.minutes(name) if export else []
         if export:
-            export.finish(summary)
+            export.finish(session.summary, minutes)
     except Exception as error:  # whatever one file does, the others go on
         log_unexpected(error)
-        return summary_row(name, path, None) | {"error": explained(error)}, notes
-    return summary_row(name, path, summary), notes
+        return Outcome(_named(name, path) | {"error": explained(error)}, [], notes)
+    return Outcome(session.row(name), minutes, notes)
 
 
 def result_names(paths: Sequence[Path]) -> list[str]:
@@ -141,11 +199,7 @@ def result_names(paths: Sequence[Path]) -> list[str]:
     return list(names.values())
 
 
-def analyze_all(
-    paths: Sequence[Path], config: Config, options: ReadOptions, out: Path | None
-) -> Iterable[tuple[Row, list[str]]]:
-    """For each recording its row of the summary, and what to tell of it. A profile is only read."""
-    jobs = [(name, path, config, options, out) for name, path in zip(result_names(paths), paths, strict=True)]
-    return in_parallel(
-        _one_of_many, jobs, lambda job: (summary_row(job[0], job[1], None) | {"error": KILLED}, [])
-    )
+def analyze_all(paths: Sequence[Path], request: Request, out: Path | None) -> Iterable[Outcome]:
+    """A profile is only read."""
+    jobs = [(name, path, request, out) for name, path in zip(result_names(paths), paths, strict=True)]
+    return in_parallel(_one_of_many, jobs, lambda job: Outcome(_named(*job[:2]) | {"error": KILLED}, [], []))

@@ -14,6 +14,7 @@ from drowsymon.detect.model import load_model, shipped_path
 from drowsymon.files.csv_out import write_csv
 from drowsymon.files.edf_writer import write_annotations
 from drowsymon.files.finding import RESULTS_MARK
+from drowsymon.files.judged_by import JUDGING
 from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.recording import Annotation
 from drowsymon.files.replace import replacing
@@ -30,13 +31,10 @@ _RECORDING_FILES = (
     "blinks.csv",
     "markers.csv",
     "episodes.csv",
+    "minutes.csv",
     "annotations.edf",
 )
-_OVERVIEW_FILES = ("summary.csv", "columns.csv", RESULTS_MARK)
-_JUDGING = (
-    "eeg", "eog", "calibration", "sensitivity", "window", "detectors", "individual_bands", "local_ssa",
-    "profile",
-)  # fmt: skip
+_OVERVIEW_FILES = ("summary.csv", "minutes.csv", "columns.csv", RESULTS_MARK)
 
 
 def provenance(config: Config) -> Row:
@@ -49,7 +47,7 @@ def provenance(config: Config) -> Row:
             "format": load_model(config.model).card.version,
             "sha256": file_digest(model),
         },
-        "settings": {name: getattr(config, name) for name in _JUDGING},
+        "settings": {name: getattr(config, name) for name in (*JUDGING, "profile")},
     }
 
 
@@ -65,17 +63,33 @@ def staged_results(folder: Path, recordings: Sequence[str]) -> Iterator[Path]:
     try:
         yield staging
         whole = [name for name in recordings if (staging / name / _RECORDING_FILES[-1]).exists()]
-        for path in (
-            *(Path(name, file) for name in whole for file in _RECORDING_FILES),
-            *map(Path, _OVERVIEW_FILES),
-        ):
+        own = (Path(name, file) for name in whole for file in _RECORDING_FILES)
+        for path in dict.fromkeys([*own, *map(Path, _OVERVIEW_FILES)]):
             (folder / path).parent.mkdir(exist_ok=True)
             (staging / path).replace(folder / path)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def write_overview(folder: Path, rows: Sequence[Row], config: Config, options: ReadOptions) -> None:
+def _write_minutes(folder: Path, rows: Sequence[Row]) -> None:
+    """Of several recordings, one may lack a marker or a channel that another has."""
+    names = dict.fromkeys(name for row in rows for name in row if name != "why_empty") or (
+        "recording",
+        "person",
+    )
+
+    def whole(row: Row) -> Row:
+        counts = {name: 0 for name in names if name.startswith("count.")}
+        why = [f"{name}: not in this recording" for name in names if name not in row and name not in counts]
+        return counts | row | {"why_empty": "; ".join(filter(None, [row["why_empty"], *why]))}
+
+    write_csv(folder / "minutes.csv", [*names, "why_empty"], map(whole, rows))
+
+
+def write_overview(
+    folder: Path, rows: Sequence[Row], minutes: Sequence[Row], config: Config, options: ReadOptions
+) -> None:
+    _write_minutes(folder, minutes)
     write_csv(folder / "summary.csv", list(MEANINGS["summary"]), rows)
     meanings = (
         {"file": f"{table}.csv", "column": column, "meaning": meaning}
@@ -97,7 +111,10 @@ def annotations_of(
     episodes: Iterable[Row], blinks: Iterable[Row], gaps: Iterable[Message]
 ) -> list[Annotation]:
     rows = (*episodes, *blinks, *gaps)
-    found = (Annotation(row["onset"], row["duration"], row.get("event") or row["state"]) for row in rows)
+    found = []
+    for row in rows:
+        doubt = "" if row.get("believed", True) else "doubtful "
+        found.append(Annotation(row["onset"], row["duration"], doubt + (row.get("event") or row["state"])))
     return sorted(found, key=lambda annotation: annotation.onset)
 
 
@@ -120,7 +137,8 @@ class Export:
                 self._feature_columns |= dict.fromkeys(row)
             self._long[table].write(msgspec.json.encode(row) + b"\n")
 
-    def finish(self, summary: Summary) -> None:
+    def finish(self, summary: Summary, minutes: Sequence[Row]) -> None:
+        _write_minutes(self._folder, minutes)
         for name, columns in (
             ("states", self._tables.state_columns),
             ("features", list(self._feature_columns)),

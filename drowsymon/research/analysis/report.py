@@ -11,7 +11,7 @@ from drowsymon.engine import Engine
 from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.individual import alpha_frequency, individual_bands
 from drowsymon.features.dsp.runs import stretches
-from drowsymon.features.dsp.spectrum import POWER_FLOOR, TOP_HZ, band_matrix
+from drowsymon.features.dsp.spectrum import POWER_FLOOR, TOP_HZ, power_matrix
 from drowsymon.features.quality import ADVICE
 from drowsymon.files.html import (
     BLUE,
@@ -39,7 +39,7 @@ from drowsymon.research.trace import STATES, Trace, trace_of
 from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
 
-_COLUMNS = 600
+_COLUMNS, _GREY = 600, "#aab2bc"
 _GREEN, _AMBER = STATE_COLOURS["awake"], STATE_COLOURS["drowsy"]
 _LABELS = {
     "wake": ("wake", "#a9d9c1"), "open": ("eyes open", "#a9d9c1"), "closed": ("eyes closed", "#c9a66b"),
@@ -199,7 +199,7 @@ def _individual_bands(drive: _Replayed) -> Html:
             "Individual bands", paragraph("No alpha peak stands out in 8-13 Hz, so there are none.")
         )
     bands = individual_bands(peak)
-    shares = density @ band_matrix(bands) / density[1:40].sum()
+    shares = density @ power_matrix(bands) / (density @ power_matrix({"all": (1, 40)}))
     rows = [
         (name.replace("_", " "), f"{low:.1f}-{high:.1f}", f"{share:.1%}")
         for (name, (low, high)), share in zip(bands.items(), shares, strict=True)
@@ -210,12 +210,14 @@ def _individual_bands(drive: _Replayed) -> Html:
 
 def _blinks(drive: _Replayed) -> Html:
     events = {kind: [e for e in drive.trace.events if e["event"] == kind] for kind in ("blink", "closure")}
+    events["doubtful"] = [closure for closure in events["closure"] if not closure["believed"]]
+    events["closure"] = [closure for closure in events["closure"] if closure["believed"]]
     if not any(events.values()):
         return section("Blinks", paragraph("None were found. They need a forehead or EOG channel."))
     features = drive.trace.features
 
     def draw(axes: Axes) -> None:
-        for found, colour in zip(events.values(), (BLUE, ORANGE), strict=True):
+        for found, colour in zip(events.values(), (BLUE, ORANGE, _GREY), strict=True):
             axes.scatter(
                 [e["onset"] for e in found],
                 [e["duration"] for e in found],
@@ -236,7 +238,11 @@ def _blinks(drive: _Replayed) -> Html:
         drive.time_axis(axes)
 
     keys = paragraph(
-        key(BLUE, "blink"), key(ORANGE, "closure"), key(INK, "mean of 60 s"), key(_GREEN, "baseline")
+        key(BLUE, "blink"),
+        key(ORANGE, "closure"),
+        key(_GREY, "doubtful closure"),
+        key(INK, "mean of 60 s"),
+        key(_GREEN, "baseline"),
     )
     return section("Blink durations", keys, plot(draw, 2.0, "Blink durations"))
 
