@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from drowsymon.apps.terminal import note, print_table, track
 from drowsymon.cli.options import AsJson, Judging, Reading, detectors_named, option
@@ -57,16 +57,19 @@ def _warn_of_seen(results: "list[Result]", unseen: str = "person") -> None:
 
 
 def _print_figures(result: dict[str, Any]) -> None:
-    from drowsymon.research.evaluation.figure_tables import BY_COUNT, people_table, pooled_table
+    from drowsymon.research.evaluation.figure_tables import BY_COUNT, headline, people_table, pooled_table
 
     for name, group in result["groups"].items():
         print("", printable(f"{name}: {len(group['people'])} people"), "", sep="\n")
+        if text := headline(group["pooled"]):
+            print(text, end="\n\n")
         print_table(*people_table(group))
         print()
         columns, rows = pooled_table(group["pooled"])
         print_table(columns, rows)
         if any(row[-1].endswith("*") for row in rows):
             print(BY_COUNT)
+    print("\ndocs/figures.md defines each name.")
 
 
 def evaluate(
@@ -169,11 +172,13 @@ def tune(
     ] = 1.0,
     label: Labels = None,
     output: Annotated[Path | None, Option("--output", "-o", help="The model. Default: tuned.onnx.")] = None,
+    force: Annotated[bool, Option("--force", help="Write the model even if the tuning has failed.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Set a model's thresholds on your recordings, for a wanted rate of false warnings.
 
-    It reports on each person with thresholds that were set on the others.
+    It reports on each person with thresholds that were set on the others. If that misses the rate, or loses
+    catches for no gain, it writes nothing and exits with 1.
     """
     from drowsymon.research.evaluation import tuning
     from drowsymon.research.evaluation.evaluate import paired
@@ -184,17 +189,23 @@ def tune(
     output = output_or(output, Path("tuned.onnx"), ".onnx")
     recordings = find_labelled(paths, (*settings.label, *(label or ())), reading, note)
     tuned = tuning.tune(recordings, settings, false_per_hour, track)
-    write_whole(output, tuned.model)
     _warn_of_seen(tuned.before)
     people, change = len({item.identity for item in recordings}), paired(tuned.before, tuned.after)
+    objections = tuning.objections(change, false_per_hour)
+    if written := force or not objections:
+        write_whole(output, tuned.model)
     if as_json:
-        print(
-            json.dumps({"model": str(output), "people": people, "shifts": tuned.shifts, "left_out": change})
-        )
+        model = {"model": str(output) if written else None, "objections": objections}
+        print(json.dumps(model | {"people": people, "shifts": tuned.shifts, "left_out": change}))
     else:
         print(f"\n{people} people, each left out of the tuning that judges them:\n")
         print_table(*paired_table(change, "Before", "Tuned"))
         print("\nThresholds moved, in logits:", ", ".join(f"{s} {by:+.1f}" for s, by in tuned.shifts.items()))
     if not any(item.has("closure", *NOT_ALERT) for item in recordings):
         note("Warning: nothing here is labelled drowsy, so what a higher threshold misses was not measured.")
+    for objection in objections:
+        note(f"The tuning has failed. {objection}")
+    if not written:
+        note("Nothing was written. Keep the present model, or add --force.")
+        raise Exit(1)
     note(f"Wrote {output}. Use it with: drowsymon drive SOURCE --model {output}")

@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from drowsymon.errors import DrowsymonError
-from drowsymon.files.named_table import Row, has_columns, named_rows, number
+from drowsymon.files.named_table import Numbers, Row, has_columns, named_rows, number
 from drowsymon.files.recording import Annotation
 from drowsymon.stream.markers import number_text
 
@@ -64,8 +64,11 @@ def read_events(path: Path, notes: list[str]) -> list[Annotation]:
         notes.append(
             f"{len(untimed)} event(s) have no onset, and are left out: the first is in {untimed[0]}."
         )
+    times = Numbers(row[name] for _, row in table for name in ("onset", "duration") if name in row)
     for where, row in (pair for pair in table if "onset" in pair[1]):
-        onset, duration = number(row["onset"]), number(row.get("duration", "0"))
+        onset, duration = (
+            times.read(row.get(name, "0"), f"{where}, `{name}`") for name in ("onset", "duration")
+        )
         for column, value in (("onset", onset), ("duration", duration)):
             if not math.isfinite(value) and row[column].lower() != ("nan" if column == "duration" else ""):
                 raise DrowsymonError(f"{where}: `{column}` must be a number of seconds, not {row[column]!r}.")

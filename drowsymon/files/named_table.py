@@ -1,7 +1,8 @@
 """Reads a small table by its columns' names, however a spreadsheet has saved it."""
 
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
@@ -59,3 +60,37 @@ def number(cell: str) -> float:
         return float(cell.replace(",", ".").replace("\u2212", "-").removeprefix("'"))
     except ValueError:
         return math.nan
+
+
+def _is_in_groups(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*", cell))
+
+
+class Numbers:
+    """Reads cells that share a decimal mark. 1,030 is a thousand beside 12.5, and one beside 12,5."""
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        known = [cell for cell in cells if math.isfinite(number(re.sub("[.,]", "", cell)))]
+        marked = [cell for cell in known if "." in cell or "," in cell]
+        self._decimals = {max(".,", key=cell.rfind) for cell in marked if not _is_in_groups(cell)}
+        if not self._decimals:
+            # Groups would leave the values under 1000 without a mark. A point alone is taken for a decimal.
+            used, has_plain = (
+                set(re.findall("[.,]", "".join(marked))),
+                any(number(c) for c in known if c not in marked),
+            )
+            self._decimals = used if used != {","} or not has_plain else set()
+
+    def read(self, cell: str, where: str) -> float:
+        """NaN if it is no number."""
+        if len(self._decimals) != 1:
+            if _is_in_groups(cell):
+                raise DrowsymonError(
+                    f"{where}: {cell!r} may have a decimal mark or a digit group. Save it without groups."
+                )
+            return number(cell)
+        (decimal,) = self._decimals
+        whole, mark, fraction = cell.partition(decimal)
+        if _is_in_groups(whole):
+            whole = re.sub("[.,]", "", whole)
+        return number(whole + mark + fraction)

@@ -13,13 +13,14 @@ from support import driver, monitoring, write_edf
 from drowsymon import DrowsymonError, Subscriber
 from drowsymon.detect.model import load_model, shipped_path
 from drowsymon.detect.model.card import SIGNS, Trigger
+from drowsymon.files.events import read_events
 from drowsymon.files.recording import Annotation
 from drowsymon.research.evaluation.evaluate import Result, paired
 from drowsymon.research.evaluation.labels import Labelled, find_labelled
 from drowsymon.research.evaluation.meanings import Span, interpret, label_map
 from drowsymon.research.evaluation.operating_point import LogitTrace
 from drowsymon.research.evaluation.scoring import Tally, figures, score
-from drowsymon.research.evaluation.tuning import fit_shifts
+from drowsymon.research.evaluation.tuning import fit_shifts, objections
 from drowsymon.research.packing import packed
 from drowsymon.research.trace import STATES, Trace
 
@@ -122,3 +123,39 @@ def test_a_card_is_packed_as_the_onnx_library_would(tmp_path):
     repacked = onnx.load_from_string(packed(shipped_path().read_bytes(), card))
     onnx.checker.check_model(repacked)
     assert repacked == onnx.load(shipped_path())
+
+
+def test_time_with_a_label_that_has_no_meaning_is_not_unlabelled():
+    spans, _ = interpret([Annotation(100, 50, "nap")], {"unlabelled": "alert"}, 200)
+    assert [(span.start, span.end) for span in spans] == [(0, 100), (150, 200)]
+
+
+@pytest.mark.parametrize(
+    ("cells", "onsets"),
+    [
+        (("12.5", "1,030"), [12.5, 1030]),
+        (("12.5", "1,030.5"), [12.5, 1030.5]),
+        (("12,5", "1,030"), [1.03, 12.5]),
+        (("12,5", "1.030"), [12.5, 1030]),
+        (("12,500", "1,030"), [1.03, 12.5]),
+        (("12", "1.030"), [1.03, 12]),
+        (("12", "1,030"), None),
+    ],
+)
+def test_an_onset_with_a_digit_group_is_read_right_or_refused_by_name(tmp_path, cells, onsets):
+    (path := tmp_path / "a.csv").write_text("onset,duration,label\n" + "".join(f'"{c}",0,x\n' for c in cells))
+    if onsets:
+        assert [event.onset for event in read_events(path, [])] == onsets
+    else:
+        with pytest.raises(DrowsymonError, match="line 3, `onset`: '1,030'"):
+            read_events(path, [])
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "caught", "said"),
+    [(3, 0.9, -0.1, []), (3, 1.4, 0, ["misses"]), (0.5, 0.5, -0.1, ["loses"])],
+)
+def test_a_tuning_that_misses_its_rate_or_loses_for_nothing_is_objected_to(before, after, caught, said):
+    rate = {"second": after, "difference": after - before}
+    found = objections({"false_warnings_per_hour": rate, "microsleeps_warned": {"difference": caught}}, 1.0)
+    assert [text.split()[1] for text in found] == said

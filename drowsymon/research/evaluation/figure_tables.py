@@ -10,7 +10,7 @@ _BY_PERSON = {
     "blink_sensitivity": "blink sens.",
     "blink_precision": "blink prec.", "trials_right": "trials", "cued_closures_right": "closures",
     "closures_found": "closures found", "time_no_signal": "no signal",
-    "microsleeps_1_to_3s_warned": "1-3 s", "microsleeps_3_to_15s_warned": "3-15 s",
+    "microsleeps_warned": "microsleeps",
     "warnings_marked_true": "marked true",
 }  # fmt: skip
 _SHARES_OF_TIME = ("sensitivity", "specificity", "alert_time_in_warning", "first_wake_critical")
@@ -29,7 +29,7 @@ def shown(name: str, value: float | None) -> str:
 
 
 def _is_time(name: str) -> bool:
-    return name in _SHARES_OF_TIME or name.startswith("time_")
+    return name in _SHARES_OF_TIME or name.startswith(("time_", "sleep_time_"))
 
 
 def _time(ticks: int) -> str:
@@ -64,6 +64,21 @@ def pooled_table(pooled: dict[str, Any]) -> Table:
         )
         for name, figure in pooled.items()
     ]
+
+
+def headline(pooled: dict[str, Any]) -> str:
+    """The two figures to quote, as far as the labels give them."""
+    parts = []
+    if found := pooled.get("microsleeps_warned"):
+        parts.append(
+            f"Microsleeps of 1 s or more that raised a new warning: {found['hits']} of {found['of']}."
+        )
+    elif found := pooled.get("episodes_caught"):
+        parts.append(f"Drowsy episodes that raised a new warning: {found['hits']} of {found['of']}.")
+    if found := pooled.get(name := "false_warnings_per_hour"):
+        counted = _count(name, found["hits"], found["of"])
+        parts.append(f"False warnings, critical ones included: {found['value']:.2f} an hour ({counted}).")
+    return " ".join(parts)
 
 
 def people_table(group: dict[str, Any]) -> Table:

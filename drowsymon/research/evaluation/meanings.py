@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -44,7 +45,7 @@ class Use:
 
 
 def _plain(text: str) -> str:
-    return " ".join(text.lower().replace("_", " ").split())
+    return " ".join(unicodedata.normalize("NFC", text).lower().replace("_", " ").split())
 
 
 def _known(text: str) -> str | None:
@@ -103,7 +104,7 @@ def interpret(
         taken = sorted(
             (a.onset, a.onset + a.duration)
             for a, meaning in named
-            if meaning == "ignore" or meaning.startswith("bad")
+            if a.duration and not _known(meaning)  # it has a label, even if none that we know
         )
         taken = sorted([*taken, *((s.start, s.end) for s in spans if s.label in (*_STATES, "closure"))])
         spans += (rest := _without([Span(label, 0.0, end)], taken))

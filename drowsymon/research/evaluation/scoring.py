@@ -109,6 +109,8 @@ def _score_microsleeps(labelled: Labelled, trace: Trace, tally: Tally) -> None:
         tally.count("microsleeps_under_standing_warning", warning[first - 1])
         if not warning[first - 1]:
             tally.count(f"microsleeps_{length}_warned", warning[first:last].any())
+            if length != "under_1s":
+                tally.count("microsleeps_warned", warning[first:last].any())
         if span.end - span.start >= _LENGTHS["1_to_3s"] - 1e-6 and not critical[first - 1]:
             tally.count(f"microsleeps_{length}_critical", critical[first:last].any())
 

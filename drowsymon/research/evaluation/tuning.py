@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -35,6 +36,7 @@ from drowsymon.research.parallel import ShowProgress, in_parallel
 
 LEAST_PEOPLE, LEAST_HOURS = 4, 0.5
 _FOLDS = 4
+_CATCHES = ("microsleeps_warned", "episodes_caught", "deep_sleep_critical_in_60s")
 _LOWEST_SHIFT = -1.0  # logits. A few quiet hours cannot show that a still lower threshold would be safe
 _SHARES = np.geomspace(4, 0.05, 30)  # of the wanted rate, which all signs' allowances add up to
 
@@ -103,6 +105,19 @@ def _tuned(onnx: bytes, model: Model, shifts: Shifts, recordings: Sequence[Label
     point = {level: _shifted(model.triggers(level), shifts) for level in SENSITIVITIES}
     people = tuple(sorted({*model.card.people, *(item.identity for item in recordings)}))
     return packed(onnx, msgspec.structs.replace(model.card, operating_point=point, people=people))
+
+
+def objections(change: dict[str, dict[str, Any]], wanted: float) -> list[str]:
+    """To a tuning, given its figures before and after on the people who were left out."""
+    rate, found = change["false_warnings_per_hour"], []
+    if rate["second"] > wanted:
+        found.append(
+            f"It misses the wanted rate: {rate['second']:.2f} false warnings an hour, not {wanted:g}."
+        )
+    lost = [name for name in _CATCHES if name in change and change[name]["difference"] < 0]
+    if lost and rate["difference"] >= 0:
+        found.append(f"It loses catches ({', '.join(lost)}), and gives no fewer false warnings.")
+    return found
 
 
 def _trace(job: tuple[Labelled, Config]) -> LogitTrace:
