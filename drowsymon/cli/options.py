@@ -112,6 +112,7 @@ Insecure = Annotated[bool, Option("--insecure", help="Allow other machines witho
 OwnKey = Annotated[str | None, option("This side's .key_secret file, for CURVE.", "FILE")]
 Control = Annotated[str | None, option("The control socket. Default: the next port.", "ENDPOINT")]
 Jsonl = Annotated[bool, Option("--jsonl", help="Print every message as a line, and nothing else.")]
+Figures = Annotated[str | None, option("Also save each plot beside the page, in this format.", "svg|pdf")]
 AsJson = Annotated[bool, Option("--json", help="Print JSON instead.")]
 Speed = Annotated[float, Option(help="Times real time, for recordings and `sim`.")]
 

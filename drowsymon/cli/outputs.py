@@ -1,9 +1,12 @@
 """Checks a command's outputs before the work rather than after it."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
+from drowsymon.apps.terminal import note
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.ownership import check_replaceable
+from drowsymon.files.replace import write_whole
 
 
 def check_output(path: Path, *suffixes: str) -> None:
@@ -29,3 +32,18 @@ def made_folder(path: Path | None) -> Path | None:
     except OSError as error:
         raise DrowsymonError(f"Cannot make the folder {path}: {error.strerror}.") from error
     return path
+
+
+def figure_kind(given: str | None) -> str | None:
+    if (kind := given and given.lower().lstrip(".")) not in (None, "svg", "pdf"):
+        raise DrowsymonError(f"--figures takes svg or pdf, not {given!r}.")
+    return kind
+
+
+def write_figures(page: Path, figures: Mapping[str, bytes]) -> None:
+    """Beside their page, and named after it."""
+    paths = {page.with_name(f"{page.stem}-{name}"): content for name, content in figures.items()}
+    check_replaceable(*paths, remedy="Give the page another name with -o.")
+    for path, content in paths.items():
+        write_whole(path, content, private=True)
+        note(f"Wrote {path}.")

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from drowsymon.apps.terminal import note, print_table, track
-from drowsymon.cli.options import AsJson, Jsonl, Reading, UnbuiltJudging, given_settings
-from drowsymon.cli.outputs import output_or
+from drowsymon.cli.options import AsJson, Figures, Jsonl, Reading, UnbuiltJudging, given_settings
+from drowsymon.cli.outputs import figure_kind, output_or, write_figures
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.wording import clock, in_words, printable
 
@@ -191,6 +191,7 @@ def report(
     unbuilt: UnbuiltJudging,
     reading: Reading,
     output: Annotated[Path | None, Option("--output", "-o", help="The page. Default: drive.html.")] = None,
+    figures: Figures = None,
 ) -> None:
     """Write a self-contained HTML report of a drive, or of several shifts.
 
@@ -203,6 +204,10 @@ def report(
         from drowsymon.apps.home.shift import summaries_of
         from drowsymon.apps.home.summary_page import shifts_page, summary_page
 
+        if figures:
+            raise DrowsymonError(
+                "--figures is for a recording. A shift's page is vector graphics: print it as PDF."
+            )
         summaries = summaries_of(paths)
         write_whole(
             output, shifts_page(summaries) if len(summaries) > 1 else summary_page(summaries[0]), private=True
@@ -211,11 +216,13 @@ def report(
         from drowsymon.files.judged_by import as_recorded
         from drowsymon.research.analysis.analysis import engine_for
         from drowsymon.research.analysis.export import provenance
+        from drowsymon.research.analysis.plots import Plots
         from drowsymon.research.analysis.report import drive_report
 
-        settings = unbuilt()
+        settings, plots = unbuilt(), Plots(figure_kind(figures))
         found = opened(paths[0], reading.wanting(settings.eeg, settings.eog))
         start = as_recorded(found, settings, given_settings(unbuilt))
-        page = drive_report(found, engine_for(found, start, note)[0], provenance(start.config))
+        page = drive_report(found, engine_for(found, start, note)[0], provenance(start.config), plots)
         write_whole(output, page, private=True)
+        write_figures(output, plots.files)
     print(f"Wrote {output}.")

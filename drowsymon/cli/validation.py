@@ -7,8 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from drowsymon.apps.terminal import note, print_table
-from drowsymon.cli.options import AsJson
-from drowsymon.cli.outputs import output_or
+from drowsymon.cli.options import AsJson, Figures
+from drowsymon.cli.outputs import figure_kind, output_or, write_figures
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.ownership import check_replaceable
 from drowsymon.files.replace import write_whole
@@ -34,6 +34,7 @@ def validate(
     output: Annotated[
         Path | None, Option("--output", "-o", help="Default: validation.html in FOLDER. JSON goes beside it.")
     ] = None,
+    figures: Figures = None,
     as_json: AsJson = False,
 ) -> None:
     """Relate the score and the warnings to a study's markers.
@@ -42,9 +43,11 @@ def validate(
     """
     from drowsymon.research.analysis import validation
     from drowsymon.research.analysis.kss import against_kss
+    from drowsymon.research.analysis.plots import Plots
     from drowsymon.research.analysis.results import CODED, load_results, marker_kinds
     from drowsymon.research.analysis.validation_page import COLUMNS, result_rows, validation_page
 
+    plots = Plots(figure_kind(figures))
     recordings, about = load_results(results)
     output = output_or(output, results / "validation.html", ".html", ".htm")
     check_replaceable(output.with_suffix(".json"), remedy="The JSON goes there: choose another name with -o.")
@@ -69,8 +72,9 @@ def validate(
         "kss": against_kss(recordings, kss) if kss else None,
         "analysis": about,
     }
-    write_whole(output, validation_page(result))
-    write_whole(output.with_suffix(".json"), json.dumps(result, indent=1))
+    write_whole(output, validation_page(result, plots), private=True)
+    write_figures(output, plots.files)
+    write_whole(output.with_suffix(".json"), json.dumps(result, indent=1), private=True)
     if as_json:
         print(json.dumps(result))
     else:

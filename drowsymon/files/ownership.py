@@ -24,6 +24,8 @@ _MARKS = {
     ".html": _PAGE,
     ".htm": _PAGE,
     ".png": rb"\x89PNG.{0,100}Software\0drowsymon",
+    ".svg": rb"<\?xml.{0,1500}<dc:title>drowsymon</dc:title>",
+    ".pdf": rb"%PDF.*/Creator \(drowsymon\)",
     ".onnx": rb'.*drowsymon.{1,6}\{"version":',
 }
 _LARGEST_READ = 1 << 26

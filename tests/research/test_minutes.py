@@ -133,3 +133,13 @@ def test_a_tone_on_an_edge_counts_half_to_each_side(tmp_path, hz, below, above):
     (row,) = analyze(tmp_path / "tone.edf", all_channels=True).minutes
     for name in (below, above, f"Cz.{below}", f"Cz.{above}"):
         assert row[name] == pytest.approx(60**2 / 4, rel=0.08)
+
+
+def test_each_plot_is_saved_for_a_paper_and_replaces_no_foreign_file(cli, tmp_path):
+    write_edf(tmp_path / "a.edf", driver(30))
+    for kind in ("svg", "svg", "pdf"):
+        cli("report", "a.edf", "--figures", kind)
+    drawn = (tmp_path / "drive-relative-band-powers.svg").read_text()
+    assert ">theta<" in drawn and ">Time (min:s)<" in drawn and len(list(tmp_path.glob("drive-*.pdf"))) == 4
+    (tmp_path / "drive-spectrogram.pdf").write_text("precious")
+    assert "no earlier result" in cli("report", "a.edf", "--figures", "pdf", status=2).stderr

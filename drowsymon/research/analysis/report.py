@@ -30,7 +30,7 @@ from drowsymon.files.html import (
 from drowsymon.files.recording import Recording
 from drowsymon.protocol.messages import WAVEFORM, Message
 from drowsymon.protocol.wording import clock, in_words
-from drowsymon.research.analysis.plots import plot
+from drowsymon.research.analysis.plots import Plots
 from drowsymon.research.analysis.summary import Summary
 from drowsymon.research.evaluation.labels import Labelled, side_annotations
 from drowsymon.research.evaluation.meanings import interpret
@@ -56,10 +56,11 @@ class _Replayed:
     summary: Summary
     trace: Trace
     spectra: Floats  # the mean for each column of time; NaN where there was none
+    plots: Plots
 
     def time_axis(self, axes: Axes) -> None:
         span, room = self.recording.span, axes.figure.bbox.width / axes.figure.dpi
-        axes.set_xlim(0, span)
+        axes.set(xlim=(0, span), xlabel="Time (min:s)" if span < 3600 else "Time (h:min:s)")
         axes.xaxis.set_major_locator(
             MultipleLocator(next((s for s in _TIME_STEPS if span / s <= room), span / 4))
         )
@@ -84,7 +85,7 @@ class _Replayed:
         return (edges[1:] + edges[:-1]) / 2, sums / np.where(counts, counts, np.nan)
 
 
-def _follow(recording: Recording, engine: Engine) -> _Replayed:
+def _follow(recording: Recording, engine: Engine, plots: Plots) -> _Replayed:
     columns = int(np.clip(recording.span, 1, _COLUMNS))
     summary, sums, counts = Summary(), np.zeros((columns, TOP_HZ + 1)), np.zeros((columns, 1))
 
@@ -100,7 +101,7 @@ def _follow(recording: Recording, engine: Engine) -> _Replayed:
 
     engine.waveforms = True
     trace = trace_of(batches(), lambda name: name.endswith(("_relative", "total_60", "total_60_ratio")))
-    return _Replayed(recording, summary, trace, sums / np.where(counts, counts, np.nan))
+    return _Replayed(recording, summary, trace, sums / np.where(counts, counts, np.nan), plots)
 
 
 def _time_line(drive: _Replayed) -> Html:
@@ -133,17 +134,11 @@ def _time_line(drive: _Replayed) -> Html:
         axes.set_ylim(-0.52 if labels else -0.3, 1.14 if drive.markers else 1.04)
         drive.time_axis(axes)
 
-    keys = [
-        paragraph(
-            "State:",
-            *(key(STATE_COLOURS[s], s.replace("_", " ")) for s in STATES if drive.summary.states[s]),
-        )
-    ]
+    keys = {s.replace("_", " "): STATE_COLOURS[s] for s in STATES if drive.summary.states[s]}
+    keys |= {f"label: {_LABELS[label][0]}": _LABELS[label][1] for label in labels}
     if drive.markers:
-        keys.append(paragraph(key(BLUE, "markers, along the top")))
-    if labels:
-        keys.append(paragraph("The file's labels:", *(key(*_LABELS[label][::-1]) for label in labels)))
-    return section("State and score", *keys, plot(draw, 2.7, "State and score over time"))
+        keys["markers, at the top"] = BLUE
+    return section("State and score", drive.plots.plot(draw, 2.9, "State and score", keys))
 
 
 def _eeg(drive: _Replayed) -> list[Html]:
@@ -165,7 +160,8 @@ def _eeg(drive: _Replayed) -> list[Html]:
         bar = axes.figure.colorbar(image, place, orientation="horizontal")
         ticks = np.linspace(low, high, 4)
         bar.set_ticks(ticks.tolist(), labels=[f"{float(f'{10**tick:.2g}'):g}" for tick in ticks])
-        axes.set(yticks=[4, 8, 12, 20, 30], ylabel="Hz")
+        place.text(1.06, 0.5, "µV²/Hz", va="center", transform=place.transAxes)
+        axes.set(yticks=[4, 8, 12, 20, 30], ylabel="Frequency (Hz)")
         drive.time_axis(axes)
 
     def trends(axes: Axes) -> None:
@@ -175,14 +171,9 @@ def _eeg(drive: _Replayed) -> list[Html]:
         axes.set(ylim=(0, None), ylabel="% of 1-30 Hz")
         drive.time_axis(axes)
 
-    keys = paragraph(*(key(colour, band) for band, colour in _BAND_COLOURS.items()))
     return [
-        section(
-            "Spectrogram",
-            paragraph("Power in µV²/Hz, on a log scale."),
-            plot(spectrogram, 2.7, "Spectrogram"),
-        ),
-        section("Band trends", keys, plot(trends, 2.0, "Relative band powers")),
+        section("Spectrogram", drive.plots.plot(spectrogram, 2.9, "Spectrogram")),
+        section("Band trends", drive.plots.plot(trends, 2.2, "Relative band powers", _BAND_COLOURS)),
     ]
 
 
@@ -230,21 +221,21 @@ def _blinks(drive: _Replayed) -> Html:
             axes.plot(drive.trace.feature_t, mean, color=INK)
             if (ratio := features.get("blinks.fwhm_total_60_ratio")) is not None:
                 axes.axhline(np.nanmedian(mean / ratio), color=_GREEN, linestyle="--")
-        axes.set(yscale="log", ylabel="seconds")
+        axes.set(yscale="log", ylabel="Duration (s)")
         longest = max(e["duration"] for found in events.values() for e in found)
         ticks = [tick for tick in (0.1, 0.2, 0.5, 1, 3, 10, 30) if tick <= max(2 * longest, 0.5)]
         axes.set_yticks(ticks, [f"{tick:g}" for tick in ticks])
         axes.yaxis.set_minor_formatter(NullFormatter())
         drive.time_axis(axes)
 
-    keys = paragraph(
-        key(BLUE, "blink"),
-        key(ORANGE, "closure"),
-        key(_GREY, "doubtful closure"),
-        key(INK, "mean of 60 s"),
-        key(_GREEN, "baseline"),
-    )
-    return section("Blink durations", keys, plot(draw, 2.0, "Blink durations"))
+    keys = {
+        "blink": BLUE,
+        "closure": ORANGE,
+        "doubtful closure": _GREY,
+        "mean of 60 s": INK,
+        "baseline": _GREEN,
+    }
+    return section("Blink durations", drive.plots.plot(draw, 2.2, "Blink durations", keys))
 
 
 def _markers(drive: _Replayed) -> list[Html]:
@@ -276,8 +267,8 @@ def _coverage(summary: Summary) -> Html:
     return section("Signal coverage", *parts, *map(paragraph, list(summary.notes)[:8]))
 
 
-def drive_report(recording: Recording, engine: Engine, about_run: Message) -> str:
-    drive = _follow(recording, engine)
+def drive_report(recording: Recording, engine: Engine, about_run: Message, plots: Plots) -> str:
+    drive = _follow(recording, engine, plots)
     summary, info = drive.summary, recording.info
     if not summary.t:
         raise DrowsymonError(f"{recording.path} is too short for a report.")

@@ -14,12 +14,12 @@ from drowsymon.stream import Floats
 VALIDATION_VERSION = 1
 LAGS = np.arange(-60, 31)  # seconds around an event
 _SHUFFLES = 999
-_LEAST_MARKERS, _LEAST_PEOPLE = 4, 3  # of one person, for a correlation; and for an interval
+LEAST_MARKERS, LEAST_PEOPLE = 4, 3  # of one person, for a correlation; and for an interval
 _MOST_AT_ONCE = 1_000_000  # values
 
 
 def _mean_with_interval(values: Sequence[float]) -> tuple[float | None, list[float] | None]:
-    if len(values) < _LEAST_PEOPLE:
+    if len(values) < LEAST_PEOPLE:
         return float(np.mean(values)) if len(values) else None, None
     mean = float(np.mean(values))
     reach = float(stats.t.ppf(0.975, len(values) - 1) * np.std(values, ddof=1) / len(values) ** 0.5)
@@ -42,7 +42,7 @@ def correlation(
             [[measure(recording, recording.at(name)[0]), recording.at(name)[1]] for recording in theirs]
         )
         scores, values = pairs[:, np.isfinite(pairs).all(axis=0)]
-        if len(scores) >= _LEAST_MARKERS and np.ptp(scores) > 0 and np.ptp(values) > 0:
+        if len(scores) >= LEAST_MARKERS and np.ptp(scores) > 0 and np.ptp(values) > 0:
             rho = float(stats.spearmanr(scores, values).statistic)
             people[person] = {"rho": rho, "scores": scores.round(3).tolist(), "values": values.tolist()}
     z = np.arctanh(np.clip([entry["rho"] for entry in people.values()], -0.99, 0.99))

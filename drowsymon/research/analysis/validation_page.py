@@ -5,12 +5,24 @@ from functools import partial
 import numpy as np
 from matplotlib.axes import Axes
 
-from drowsymon.files.html import BLUE, ORANGE, Html, key, made_with, page, paragraph, section, table
+from drowsymon.files.html import BLUE, ORANGE, Html, made_with, page, paragraph, section, table
 from drowsymon.research.analysis.kss import ALERT_KSS, EARLY_KSS, KSS_SECONDS, SLEEPY_KSS
-from drowsymon.research.analysis.plots import plot
-from drowsymon.research.analysis.tables import Row
+from drowsymon.research.analysis.plots import Plots
+from drowsymon.research.analysis.tables import BEFORE_SECONDS, Row
+from drowsymon.research.analysis.validation import LEAST_MARKERS, LEAST_PEOPLE
 
 COLUMNS = ("Marker", "Figure", "Value", "95% over people", "p", "People", "Markers")
+_NO_CORRELATION = f"nobody has {LEAST_MARKERS} markers whose values and scores both vary"
+_EXPLAINED = (
+    "The score is the monitor's evidence of drowsiness, from 0 to 1. It is 0.5 or more during a warning. A "
+    "warning is the state drowsy or critical.",
+    "For a marker with a number, Spearman's rank correlation is taken within each person, and averaged over "
+    "people as Fisher's z. Above 0, higher numbers go with higher scores.",
+    f"For an event, the value is a difference: the mean score of the {BEFORE_SECONDS} s before it, minus the "
+    "same with all events moved to random times. Above 0, the score rose before the events.",
+    f"An interval takes {LEAST_PEOPLE} people. The p values are not corrected for the number of rows. Anything "
+    "that grows with the time at the wheel will correlate with anything else that does.",
+)
 _KSS = {
     "warned_when_sleepy": f"warned before ratings of {SLEEPY_KSS} or more",
     "warned_when_alert": f"warned before ratings of {ALERT_KSS} or less",
@@ -18,44 +30,39 @@ _KSS = {
 
 
 def _cells(
-    value: float | None, bounds: list[float] | None, form: str, p: float | None
+    value: float | None, bounds: list[float] | None, form: str, p: float | None, why_none: str
 ) -> tuple[str, str, str]:
     return (
-        "-" if value is None else format(value, form),
+        f"none: {why_none}" if value is None else format(value, form),
         " to ".join(format(bound, form) for bound in bounds) if bounds else "-",
         "-" if p is None else "< 0.001" if p < 0.001 else f"{p:.3f}",
     )
 
 
+def _row(entry: Row, marker: str, figure: str, title: str, why_none: str) -> tuple[object, ...]:
+    cells = _cells(entry[figure], entry["ci95"], "+.2f", entry["p"], why_none)
+    return marker, title, *cells, len(entry["people"]), entry["markers"]
+
+
 def result_rows(result: Row) -> list[tuple[object, ...]]:
     rows: list[tuple[object, ...]] = []
-    for kind, figure, title in (
-        ("numeric", "rho", "correlation with the score"),
-        ("events", "difference", "score before, over shuffled times"),
-    ):
-        for entry in result[kind]:
-            cells = _cells(entry[figure], entry["ci95"], "+.2f", entry["p"])
-            rows.append((entry["marker"], title, *cells, len(entry["people"]), entry["markers"]))
+    for entry in result["numeric"]:
+        title = f"Spearman's rho with the mean score of the {entry['seconds_before']:g} s before"
+        rows.append(_row(entry, entry["marker"], "rho", title, _NO_CORRELATION))
+    for entry in result["events"]:
+        title = f"mean score of the {entry['seconds_before']:g} s before, minus that at random times"
+        rows.append(_row(entry, entry["marker"], "difference", title, "no event has a score before it"))
     for name, title in _KSS.items() if (kss := result["kss"]) else ():
-        cells = _cells(kss[name]["value"], kss[name]["ci95"], ".0%", None)
+        cells = _cells(kss[name]["value"], kss[name]["ci95"], ".0%", None, "there is no such rating")
         people = sum(bool(entry[name][1]) for entry in kss["people"].values())
         rows.append((kss["marker"], title, *cells, people, kss[name]["of"]))
     if kss:
         approval, tiredness = kss["warned_by_kss_8"], kss["tiredness"]
         counts = len(approval["people"]), sum(of for _, of in approval["people"].values())
         for figure, title in (("mean", "mean over people"), ("lower_bound", "its lower 90% bound")):
-            cells = _cells(approval[figure], None, ".0%", None)
+            cells = _cells(approval[figure], None, ".0%", None, f"too few people reached {SLEEPY_KSS}")
             rows.append((kss["marker"], f"warned by the first {SLEEPY_KSS}: {title}", *cells, *counts))
-        cells = _cells(tiredness["rho"], tiredness["ci95"], "+.2f", tiredness["p"])
-        rows.append(
-            (
-                kss["marker"],
-                "correlation with tiredness",
-                *cells,
-                len(tiredness["people"]),
-                tiredness["markers"],
-            )
-        )
+        rows.append(_row(tiredness, kss["marker"], "rho", "Spearman's rho with tiredness", _NO_CORRELATION))
     return rows
 
 
@@ -66,7 +73,11 @@ def _draw_pairs(found: Row, axes: Axes) -> None:
         axes.plot(
             ends, np.polyval(np.polyfit(entry["values"], entry["scores"], 1), ends), color=dots.get_color()
         )
-    axes.set(ylim=(-0.03, 1.03), ylabel="score")
+    axes.set(
+        ylim=(-0.03, 1.03),
+        ylabel=f"Score, {found['seconds_before']:g} s before",
+        xlabel=f"Value of {found['marker']}",
+    )
 
 
 def _draw_course(found: Row, axes: Axes) -> None:
@@ -80,8 +91,8 @@ def _draw_course(found: Row, axes: Axes) -> None:
         np.mean([entry["shuffled"] for entry in found["people"].values()]), color=ORANGE, linestyle="--"
     )
     axes.axvline(0, color="0.7", linewidth=0.8)
-    axes.set(ylim=(0, 1.03), ylabel="score", xlim=seconds[[0, -1]])
-    axes.set_xticks([-60, -30, 0, 30], ["-60 s", "-30 s", "event", "+30 s"])
+    axes.set(ylim=(0, 1.03), xlim=seconds[[0, -1]], xticks=[-60, -30, 0, 30])
+    axes.set(ylabel="Score", xlabel=f"Seconds from {found['marker']}")
 
 
 def _kss_sections(kss: Row) -> list[Html]:
@@ -116,21 +127,19 @@ def _kss_sections(kss: Row) -> list[Html]:
     ]
 
 
-def validation_page(result: Row) -> str:
+def validation_page(result: Row, plots: Plots) -> str:
     parts = []
     for found in (entry for entry in result["numeric"] if entry["people"]):
         about = (
             f"Across is the marker's number, and up the mean score of the {found['seconds_before']:g} s "
             "before it. Each colour is a person, with their own trend."
         )
-        picture = plot(partial(_draw_pairs, found), 2.6, "Score against the marker")
+        picture = plots.plot(partial(_draw_pairs, found), 2.8, f"Score against {found['marker']}")
         parts.append(section(f"The score against {found['marker']}", paragraph(about), picture))
     for found in (entry for entry in result["events"] if entry["people"]):
-        keys = paragraph(
-            key(BLUE, "mean over people, with its 95% interval"), key(ORANGE, "at shuffled times")
-        )
-        picture = plot(partial(_draw_course, found), 2.4, "Score around the event")
-        parts.append(section(f"The score around {found['marker']}", keys, picture))
+        keys = {"mean over people, with its 95% interval": BLUE, "at random times": ORANGE}
+        picture = plots.plot(partial(_draw_course, found), 2.6, f"Score around {found['marker']}", keys)
+        parts.append(section(f"The score around {found['marker']}", picture))
     failed = result["analysis"]["failed"]
     return page(
         "The monitor against behaviour",
@@ -141,10 +150,7 @@ def validation_page(result: Row) -> str:
         section(
             "Results",
             table(COLUMNS, result_rows(result)),
-            paragraph(
-                "The p values are not corrected for the number of rows. Anything that grows with the "
-                "time at the wheel will correlate with anything else that does."
-            ),
+            *map(paragraph, _EXPLAINED),
         ),
         *parts,
         *(_kss_sections(result["kss"]) if result["kss"] else []),

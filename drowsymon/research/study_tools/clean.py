@@ -17,7 +17,7 @@ from drowsymon.files.edf_writer import EdfWriter, Grid
 from drowsymon.files.html import BLUE, ORANGE
 from drowsymon.files.recording import Annotation, Recording
 from drowsymon.files.replace import replacing
-from drowsymon.research.analysis.plots import png
+from drowsymon.research.analysis.plots import picture
 from drowsymon.research.study_tools.ica import ica
 from drowsymon.research.study_tools.zero_phase import zero_phase
 from drowsymon.stream import Floats, StreamInfo
@@ -113,4 +113,4 @@ def before_and_after(cleaned: Cleaned) -> bytes:
         trace.legend()
         spectrum.set(xlabel="Hz", ylabel="dB over 1 µV²/Hz")
 
-    return png(draw, 10, 5.5)
+    return picture(draw, 10, 5.5)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from drowsymon.files.html import BLUE, ORANGE, key, page, paragraph, section, table
-from drowsymon.research.analysis.plots import plot
+from drowsymon.research.analysis.plots import Plots
 from drowsymon.research.study_tools.compare import HZ, TESTED, Comparison, significant_share
 from drowsymon.research.study_tools.statistics import ALPHA
 
@@ -99,13 +99,15 @@ def comparison_page(comparison: Comparison) -> str:
             paragraph(
                 "Cohen's d of relative power; red is higher in the second. Numbers mark significant cells."
             ),
-            plot(partial(_draw_effects, comparison), 0.7 + 0.24 * len(comparison.spectra), "Effect sizes"),
+            Plots().plot(
+                partial(_draw_effects, comparison), 0.86 + 0.24 * len(comparison.spectra), "Effect sizes"
+            ),
         ),
         *(
             section(
                 f"Spectra at {channel}",
                 keys,
-                plot(partial(_draw_spectra, comparison, channel), 2.2, "Spectra"),
+                Plots().plot(partial(_draw_spectra, comparison, channel), 2.4, "Spectra"),
             )
             for channel in list(dict.fromkeys(row["channel"] for row in strongest))[:_PLOTTED]
         ),

@@ -12,7 +12,7 @@ from drowsymon.errors import DrowsymonError
 from drowsymon.features.dsp.change import METRICS, STEP_SECONDS, ChangeRule, band_metrics
 from drowsymon.files.html import BLUE, ORANGE
 from drowsymon.files.recording import Recording
-from drowsymon.research.analysis.plots import png
+from drowsymon.research.analysis.plots import picture
 from drowsymon.research.study_tools.statistics import ALPHA, permutation_test
 from drowsymon.research.study_tools.zero_phase import zero_phase
 from drowsymon.stream import Floats
@@ -221,4 +221,4 @@ def response_plot(response: Response, labels: tuple[str, str]) -> bytes:
         spectral.bar([f"{low}-{high}" for low, high in BANDS], response.change_db, color=BLUE)
         spectral.set(title=f"Spectral change, p = {response.spectral_p:.3f}", xlabel="Hz", ylabel="dB")
 
-    return png(draw, 11, 3.8)
+    return picture(draw, 11, 3.8)
