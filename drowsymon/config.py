@@ -79,6 +79,7 @@ class DriveConfig(msgspec.Struct, frozen=True, kw_only=True):
     units: str | None = None
     board: str | None = None
     channels: str | tuple[str, ...] = ()
+    stream: str | None = None
     serial_port: str | None = None
     mac_address: str | None = None
     file: str | None = None

@@ -1,5 +1,6 @@
 """The pure pipeline: samples in, messages out. It has no clock, thread or socket."""
 
+import unicodedata
 import warnings
 
 import numpy as np
@@ -135,7 +136,8 @@ class Engine:
             )
         if isinstance(item, Marker):
             onset = max(self._front_end.samples / self.info.rate - item.ago, 0.0)
-            self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=item.text)
+            label = unicodedata.normalize("NFC", item.text)
+            self._outbox.event("marker", onset=round(onset, 4), duration=item.duration, label=label)
             return self._outbox.take()
         if isinstance(item, Clock):
             newest = (self._front_end.samples - 1) / self.info.rate

@@ -25,6 +25,7 @@ from drowsymon.stream import (
     StreamInfo,
     guess_unit,
     microvolts_per,
+    unit_doubts,
 )
 from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.stream.continuity import Continuity
@@ -168,6 +169,7 @@ class LslSource:
             if stated or guess_unit(samples):
                 notes: list[str] = []
                 self._scales = np.array([self._options.scale(u, samples, notes, f) for u, f in self._units])
+                notes += unit_doubts(np.clip(samples, -1e30, 1e30) * self._scales)
                 items += [Notice("units", note) for note in notes]
         if self._scales is not None:
             samples = np.clip(samples, -1e30, 1e30) * self._scales

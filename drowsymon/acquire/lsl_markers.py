@@ -9,7 +9,7 @@ from typing import Any
 from drowsymon.acquire.lsl import LslSource, load_pylsl
 from drowsymon.acquire.source import Source
 from drowsymon.stream import Item, Marker, Notice, StreamInfo
-from drowsymon.stream.markers import is_idle, marker_text
+from drowsymon.stream.markers import is_held, is_idle, marker_text
 
 _SAME_CLOCK = 10.0  # seconds: stamps further apart than this come from different clocks
 _PATIENCE = 2.0  # a marker waits this long for the samples of its time
@@ -49,14 +49,16 @@ class WithMarkers:
         inlet = self._pylsl.StreamInlet(stream, recover=False)
         inlet.open_stream(timeout=2.0)
         self._notices.append(Notice("markers", f"Taking markers from {name}."))
-        last = None
+        rate, is_text = stream.nominal_srate(), stream.channel_format() == self._pylsl.cf_string
+        last, last_stamp = None, 0.0
         while not stop.is_set():
             # As an array the texts stay bytes, which pylsl would fail on unless they are UTF-8.
             rows, stamps = inlet.pull_chunk(0.2, 1024, min_samples=1, as_numpy=True)
             arrival = self._pylsl.local_clock()
             for text, stamp in zip(map(marker_text, rows), stamps, strict=False):
-                repeated, last = text == last, text
-                if not (stream.nominal_srate() and (repeated or is_idle(text))):
+                repeated = text == last and is_held(is_text, rate, stamp - last_stamp)
+                last, last_stamp = text, stamp
+                if not (repeated or (rate and is_idle(text))):
                     self._waiting.append((float(stamp) + inlet.time_correction(2.0), arrival, text))
 
     def read(self, wanted: int) -> list[Item] | None:

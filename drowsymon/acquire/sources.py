@@ -60,7 +60,7 @@ def source_for_drive(drive: DriveConfig, config: Config) -> Source:
         key, equals, given[key] = option.partition("=")
         if not equals:
             raise DrowsymonError(f"--board-option takes KEY=VALUE, not {option!r}.")
-    options = ReadOptions.of(drive.rate, drive.units, drive.board, drive.channels)
+    options = ReadOptions.of(drive.rate, drive.units, drive.board, drive.channels, drive.stream)
     connection = {key: value for key, value in given.items() if value}
     source = make_source(str(drive.source), config, drive.speed, options, connection)
     return FaultySource(source, [Injection.parse(text) for text in drive.inject]) if drive.inject else source

@@ -146,6 +146,7 @@ Board = Annotated[str | None, option("The board that made a BrainFlow file.", "N
 Channels = Annotated[
     str | None, option("New names, in order: for all columns, or for the EEG ones.", "A,B,...")
 ]
+Stream = Annotated[str | None, option("Which EEG stream of an XDF file, by name or id.", "NAME")]
 Duration = Annotated[float | None, Option(help="Stop after this much stream time.", metavar="SECONDS")]
 HomeFolder = Annotated[str | None, option("Of drivers and shifts. Default: your data folder.", "FOLDER")]
 OnChange = Annotated[str | None, option("Run this at each change; see DROWSYMON_STATE.", "COMMAND")]
@@ -153,11 +154,15 @@ Device = Annotated[str | None, option("An audio device's number, or part of its 
 
 
 def _reading(
-    rate: Rate = None, units: Units = None, board: Board = None, channels: Channels = None
+    rate: Rate = None,
+    units: Units = None,
+    board: Board = None,
+    channels: Channels = None,
+    stream: Stream = None,
 ) -> ReadOptions:
     from drowsymon.stream.options import ReadOptions
 
-    return ReadOptions.of(rate, units, board, channels or ())
+    return ReadOptions.of(rate, units, board, channels or (), stream)
 
 
 def _running(
@@ -165,6 +170,7 @@ def _running(
     units: Units = None,
     board: Board = None,
     channels: Channels = None,
+    stream: Stream = None,
     serial_port: Annotated[str | None, option("For a BrainFlow board.", "PORT")] = None,
     mac_address: Annotated[str | None, option("For a BrainFlow board.", "ADDRESS")] = None,
     file: Annotated[str | None, option("For brainflow:playback_file, with --board.", "PATH")] = None,

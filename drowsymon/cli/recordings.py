@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from drowsymon.research.analysis.analysis import Request
     from drowsymon.research.analysis.summary import Summary
 
+NO_EYES = (
+    "No channel is known to show the eyes, so blinks and most microsleeps will not be seen. If one lies on "
+    "the forehead, name it with --eog."
+)
 File = Annotated[
     Path,
     Argument(
@@ -54,6 +58,9 @@ def info(recording: File, reading: Reading, as_json: AsJson = False) -> None:
     ]
     roles = Roles(stream)
     eeg, eog = (role.name if role else None for role in (roles.eeg(), roles.eog()))
+    if not eog:
+        found.notes.append(NO_EYES)
+        note(f"Warning: {NO_EYES}")
     labels = Counter(annotation.text for annotation in found.annotations)
     if as_json:
         about = {"format": found.format, "gaps": round(found.gap_seconds, 6), "eeg": eeg, "eog": eog}

@@ -44,7 +44,7 @@ def validate(
     from drowsymon.research.analysis import validation
     from drowsymon.research.analysis.kss import against_kss
     from drowsymon.research.analysis.plots import Plots
-    from drowsymon.research.analysis.results import CODED, load_results, marker_kinds
+    from drowsymon.research.analysis.results import CODED, load_results, marker_key, marker_kinds
     from drowsymon.research.analysis.validation_page import COLUMNS, result_rows, validation_page
 
     plots = Plots(figure_kind(figures))
@@ -56,7 +56,7 @@ def validate(
     if not known:
         raise DrowsymonError(f"The recordings in {results} have no markers to validate against.")
     for name in (*(numeric or ()), *(event or ()), *([kss] if kss else [])):
-        if str(name).lower() not in known:
+        if marker_key(str(name)) not in known:
             raise DrowsymonError(
                 f"No marker is called {name!r}. There are: {', '.join([*varying, *others][:20])}."
             )

@@ -26,7 +26,7 @@ _CAUSES = ("", *ADVICE)
 # These limits lie well outside what the real recordings of working electrodes show.
 _MISSING_SHARE = 0.2
 _FLAT_UV = 0.6  # rms: an amplifier's own noise; the quietest EEG has several times as much
-_TINY_UV = 0.05  # peak to peak, yet moving: the unit is wrong
+_TINY_UV = 0.3  # peak to peak, yet moving: the unit is wrong
 _RAIL_UV = 150.0  # a value this large that does not move is a rail
 _RAIL_SHARE = 0.2  # of the samples at one limit
 _MAINS_UV = 200.0  # rms. Dry electrodes work with 180; beyond this, contact is too poor to trust

@@ -32,6 +32,7 @@ _STATED_RATE = re.compile(
 )
 _WORD = re.compile(r"(?!nan|inf|n/?a)[a-z].*")
 _PROBED_ROWS = 500
+_NEUROSKY_STEP = str(1.8e6 / 4096 / 2000)  # microvolts: 1.8 V in 12 bits, after a gain of 2000
 
 
 @dataclass
@@ -50,6 +51,8 @@ class Layout:
     counter_step: int = 0
     markers: list[int] = field(default_factory=list)
     milliseconds: int | None = None  # where `time` holds whole seconds
+    step: str = ""  # in `units`, of an amplifier that gives whole numbers
+    events: list[int] = field(default_factory=list)  # the columns of codes, times and durations
 
 
 def _stated_rate(table: Table) -> float | None:
@@ -128,6 +131,34 @@ def _neurosity(table: Table) -> Layout | None:
     )
 
 
+def _openvibe(table: Table, options: ReadOptions) -> Layout | None:
+    """`Time:128Hz`, `Epoch`, the channels, and three columns of events."""
+    lower = [name.lower() for name in table.header]
+    if not (lower[1:2] == ["epoch"] and (rate := re.fullmatch(r"time:(\d+(?:[.,]\d+)?)hz", lower[0]))):
+        return None
+    events = [lower.index(name) for name in ("event id", "event date", "event duration") if name in lower]
+    labels = table.header[2 : min(events, default=len(lower))]
+    found = options.select(labels, (), table.first_values(_PROBED_ROWS)[:, 2 : 2 + len(labels)])
+    layout = Layout(
+        "OpenViBE", [2 + i for i in found], tuple(found.values()), float(rate[1].replace(",", "."))
+    )
+    return replace(layout, time=0, events=events if len(events) == 3 else [])
+
+
+def _neurosky(table: Table, time: int | None) -> Layout | None:
+    """One raw signal from the forehead, perhaps in volts too, beside values that change once a second."""
+    lower = [name.lower() for name in table.header]
+    raw = [i for i, name in enumerate(lower) if re.search(r"raw|^eeg$", name)]
+    if not (raw and all(any(word in name for name in lower) for word in ("attention", "meditation"))):
+        return None
+    column = next((i for i in raw if "volt" in lower[i] or _UNIT.search(lower[i])), raw[0])
+    layout = Layout("NeuroSky", [column], ("Fp1",), _stated_rate(table), (table.header[column],), time=time)
+    layout.device, layout.markers = "neurosky", trigger_columns(table.header)
+    if stated := _UNIT.search(table.header[column]):
+        return replace(layout, units=[stated[1]])
+    return replace(layout, units=["V"]) if "volt" in lower[column] else replace(layout, step=_NEUROSKY_STEP)
+
+
 def _brainflow(table: Table, options: ReadOptions) -> Layout | None:
     """A BrainFlow file says nothing about itself, but its width and its stamps narrow the boards down."""
     width = max(i for i, cell in enumerate(table.first_row) if cell.strip()) + 1
@@ -183,6 +214,8 @@ def _named(table: Table, options: ReadOptions) -> Layout:
             "Unicorn Recorder", list(range(8)), sites, UNICORN_RATE, numbered, ["uV"] * 8, "unicorn"
         )
     time = next((i for i, name in enumerate(header) if _TIME.search(name) and not region(name)), None)
+    if layout := _openvibe(table, options) or _neurosky(table, time):
+        return layout
     file_names = [_UNIT.sub("", name) for name in header]
     # Mind Monitor and Emotiv mark their raw columns with a prefix.
     prefixed = [
@@ -190,7 +223,8 @@ def _named(table: Table, options: ReadOptions) -> Layout:
     ]
     signals = _signals(table, file_names, time, prefixed, options)
     bands = sum(bool(re.search("delta|theta|alpha", name, re.I)) for name in file_names)
-    if not signals or (not prefixed and bands > len(signals)):
+    is_raw = prefixed or any(region(name) or re.search("raw|eeg", name, re.I) for name in signals.values())
+    if not signals or (not is_raw and bands > len(signals)):
         raise DrowsymonError(
             f"{table.path} holds no raw EEG: its columns are {', '.join(header[:6])}. "
             "Band powers and hypnograms will not do; export the raw signal."

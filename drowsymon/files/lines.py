@@ -9,7 +9,7 @@ from drowsymon.files.encoding import encoding_of
 
 _CHUNK = 1 << 18  # characters
 _LONGEST_LINE = 1 << 24
-_STRAY_NULS = 8  # more than these at its start make a file binary
+_STRAY_NULS = 0.1  # a larger share at its start makes a file binary
 _PADDING = "\0\x1a"  # what a power cut or an old program leaves at the end
 
 
@@ -19,7 +19,7 @@ def lines_of(path: Path) -> Iterator[str]:
         encoding = encoding_of(start.read(_CHUNK))
     with path.open(encoding=encoding, errors="replace", newline="") as file:
         rest = file.read(_CHUNK)
-        if rest[:4096].rstrip(_PADDING).count("\0") > _STRAY_NULS:
+        if (start_text := rest[:4096].rstrip(_PADDING)).count("\0") > _STRAY_NULS * len(start_text):
             return
         while more := file.read(_CHUNK):
             whole = rest.rstrip("\r")  # the line feed may be still to come
@@ -32,4 +32,4 @@ def lines_of(path: Path) -> Iterator[str]:
 
 
 def _split(text: str) -> list[str]:
-    return re.split(r"\r*\n|\r", text.replace("\ufeff", ""))
+    return re.split(r"\r*\n|\r", text.replace("\ufeff", "").replace("\0", ""))

@@ -19,17 +19,13 @@ def _name(cell: str) -> str:
     return "_".join(cell.lower().split())
 
 
-def _lines(path: Path) -> Iterator[str]:
-    return (line.replace("\0", "") for line in lines_of(path))
-
-
 def has_columns(path: Path, *names: str) -> bool:
     return _header(path, names) is not None
 
 
 def _header(path: Path, needed: tuple[str, ...]) -> tuple[str, int, list[str]] | None:
     """The delimiter, the header's line, and its names. A title may stand above it."""
-    start = list(islice(_lines(path), _HEADER_LINES))
+    start = list(islice(lines_of(path), _HEADER_LINES))
     for delimiter in "\t;,|":
         for line, cells in rows_of(start, delimiter):
             if set(needed) <= set(names := [_name(cell) for cell in cells]):
@@ -42,7 +38,7 @@ def named_rows(path: Path, *needed: str) -> Iterator[tuple[str, Row]]:
     if not (found := _header(path, needed)):
         raise DrowsymonError(f"{path} has no column `{'` and `'.join(needed)}`. Mend the file, or remove it.")
     delimiter, header_line, names = found
-    for line, cells in rows_of(_lines(path), delimiter):
+    for line, cells in rows_of(lines_of(path), delimiter):
         if line > header_line and delimiter != "\t" and any(cell.strip() for cell in cells[len(names) :]):
             raise DrowsymonError(
                 f"{path}, line {line}: {len(cells)} values where the header has {len(names)}. "

@@ -1,8 +1,11 @@
 """Opens a recording of any kind, which its content decides. Only those for MNE go by their names."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from drowsymon.errors import DrowsymonError
 from drowsymon.files import bids
@@ -13,8 +16,10 @@ from drowsymon.files.recording import Recording
 from drowsymon.files.text import read_text
 from drowsymon.files.through_mne import header_for_mne, read_through_mne
 from drowsymon.files.xdf import XDF_MAGIC, read_xdf
+from drowsymon.stream import unit_doubts
 from drowsymon.stream.options import ReadOptions
 
+_PROBED_ROWS = 5000
 _PACKED = {
     b"PK\x03\x04": "a zip archive or a workbook",
     b"\x1f\x8b": "compressed",
@@ -31,9 +36,13 @@ def open_recording(
     board: str | None = None,
     channels: Sequence[str] | str = (),
     keep: Sequence[str] = (),
+    stream: str | None = None,
 ) -> Recording:
     """The arguments are the command line's options. `keep` names channels that would be left out."""
-    path, options = Path(path), (options or ReadOptions.of(rate, units, board, channels)).wanting(*keep)
+    path, options = (
+        Path(path),
+        (options or ReadOptions.of(rate, units, board, channels, stream)).wanting(*keep),
+    )
     options = replace(options, types=bids.channel_types(path))
     recording = (
         read_through_mne(header, options) if (header := header_for_mne(path)) else _read(path, options)
@@ -60,6 +69,8 @@ def _read(path: Path, options: ReadOptions) -> Recording:
                 raise DrowsymonError(f"{path} is {kind}. Unpack it, or save it as CSV.")
         if start.startswith(XDF_MAGIC):
             recording = read_xdf(path, options)
+        elif options.stream:
+            raise DrowsymonError(f"--stream chooses among the streams of an XDF file, and {path} is none.")
         elif start.startswith((EDF_MAGIC, BDF_MAGIC)) and b"\n" not in start[:168]:
             recording = read_edf(path, options)
         else:
@@ -76,4 +87,8 @@ def checked(recording: Recording, options: ReadOptions) -> Recording:
         raise DrowsymonError(f"{recording.path}: {error}") from error
     recording.info = options.rename(recording.info)
     recording.note_late_markers()
+    first = next((item for item in recording.items() if isinstance(item, np.ndarray)), None)
+    recording.notes += [] if first is None else unit_doubts(first[:_PROBED_ROWS])
+    for found in filter(None, (recording.annotations, recording.own_markers)):
+        found[:] = [replace(one, text=unicodedata.normalize("NFC", one.text)) for one in found]
     return recording

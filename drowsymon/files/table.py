@@ -25,6 +25,7 @@ _COMMENT = re.compile(r"%|#(?![A-Z/0]+[!?]|N/A)")  # a spreadsheet's #DIV/0! is 
 _NUMBER = re.compile(r"[-+\u2212]?(\d[\d.,' \u00a0\u202f]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(r"(?:(\d+):)?(\d{1,2}):(\d{2}(?:[.,]\d+)?)\s*([ap]m)?(?:z|[+-]\d\d:?\d\d)?$", re.I)
 _LABELS_CELL = re.compile(r"\s*labels:(.+)", re.I)  # Emotiv's TestBench names all columns in one cell
+_SETTING = re.compile(r"=|:\s|:[-+]?\d")
 _NO_ROW: tuple[int, list[str], bool] = 0, [], False
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{mark}' \u00a0\u202f]\d{{3}})+") for mark in ".,"}
 
@@ -40,6 +41,7 @@ class Table:
     _start: int
     _delimiter: str
     _decimal: str
+    unread_header: int | None  # the line above the data, if it looks like a header and is not taken for one
     notes: list[str] = field(default_factory=list)
     worded: Sequence[int] = ()  # columns of markers, whose cells may be words
     words: list[tuple[int, str]] = field(default_factory=list)  # those that `blocks` has met, with their rows
@@ -135,6 +137,14 @@ class Table:
         for row, (_, cells, _) in zip(values, self._rows(), strict=False):
             row[: len(cells)] = [_or_nan(self._number, cell) for cell in cells[: self.width]]
         return values
+
+    def listed_numbers(self, columns: Sequence[int]) -> Iterator[list[list[float]]]:
+        """For each row that has any: the numbers in these cells, which colons join."""
+        for _, cells, _ in self._rows():
+            if (own := [cell for column in columns for cell in cells[column : column + 1]]) and own[
+                0
+            ].strip():
+                yield [[_or_nan(self._number, part) for part in cell.split(":")] for cell in own]
 
     def has_clock_time(self, column: int) -> bool:
         return bool(_CLOCK.search("".join(self.first_row[column : column + 1]).strip()))
@@ -234,6 +244,12 @@ def _decimal_mark(path: Path, rows: list[list[str]]) -> str:
     return "."
 
 
+def _are_names(cells: list[str], width: int) -> bool:
+    """A name for each column, although the first holds a colon, as `Time:128Hz` or `EEG:Fp1` do."""
+    settings = sum(bool(_SETTING.search(cell) or _is_value(cell)) for cell in cells[1:])
+    return 1 < width <= len(cells) + 1 and len(cells) > 1 and not settings and not cells[0].startswith("%")
+
+
 def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[str]]:
     """Among the rows above the data: where the header is, its names, and a row of units under it."""
     found = []
@@ -244,7 +260,7 @@ def _header(above: list[list[str]], width: int) -> tuple[int, list[str], list[st
         filled = [cell for cell in cells if cell]
         wide = len(cells) >= width - 1 and 2 * len(filled) >= min(width, 3)
         # Not a title or a setting, nor one of the rows of events that Mind Monitor starts with.
-        if wide and not re.search(r"^%|[:=]", filled[0]):
+        if wide and (not re.search(r"^%|[:=]", filled[0]) or _are_names(filled, width)):
             found.append((index, cells))
     units = [cell.strip("()[]") for cell in found[-1][1]] if len(found) > 1 else []
     if units and (any(map(microvolts_per, units)) or all(unit.lower() in _NO_VOLTAGE for unit in units)):
@@ -273,6 +289,8 @@ def read_table(path: Path) -> Table:
     header_at, header, units = _header(rows[:start], width)
     decimal = _decimal_mark(path, [rows[index] for index in data if index >= start])
     width = max(width, len(header), *(len(rows[index]) for index in data[:1]))
+    above = [index for index in range(start) if 2 * sum(map(bool, rows[index])) > width > 1]
+    unread = [] if header else [index for index in above[-1:] if not probe[index].startswith("%")]
     return Table(
         path,
         "\n".join(probe[:header_at]),
@@ -283,4 +301,5 @@ def read_table(path: Path) -> Table:
         start,
         delimiter,
         decimal,
+        next((index + 1 for index in unread), None),
     )

@@ -1,7 +1,9 @@
 """Reads a recording that is text: its rate, its units, its gaps and its markers."""
 
+import math
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -9,11 +11,11 @@ import numpy as np
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.blocks import Block, Spool, stamped_recording
 from drowsymon.files.layouts import Layout, layout_of
-from drowsymon.files.recording import Recording
+from drowsymon.files.recording import Annotation, Recording
 from drowsymon.files.table import Table, read_table
 from drowsymon.stream import MIN_RATE, Floats, StreamInfo
 from drowsymon.stream.boards import without_start_rows
-from drowsymon.stream.markers import Triggers
+from drowsymon.stream.markers import Triggers, number_text
 from drowsymon.stream.options import ReadOptions
 from drowsymon.stream.rates import fits_rate, measured_rate
 
@@ -73,6 +75,16 @@ def _worded_markers(table: Table) -> list[tuple[int, str]]:
     return [word for word in table.words if word not in repeats and not word[1].lower().startswith("/muse/")]
 
 
+def _listed_events(table: Table, columns: list[int], start: float) -> Iterator[Annotation]:
+    """OpenViBE's. One cell holds all the events of a row, each with a time of its own."""
+    for lists in table.listed_numbers(columns) if columns else ():
+        for code, time, duration in zip_longest(*lists, *[[]] * (3 - len(lists)), fillvalue=math.nan):
+            if math.isfinite(code) and math.isfinite(time):
+                yield Annotation(max(time - start, 0.0), duration if duration > 0 else 0.0, number_text(code))
+            else:
+                table.notes.append(f"An event cannot be read, and is left out: {lists[0]}.")
+
+
 def read_text(path: Path, options: ReadOptions) -> Recording:
     table = read_table(path)
     layout = layout_of(table, options)
@@ -92,7 +104,7 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
     if layout.time is not None and not timed:
         table.notes.append(f"The time column does not fit {rate:g} Hz, so it is not used to find gaps.")
     probe = _finite(first[:2000, :count])
-    scales = [options.scale(unit, probe, table.notes) for unit in layout.units or [""] * count]
+    scales = [options.scale(unit, probe, table.notes, layout.step) for unit in layout.units or [""] * count]
     info = StreamInfo(layout.names, rate, layout.device, layout.aliases)
     info.check_limits()
     steps = np.diff(np.nan_to_num(first[:, count]) % 256) % 256
@@ -119,11 +131,15 @@ def read_text(path: Path, options: ReadOptions) -> Recording:
     recording = stamped_recording(
         path, layout.format, info, blocks, [*codes, *_worded_markers(table)], counter_step
     )
+    recording.annotations += _listed_events(table, layout.events, stamps_of(first)[0])
     table.notes += triggers.notes
     if layout.device and layout.aliases and layout.aliases != layout.names and not options.channels:
         table.notes.append(
             "The file names no electrodes: assuming the board's usual ones. --channels overrides that."
         )
+    if table.unread_header and layout.format == "table" and not options.channels:
+        line = f"Line {table.unread_header}"
+        table.notes.append(f"{line} is not understood as the columns' names. Give those with --channels.")
     recording.notes += table.notes
     recording.stored_blocks = lambda: (list((_finite(block[:, :count]) * scales).T) for block in spool)
     recording.ignored = [name for i, name in enumerate(table.header) if i not in layout.columns and name]

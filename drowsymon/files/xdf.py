@@ -1,6 +1,5 @@
 """Reads the EEG stream of an XDF file, with its marker streams as annotations."""
 
-import logging
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -11,67 +10,25 @@ import numpy as np
 from drowsymon.errors import DrowsymonError
 from drowsymon.files.blocks import Block, stamped_recording
 from drowsymon.files.recording import Recording, rows_per_block
-from drowsymon.stream import MAX_CHANNELS, MIN_RATE, Floats, StreamInfo
+from drowsymon.files.xdf_streams import declared_rate, eeg_stream, field, kind_of, load_streams, signal_rate
+from drowsymon.stream import Floats, StreamInfo
 from drowsymon.stream.boards import UNICORN_COLUMNS, is_unicorn
 from drowsymon.stream.continuity import LONGEST_GAP
-from drowsymon.stream.markers import Triggers, is_idle, is_marker_type, marker_text, trigger_columns
+from drowsymon.stream.markers import Triggers, is_held, is_idle, is_marker_type, marker_text, trigger_columns
 from drowsymon.stream.options import ReadOptions
-from drowsymon.stream.rates import fits_rate, measured_rate
 
 XDF_MAGIC = b"XDF:"
-_LEAST_SAMPLES = 200  # to measure a rate by
 _STEP_BACK = 2.0  # seconds. Stamps that fall further are on another clock
 
 
-def _field(node: Any, *keys: str) -> Any:
-    """pyxdf wraps every XML element in a list, and real files leave any of them out."""
-    for key in keys:
-        node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
-    return node
-
-
-def _load(path: Path) -> list[Any]:
-    import pyxdf
-
-    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
-    try:
-        wanted = [
-            s["stream_id"] for s in pyxdf.resolve_streams(str(path)) if s["channel_count"] <= MAX_CHANNELS
-        ]
-        # Stamps stay as sent: only then can lost samples be told from late ones.
-        streams: list[Any] = pyxdf.load_xdf(str(path), select_streams=wanted, dejitter_timestamps=False)[0]
-    except Exception as error:  # pyxdf passes on whatever a damaged file makes its parsers raise
-        raise DrowsymonError(
-            f"{path} is damaged, or has no stream of at most {MAX_CHANNELS} channels."
-        ) from error
-    return [stream for stream in streams if len(stream["time_stamps"])]
-
-
-def _declared_rate(stream: Any) -> float:
-    return float(_field(stream["info"], "nominal_srate") or 0)
-
-
-def _kind(stream: Any) -> str:
-    return str(_field(stream["info"], "type") or "").lower()
-
-
-def _signal_rate(stream: Any) -> float:
-    """That of numbers which declare no rate is measured, if they come steadily. Markers have none."""
-    if not isinstance(stream["time_series"], np.ndarray) or is_marker_type(_kind(stream)):
-        return 0.0
-    if (rate := _declared_rate(stream)) or len(stamps := stream["time_stamps"][:100_000]) < _LEAST_SAMPLES:
-        return rate
-    rate = measured_rate(stamps) or 0.0
-    return rate if rate and fits_rate(stamps[: len(stamps) // 2], rate) else 0.0
-
-
 def _markers_of(stream: Any) -> Iterator[tuple[float, str]]:
-    """With their stamps. A stream with a regular rate repeats each, and is idle between them."""
+    """With their stamps. A stream with a regular rate may hold each, and be idle between them."""
     stamps, series = stream["time_stamps"], stream["time_series"]
     rows = np.arange(len(stamps))
-    if regular := _declared_rate(stream):
+    if regular := declared_rate(stream):
         values = np.asarray(series).reshape(len(stamps), -1)
-        rows = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]).any(axis=1)])
+        held = is_held(not isinstance(series, np.ndarray), regular, np.diff(stamps))
+        rows = np.flatnonzero(np.r_[True, (values[1:] != values[:-1]).any(axis=1) | ~held])
     for row in rows:
         if len(series[row]) and not (is_idle(text := marker_text(series[row])) and regular):
             yield float(stamps[row]), text
@@ -97,9 +54,14 @@ def _rows_of(marks: Floats, stamps: Floats, rate: float) -> Floats:
     return rows
 
 
+def _has_markers(stream: Any) -> bool:
+    is_text = not isinstance(stream["time_series"], np.ndarray)
+    return is_text or is_marker_type(kind_of(stream)) or not (declared_rate(stream) or signal_rate(stream))
+
+
 def _placed_markers(streams: list[Any], eeg: Any, rate: float, notes: list[str]) -> list[tuple[float, str]]:
     others = (s for s in streams if s is not eeg)
-    marking = [s for s in others if is_marker_type(_kind(s)) or not (_declared_rate(s) or _signal_rate(s))]
+    marking = [s for s in others if _has_markers(s)]
     found = [marker for stream in marking for marker in _markers_of(stream)]
     rows = _rows_of(np.array([stamp for stamp, _ in found]), eeg["time_stamps"], rate)
     if outside := [text for row, (_, text) in zip(rows, found, strict=True) if np.isnan(row)]:
@@ -107,37 +69,26 @@ def _placed_markers(streams: list[Any], eeg: Any, rate: float, notes: list[str])
     return [(float(row), text) for row, (_, text) in zip(rows, found, strict=True) if not np.isnan(row)]
 
 
-def _eeg_stream(path: Path, streams: list[Any]) -> Any:
-    if not (numeric := [stream for stream in streams if _signal_rate(stream) >= 0.98 * MIN_RATE]):
-        found = ", ".join(f"{_field(s['info'], 'name')} at {_declared_rate(s):g} Hz" for s in streams)
-        raise DrowsymonError(
-            f"{path} holds no raw EEG of {MIN_RATE:g} Hz or more. Its streams: {found or 'all empty'}."
-        )
-    return max(numeric, key=lambda stream: (_kind(stream) in ("eeg", "exg"), len(stream["time_stamps"])))
-
-
 def read_xdf(path: Path, options: ReadOptions) -> Recording:
-    streams = _load(path)
-    stream = _eeg_stream(path, streams)
-    rate = _signal_rate(stream)
+    notes: list[str] = []
+    streams = load_streams(path, notes)
+    stream = eeg_stream(path, streams, options.stream, notes)
+    rate = signal_rate(stream)
     stored, stamps = stream["time_series"], stream["time_stamps"]
     samples = np.asarray(stored[:2000], dtype=np.float64)
-    described = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
+    described = (field(stream["info"], "desc", "channels") or {}).get("channel", [])
     described += [None] * (samples.shape[1] - len(described))
     labels = [
-        _field(entry, "label") or _field(entry, "name") or f"channel {i + 1}"
+        field(entry, "label") or field(entry, "name") or f"channel {i + 1}"
         for i, entry in enumerate(described[: samples.shape[1]])
     ]
     unicorn = not any(described) and is_unicorn(samples.shape[1], rate)
     labels = list(UNICORN_COLUMNS) if unicorn else labels
-    types = [_field(entry, "type") or "" for entry in described]
+    types = [field(entry, "type") or "" for entry in described]
     columns = options.select(labels, types, samples)
     if not columns:
         raise DrowsymonError(f"{path} holds no raw EEG. Its channels are: {', '.join(labels)}.")
-    notes: list[str] = []
-    units = [
-        (_field(described[i], "unit") or "", _field(described[i], "scalingfactor") or "") for i in columns
-    ]
+    units = [(field(described[i], "unit") or "", field(described[i], "scalingfactor") or "") for i in columns]
     scales = [options.scale(unit, samples[:, list(columns)], notes, factor) for unit, factor in units]
     info = StreamInfo(tuple(columns.values()), options.rate or rate).once_called(labels[i] for i in columns)
     info.check_limits()

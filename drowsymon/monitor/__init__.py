@@ -83,6 +83,7 @@ class Monitor:
         units: str | None = None,
         board: str | None = None,
         channels: Sequence[str] | str = (),
+        stream: str | None = None,
         serial_port: str | None = None,
         mac_address: str | None = None,
         board_options: Mapping[str, str] | None = None,
@@ -91,7 +92,7 @@ class Monitor:
     ) -> None:
         self._stopping, self._cause = False, ""  # the latter says why `stop` was called
         config = (config or Config()).updated()
-        options = ReadOptions.of(rate, units, board, channels)
+        options = ReadOptions.of(rate, units, board, channels, stream)
         given = {"serial_port": serial_port, "mac_address": mac_address, **(board_options or {})}
         connection = {key: str(value) for key, value in given.items() if value is not None}
         if isinstance(source, str | Path):

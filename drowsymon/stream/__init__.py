@@ -16,6 +16,8 @@ MIN_RATE = 100.0
 MAX_RATE = 16384.0
 _RATE_TOLERANCE = 0.98  # a rate measured from time stamps can fall just short of the nominal one
 
+# From one sample to the next EEG moves by some microvolts, and the units lie a factor of 1000 apart.
+_VOLT_STEP, _MILLIVOLT_STEP, _NANOVOLT_STEP = 1e-4, 0.05, 500.0
 _MICROVOLTS_PER = {
     "v": 1e6, "volt": 1e6, "mv": 1e3, "millivolt": 1e3, "nv": 1e-3, "nanovolt": 1e-3,
     "uv": 1.0, "\u03bcv": 1.0, "microvolt": 1.0,
@@ -98,15 +100,25 @@ def microvolts_per(unit: str) -> float | None:
     return _MICROVOLTS_PER.get(unit.strip().casefold().removesuffix("s"))
 
 
-def guess_unit(samples: Floats) -> str | None:
-    """The unit of EEG that states none, or None while the samples do not vary.
-
-    From one sample to the next EEG moves by some microvolts, and the units lie a factor of 1000 apart.
-    """
+def _typical_step(samples: Floats) -> float:
+    """0 while they do not vary."""
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.abs(np.diff(samples, axis=0))
     steps = steps[np.isfinite(steps) & (steps > 0)]
-    if not steps.size:
+    return float(np.median(steps)) if steps.size else 0.0
+
+
+def guess_unit(samples: Floats) -> str | None:
+    """The unit of EEG that states none, or None while the samples do not vary."""
+    if not (step := _typical_step(samples)):
         return None
-    typical = float(np.median(steps))
-    return "V" if typical < 1e-4 else "mV" if typical < 0.05 else "uV"
+    return "V" if step < _VOLT_STEP else "mV" if step < _MILLIVOLT_STEP else "uV"
+
+
+def unit_doubts(microvolts: Floats) -> list[str]:
+    """A note, if these samples are far from the size of EEG."""
+    if not (step := _typical_step(microvolts)) or _MILLIVOLT_STEP <= step < _NANOVOLT_STEP:
+        return []
+    times = "thousand" if _VOLT_STEP <= step < 1000 * _NANOVOLT_STEP else "million"
+    off = f"about a {times} times too {'small' if step < 1 else 'large'} for EEG"
+    return [f"The values are {off}, so their unit is probably wrong. Give the true one with --units."]

@@ -9,12 +9,19 @@ import numpy as np
 from drowsymon.stream import Floats
 
 _PREFIX = re.compile(r"^(eeg|raw)[\s._:-]+")
-_REFERENCE = re.compile(r"[-:/ ]+(ref|le|avg|av|car|[am][12]|a1a2)$")
+_REFERENCE = re.compile(r"[-:/_ ]+(ref|le|avg|av|car|[am][12]|a1a2)$")
 _REMARK = re.compile(r"\s*[(\[].*[)\]]$")
 _SITE = re.compile(r"(fp|af|fc|ft|cp|tp|po|f|c|t|p|o|i)(z|\d{1,2})(?![a-z0-9])")
+_JOINED_SITES = re.compile(f"{_SITE.pattern}_{_SITE.pattern}")
+# The two forehead channels of a Hypnodyne ZMax and of a Bitbrain headband, by their nearest sites.
+_HEADBANDS = {
+    **dict.fromkeys(("eeg l", "eeg_l", "hb_1", "hb 1"), "af7"),
+    **dict.fromkeys(("eeg r", "eeg_r", "hb_2", "hb 2"), "af8"),
+}
 _NOT_EEG = re.compile(
     r"(?<![a-z])(ecg|ekg|emg|resp|temp|aux|acc|gyr|ppg|gsr|eda|stat|trig|trg|marker|event|counter|battery|"
     r"spo2|sao2|pulse|pleth|flow|snore|thor|abd|time|index|package|packet|interpolate|annotation|validation|"
+    r"imu|batt|noise|light|nasal|oxy|rssi|d[xyz]$|"
     r"flag|cq(?![a-z])|sti(m|(?![a-z]))|dc ?\d|mot\.|pow\.|pm\.)|(marker|counter|trigger)s?$"
 )
 _NOT_EEG_TYPES = re.compile(r"misc|other|imp|audio|mocap|digital|analog|ref$")
@@ -32,7 +39,8 @@ _ABOUT_A_SITE = re.compile(r"(?<![a-z])(imp|cq|eq|pow|qual)", re.I)
 
 def plain_name(label: str) -> str:
     """`EEG Fp1-Ref`, `EEG.Fp1`, `Fp1.` and `FP1 (left)` are all `fp1`."""
-    name = _PREFIX.sub("", label.strip().lower())
+    name = _PREFIX.sub("", _HEADBANDS.get(name := label.strip().lower(), name))
+    name = name.replace("_", "-") if _JOINED_SITES.fullmatch(name) else name
     name = _REMARK.sub("", name) if _SITE.match(name) else name
     return _REFERENCE.sub("", name.strip(". "))
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +16,8 @@ _TRIGGER_LABEL = re.compile(
 _NO_CODES = re.compile(r"marker[ _]?(index|type)", re.I)  # Emotiv's, beside the column with the values
 _SUMMED = re.compile(r"sti\s*(014|101)", re.I)  # MNE's, whose other STI channels are its bits
 _LEAST_ROWS = 100
+_LEAST_HELD_RATE, _HELD_SAMPLES = 10.0, 2.5
+_NEW_STRETCH = 1 << 16  # in BioSemi's Status
 
 
 def number_text(value: float) -> str:
@@ -39,6 +42,12 @@ def is_idle(text: str) -> bool:
     return not text.replace("nan", "").strip("0. ")
 
 
+def is_held(is_text: bool, rate: float, seconds: Any) -> Any:
+    """Whether a value that comes again after these `seconds`, in a stream that declares this rate, is the
+    same marker still. Many senders declare a rate, and send one sample for each event."""
+    return (rate >= _LEAST_HELD_RATE or (rate > 0 and not is_text)) & (seconds * rate < _HELD_SAMPLES)
+
+
 def is_marker_type(kind: str) -> bool:
     return bool(_TRIGGER_TYPE.match(kind.strip()))
 
@@ -61,10 +70,18 @@ class Triggers:
         self._masks: dict[int, int] = {}
         self._restless: dict[str, None] = {}
         self._rows = 0
+        self._pauses: list[int] = []  # the rows after them
+        self._in_new_stretch = True
 
     @property
     def notes(self) -> list[str]:
-        return [f"{label} changes all the time, so it is not read as markers." for label in self._restless]
+        notes = [f"{label} changes all the time, so it is not read as markers." for label in self._restless]
+        if self._pauses:
+            notes.append(
+                f"The recording was paused {len(self._pauses)} time(s), first at sample {self._pauses[0]}. "
+                "The file does not say for how long, so the parts are joined, and later times are too early."
+            )
+        return notes
 
     def add(self, block: Floats) -> list[tuple[int, str]]:
         """Each marker with its row, counted from the first block."""
@@ -85,6 +102,10 @@ class Triggers:
             return values
         # BioSemi's upper bits tell of the amplifier; and with an 8-bit cable, the next eight stay high.
         codes = np.rint(values).astype(np.int64)
+        new = (codes & _NEW_STRETCH > 0) & ~((codes < 0) & (codes >= -(1 << 15)))  # EDF has no such bit
+        rises = np.flatnonzero(new & ~np.r_[self._in_new_stretch, new[:-1]])
+        self._pauses += (rises + self._rows - len(codes)).tolist()
+        self._in_new_stretch = bool(new[-1])
         mask = self._masks.setdefault(column, 0xFF if codes[0] & 0xFF00 == 0xFF00 else 0xFFFF)
         return np.asarray(codes & mask, float)
 

@@ -16,16 +16,22 @@ class ReadOptions:
     units: str | None = None
     board: str | None = None
     channels: tuple[str, ...] = ()
+    stream: str | None = None  # of an XDF file
     wanted: tuple[str, ...] = ()  # channels to keep, whatever they look like
     types: tuple[tuple[str, str], ...] = ()  # channels' names and types, from a file beside the recording
 
     @classmethod
     def of(
-        cls, rate: float | None, units: str | None, board: str | None, channels: Sequence[str] | str
+        cls,
+        rate: float | None,
+        units: str | None,
+        board: str | None,
+        channels: Sequence[str] | str,
+        stream: str | None = None,
     ) -> "ReadOptions":
         """`channels` may be one text with commas, as on the command line."""
         names = filter(None, channels.split(",")) if isinstance(channels, str) else channels
-        return cls(rate, units, board, tuple(name.strip() for name in names))
+        return cls(rate, units, board, tuple(name.strip() for name in names), stream)
 
     def __post_init__(self) -> None:
         if self.units is not None and microvolts_per(self.units) is None:

@@ -137,12 +137,13 @@ def analyze(
     units: str | None = None,
     board: str | None = None,
     channels: Sequence[str] | str = (),
+    stream: str | None = None,
     epoch: float = 60.0,
     all_channels: bool = False,
 ) -> Analysis:
     """Judges a recording's path or an `mne.io.Raw`, or reads a shift, as `drowsymon analyze` does."""
     config = (config or Config()).updated()
-    options = ReadOptions.of(rate, units, board, channels).wanting(config.eeg, config.eog)
+    options = ReadOptions.of(rate, units, board, channels, stream).wanting(config.eeg, config.eog)
     if isinstance(source, str | PathLike):
         opened: Recording | Path = Path(source)
     elif hasattr(source, "n_times") and hasattr(source, "annotations"):

@@ -97,7 +97,7 @@ def write_overview(
         for column, meaning in columns.items()
     )
     write_csv(folder / "columns.csv", ("file", "column", "meaning"), meanings)
-    reading = {name: getattr(options, name) for name in ("rate", "units", "board", "channels")}
+    reading = {name: getattr(options, name) for name in ("rate", "units", "board", "channels", "stream")}
     about = {
         "format": "drowsymon-results",
         "version": RESULTS_VERSION,

@@ -1,6 +1,7 @@
 """Reads the tables that `analyze --out` wrote. Memory follows their rows, whatever their times say."""
 
 import math
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +21,10 @@ from drowsymon.stream import Floats
 from drowsymon.stream.ticks import TICK
 
 CODED = "\0"  # in front of a whole label with its number, as against a name
+
+
+def marker_key(name: str) -> str:
+    return unicodedata.normalize("NFC", name).lower()
 
 
 @dataclass
@@ -47,7 +52,7 @@ class JudgedRecording:
 
     def at(self, name: str) -> tuple[Floats, Floats]:
         """The times and values of the markers that lie within the recording, in order."""
-        times, values = np.reshape(sorted(self.markers.get(name.lower(), [])), (-1, 2)).T
+        times, values = np.reshape(sorted(self.markers.get(marker_key(name), [])), (-1, 2)).T
         inside = (times >= 0) & (times <= self.t.max(initial=-1) + TICK)
         return times[inside], values[inside]
 
@@ -72,10 +77,10 @@ def _recording(person: str, folder: Path) -> JudgedRecording:
     for where, row in named_rows(folder / "markers.csv", "t", "label", "name", "value"):
         (time, value), label = (
             _numbers(where, row, "t", "value"),
-            row.get("label", "").removeprefix("'").lower(),
+            marker_key(row.get("label", "").removeprefix("'")),
         )
         name = (
-            row.get("name", "").removeprefix("'").lower() or label
+            marker_key(row.get("name", "").removeprefix("'")) or label
         )  # a trigger code has no name but its number
         markers[name].append((time, value))
         if "value" in row and name != label:

@@ -20,8 +20,8 @@ _EXPLAINED = (
     "people as Fisher's z. Above 0, higher numbers go with higher scores.",
     f"For an event, the value is a difference: the mean score of the {BEFORE_SECONDS} s before it, minus the "
     "same with all events moved to random times. Above 0, the score rose before the events.",
-    f"An interval takes {LEAST_PEOPLE} people. The p values are not corrected for the number of rows. Anything "
-    "that grows with the time at the wheel will correlate with anything else that does.",
+    f"An interval takes {LEAST_PEOPLE} people. The p values are not corrected for the number of rows. "
+    "Anything that grows with the time at the wheel will correlate with anything else that does.",
 )
 _KSS = {
     "warned_when_sleepy": f"warned before ratings of {SLEEPY_KSS} or more",
