@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from drowsymon.acquire.lsl_ports import new_outlet
 from drowsymon.acquire.source import Source
 from drowsymon.stream import Gap, StreamInfo
 
@@ -14,7 +15,7 @@ _PACKET_SECONDS = 0.04
 _LINGER_SECONDS = 1.0  # closing an outlet discards what its readers have not fetched
 
 
-def open_outlet(pylsl: Any, name: str, info: StreamInfo, playing: str = "") -> Any:
+def open_outlet(pylsl: Any, name: str, info: StreamInfo, playing: str = "", network: bool = False) -> Any:
     """Its id stays the same from start to start, so that a monitor takes it for the same headset."""
     identity = hashlib.sha256(repr((socket.gethostname(), name, playing)).encode()).hexdigest()[:12]
     stream = pylsl.StreamInfo(name, "EEG", len(info.channels), info.rate, "double64", f"drowsymon-{identity}")
@@ -24,15 +25,21 @@ def open_outlet(pylsl: Any, name: str, info: StreamInfo, playing: str = "") -> A
         channel.append_child_value("label", label)
         channel.append_child_value("unit", "microvolts")
     stream.desc().append_child("acquisition").append_child_value("manufacturer", info.device)
-    return pylsl.StreamOutlet(stream)
+    return new_outlet(pylsl, stream, network)
 
 
 def play(
-    pylsl: Any, source: Source, name: str, stop: threading.Event, wait: bool = True, playing: str = ""
+    pylsl: Any,
+    source: Source,
+    name: str,
+    stop: threading.Event,
+    wait: bool = True,
+    playing: str = "",
+    network: bool = False,
 ) -> None:
     """Stamps follow the recording's own time at any speed, so a reader sees its gaps and no others."""
     info = source.open()
-    outlet = open_outlet(pylsl, name, info, playing)
+    outlet = open_outlet(pylsl, name, info, playing, network)
     while wait and not stop.is_set() and not outlet.wait_for_consumers(0.1):
         pass
     start, position = pylsl.local_clock(), 0

@@ -114,11 +114,12 @@ def bridge_lsl(
 ) -> None:
     """Publish state changes as LSL markers, and the score as a stream."""
     from drowsymon.acquire.lsl import load_pylsl
-    from drowsymon.apps.bridges.lsl import bridge_to_lsl
+    from drowsymon.apps.bridges.lsl import bridge_to_lsl, open_outlets
 
+    outlets = open_outlets(load_pylsl(lsl_network), name, lsl_network)  # before any other socket is opened
     with monitor.subscriber("state") as subscriber:
         note(f"Publishing {name}-state and {name}-score.")
-        bridge_to_lsl(load_pylsl(lsl_network), subscriber, name, stop_signal())
+        bridge_to_lsl(subscriber, *outlets, stop_signal())
 
 
 def bridge_mqtt(

@@ -48,16 +48,18 @@ def stream(
 ) -> None:
     """Play a recording as an LSL outlet: a fake headset."""
     from drowsymon.acquire.lsl import load_pylsl
+    from drowsymon.acquire.lsl_ports import check_can_confine
     from drowsymon.acquire.outlet import play
     from drowsymon.acquire.sources import make_source
     from drowsymon.config import Config
 
+    check_can_confine(lsl_network)
     source = make_source(recording, Config(), speed, reading)
     if source.live or not name:
         raise DrowsymonError("`stream` takes a recording or `sim`, and a --name that is not empty.")
     when = ", from when a reader connects" if wait else ""
     note(f"Streaming as {name!r}{when}. Try: drowsymon run lsl:{name}")
-    play(load_pylsl(lsl_network), source, name, stop_signal(), wait, recording)
+    play(load_pylsl(lsl_network), source, name, stop_signal(), wait, recording, lsl_network)
 
 
 def devices(lsl_network: LslNetwork = False) -> None:

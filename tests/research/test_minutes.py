@@ -73,7 +73,7 @@ def test_a_study_has_one_table_in_which_each_empty_cell_has_its_reason(cli, tmp_
         "1",
         "0",
     )
-    assert float(first["O1.alpha"]) == pytest.approx(float(other["alpha"]), rel=0.1)
+    assert float(other["alpha"]) == pytest.approx(float(other["O1.alpha"]), rel=0.1)
     assert other["perclos"] == "" and "eye measures: no working eye channel" in other["why_empty"]
     assert lost["Fp1.delta"] == "" and "Fp1: flat or missing" in lost["why_empty"]
     assert "marker.kss: not in this recording" in other["why_empty"]
