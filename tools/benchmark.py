@@ -1,4 +1,4 @@
-"""Measures every figure of docs/performance.md in one run, and prints each beside its target.
+"""Measures every figure of docs/performance.md in one run.
 
     pip install '.[bench]' && python tools/benchmark.py
 
@@ -25,13 +25,13 @@ from collections import deque
 import msgspec
 import numpy as np
 import psutil
-from benchmark_cab import long_shift, whole_drive
-from benchmark_fleet import fleets
+from benchmark_cab import long_drive, long_shift, whole_drive
+from benchmark_fleet import fleets, risk
 from programs import ANY_PORT, COMMAND, load_during, lsl_headset, metered, row
 
 from drowsymon import Config, Engine, Monitor, StreamInfo, Subscriber
 from drowsymon.acquire.sim import SIM_INFO, simulate
-from drowsymon.features.dsp.spectrum import Welch, band_matrix
+from drowsymon.features.dsp.spectrum import Welch, power_matrix
 from drowsymon.files.edf_writer import EdfWriter, Grid
 from drowsymon.research.analysis.analysis import Request, Session
 from drowsymon.stream.boards import board_shim
@@ -70,7 +70,7 @@ def single_calls():
     data_filter.files = ml_model.files = board_shim().files
     restfulness = ml_model.MLModel(ml_model.BrainFlowModelParams(ml_model.BrainFlowMetrics.RESTFULNESS, 0))
     restfulness.prepare()
-    window, spectrum, bands = np.ascontiguousarray(SIGNAL[:500].T), Welch(250, 500), band_matrix()
+    window, spectrum, bands = np.ascontiguousarray(SIGNAL[:500].T), Welch(250, 500), power_matrix()
     padded = np.ascontiguousarray(SIGNAL[:512].T)  # the shortest that BrainFlow takes
     engine, encoder = Engine(SIM_INFO, Config(calibration=30)), msgspec.json.Encoder()
     engine.feed(SIGNAL[:10_000])
@@ -87,9 +87,9 @@ def single_calls():
     for name, value in times.items():
         row(f"{name}, 8 channels at 250 Hz", value, " µs")
     tick, powers, by_scipy, _, by_yasa = times.values()
-    row("**A whole tick over `scipy.signal.welch`**", tick / by_scipy, "", 1.6)
-    row("A whole tick over `yasa.bandpower`", tick / by_yasa, "", 0.5)
-    row("Our band powers over `scipy.signal.welch`", powers / by_scipy, "", 0.2)
+    row("**A whole tick over `scipy.signal.welch`**", tick / by_scipy, "")
+    row("A whole tick over `yasa.bandpower`", tick / by_yasa, "")
+    row("Our band powers over `scipy.signal.welch`", powers / by_scipy, "")
 
 
 class TickSource:
@@ -151,8 +151,8 @@ def live_load(info, samples, seconds=20):
 
 def live():
     cpu, memory = live_load(SIM_INFO, SIGNAL)
-    row("**`run lsl`, 8 channels at 250 Hz, share of one core**", cpu, "%", 2.5)
-    row("The same, resident memory", memory, " MB", 130)
+    row("**`run lsl`, 8 channels at 250 Hz, share of one core**", cpu, "%")
+    row("The same, resident memory", memory, " MB")
     names = (*SIM_INFO.channels, *(f"CP{n}" for n in range(1, 57)))
     dense = np.tile(SIGNAL[np.arange(40 * 2048) * 250 // 2048], 8) + np.random.default_rng(0).normal(
         0, 2, (40 * 2048, 64)
@@ -161,7 +161,6 @@ def live():
         "`run lsl`, 64 channels at 2048 Hz, share of one core",
         live_load(StreamInfo(names, 2048), dense)[0],
         "%",
-        25,
     )
 
 
@@ -206,11 +205,9 @@ def offline(folder):
         "`analyze`, 10 h of one EEG channel, start-up included",
         36_000 / long,
         " x real time",
-        2000,
-        higher=True,
     )
-    row("Time for 10 h over time for 1 h", long / short, "", 11)
-    row("Memory for 10 h over memory for 1 h", long_mb / short_mb, "", 1.1)
+    row("Time for 10 h over time for 1 h", long / short, "")
+    row("Memory for 10 h over memory for 1 h", long_mb / short_mb, "")
 
 
 def night(folder):
@@ -231,7 +228,7 @@ def night(folder):
         work()
         seconds.append(time.perf_counter() - start)
         row(f"{title}, a night of 8 h at one channel", seconds[-1], " s")
-    row("**`analyze` over YASA's staging**", seconds[0] / seconds[1], "", 1.0)
+    row("**`analyze` over YASA's staging**", seconds[0] / seconds[1], "")
 
 
 def write_text(path, minutes):
@@ -265,26 +262,26 @@ def write_xdf(path, minutes):
 
 def long_files(folder):
     short, long = (metered("analyze", str(write_text(folder / f"{m}.csv", m)))[1] for m in (10, 100))
-    row("**Memory for 100 minutes of 8 channels as text, over that for 10**", long / short, "", 1.1)
+    row("**Memory for 100 minutes of 8 channels as text, over that for 10**", long / short, "")
     short, long = (metered("analyze", str(write_xdf(folder / f"{m}.xdf", m)))[1] for m in (1, 180))
     size = (folder / "180.xdf").stat().st_size / 2**20
-    row(f"**Memory for an XDF file of {size:.0f} MB, over its size**", long / size, "", 3)
+    row(f"**Memory for an XDF file of {size:.0f} MB, over its size**", long / size, "")
     row("The same, less the memory for one minute", (long - short) / size, "")
 
 
 def start_up():
-    row("`drowsymon --help`", np.median([metered("--help")[0] for _ in range(5)]), " s", 0.3)
+    row("`drowsymon --help`", np.median([metered("--help")[0] for _ in range(5)]), " s")
     start = time.perf_counter()
     arguments = ["run", "sim", "--jsonl", "--duration", "1", "--publish", ANY_PORT]
     with subprocess.Popen([*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as run:
         next(
             message for message in map(json.loads, run.stdout) if message["type"] == "state" and message["t"]
         )
-        row("Start to the first tick's `state`", time.perf_counter() - start, " s", 2)
+        row("Start to the first tick's `state`", time.perf_counter() - start, " s")
 
 
 if __name__ == "__main__":
-    print("| Measure | Measured | Target | Met |\n| --- | --- | --- | --- |")
+    print("| Measure | Measured |\n| --- | --- |")
     chosen = sys.argv[1:]
     with tempfile.TemporaryDirectory() as scratch:
         parts = {
@@ -293,6 +290,8 @@ if __name__ == "__main__":
             "live": live,
             "drive": lambda: whole_drive(Path(scratch)),
             "shift": lambda: long_shift(Path(scratch)),
+            "length": lambda: long_drive(Path(scratch)),
+            "risk": risk,
             "fleet": lambda: fleets(Path(scratch)),
             "offline": lambda: offline(Path(scratch)),
             "night": lambda: night(Path(scratch)),

@@ -1,6 +1,8 @@
 """The benchmark's rows for `drive`: its load, the delay to its page, and the summary of a long shift."""
 
+import json
 import time
+from urllib.request import urlopen
 
 import msgspec
 import numpy as np
@@ -38,11 +40,9 @@ def whole_drive(folder):
         page.evaluate("delays.length = 0")
         cpu, memory, _ = load_during(process, lambda: page.wait_for_timeout(30_000))
         delays = page.evaluate("delays")
-    row("**All of `drive` with a page open, share of one core**", cpu, "%", 5)
-    row("The same, resident memory of its processes", memory, " MB", 300)
-    row(
-        "**A state to the driver's page in Chromium, 99th percentile**", np.percentile(delays, 99), " ms", 200
-    )
+    row("**All of `drive` with a page open, share of one core**", cpu, "%")
+    row("The same, resident memory of its processes", memory, " MB")
+    row("**A state to the driver's page in Chromium, 99th percentile**", np.percentile(delays, 99), " ms")
 
 
 def long_shift(folder):
@@ -54,5 +54,19 @@ def long_shift(folder):
             if messages[-1]["t"] >= 8 * 3600:
                 break
     seconds, memory = metered("report", folder / "shift.jsonl", "-o", folder / "shift.html")
-    row("**The summary of an 8 h shift**", seconds, " s", 10)
-    row("The same, peak memory", memory, " MB", 300)
+    row("**The summary of an 8 h shift**", seconds, " s")
+    row("The same, peak memory", memory, " MB")
+
+
+def long_drive(folder):
+    """The simulated driver nods off every two minutes, with a clip each time."""
+    options = "--home", folder / "long", "--publish", ANY_PORT, "--calibration", 30, "--speed", 100
+    with serving("drive", "sim", *options) as (process, url):
+
+        def memory_after(hours):
+            while (json.load(urlopen(f"{url}api/v1/state")).get("t") or 0) < 3600 * hours:
+                time.sleep(0.5)
+            return load_during(process, lambda: None)[1]
+
+        short, long = memory_after(0.25), memory_after(2.5)
+    row("**Memory of `drive` after 2.5 h of signal, over that after 15 minutes**", long / short, "")

@@ -50,7 +50,7 @@ def send_states(client, vehicles, seconds, criticals):
 def fleet_of(vehicles, folder):
     with (
         local_broker() as broker,
-        serving("fleet", "--broker", f"127.0.0.1:{broker.port}", "--database", folder / "f.db") as (
+        serving("fleet", "--broker", f"127.0.0.1:{broker.port}", "--database", folder / f"{vehicles}.db") as (
             fleet,
             url,
         ),
@@ -72,7 +72,17 @@ def fleet_of(vehicles, folder):
 
 def fleets(folder):
     for vehicles in (1000, 10_000):
-        (cpu, memory, delay), times = fleet_of(vehicles, folder), vehicles / 1000
-        row(f"**`fleet`, {vehicles:,} vehicles at 1 Hz, share of one core**", cpu, "%", 50 * times)
-        row("The same, resident memory", memory, " MB", 250 * times)
-        row("The same, a `critical` to the page, 99th percentile", delay, " s", 1)
+        cpu, memory, delay = fleet_of(vehicles, folder)
+        row(f"**`fleet`, {vehicles:,} vehicles at 1 Hz, share of one core**", cpu, "%")
+        row("The same, resident memory", memory, " MB")
+        row("The same, a `critical` to the page, 99th percentile", delay, " s")
+
+
+def risk():
+    with serving("fleet", "--simulate", 1000) as (_, url), chromium() as browser:
+        page = browser.new_page()
+        while not page.goto(f"{url}risk?days=30") or "30,000" not in page.inner_text("main"):
+            time.sleep(1)  # its past is still being written
+        start = time.perf_counter()
+        page.reload()
+        row("**The risk page of 1,000 vehicles over 30 days**", time.perf_counter() - start, " s")

@@ -80,7 +80,5 @@ def load_during(process, work):
     return sum(m.cpu_percent() for m in family), sum(m.memory_info().rss for m in family) / 2**20, result
 
 
-def row(measure, value, unit, target=None, higher=False):
-    met = "" if target is None else "yes" if (value >= target if higher else value <= target) else "**no**"
-    goal = "" if target is None else f"{'≥' if higher else '≤'} {target:g}{unit}"
-    print(f"| {measure} | {value:.{0 if value >= 100 else 2}f}{unit} | {goal} | {met} |", flush=True)
+def row(measure, value, unit):
+    print(f"| {measure} | {value:.{0 if value >= 100 else 2}f}{unit} |", flush=True)

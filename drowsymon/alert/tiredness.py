@@ -29,8 +29,8 @@ class Tiredness:
         """Lets time pass, and sets the level."""
         total = sum(self.points.values())
         kept = min(total * 0.5 ** (seconds / _HALF_LIFE), _MOST_POINTS)
-        if total:
-            self.points = {sign: points * kept / total for sign, points in self.points.items()}
+        for sign in self.points if total else ():
+            self.points[sign] *= kept / total
         self.level = max(bisect_right(_LEVELS, kept), min(self.level, bisect_right(_LEVELS, kept / _KEPT)))
 
     @property

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from drowsymon.features.dsp.spectrum import POWER_FLOOR, Welch, band_matrix
@@ -67,8 +66,10 @@ class NotEeg:
         def departures(length: int, at_first: float) -> Floats:
             found = np.full((count, channels), at_first)
             if (whole := min(len(crests) - length + 1, count)) > 0:
-                recent = (part[1 - length - whole :] for part in (densities, crests))
-                found[-whole:] = _departure(*(sliding_window_view(part, length, axis=0) for part in recent))
+                rows = np.arange(len(crests) - whole, len(crests))[:, None] + np.arange(1 - length, 1)
+                found[-whole:] = _departure(
+                    densities[rows].transpose(0, 2, 3, 1), crests[rows].transpose(0, 2, 1)
+                )
             return found
 
         for brief, long in zip(
