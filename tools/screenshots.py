@@ -73,6 +73,9 @@ def cab(browser, folder):
         shot(phone, "unresponsive")
         phone.click("#acknowledge")
         shot(phone, "tired", "awake")
+        phone.click("#off-duty")
+        phone.click("#parked-yes")
+        shot(phone, "off-duty", "off_duty")
     shot(phone, "stopped")
     with drive(home, 1) as url:
         desk.goto(url + "operator")
@@ -86,6 +89,23 @@ def cab(browser, folder):
     for name, path in (("summary", shifts[0] / "summary.html"), ("week", folder / "week.html")):
         desk.goto(path.as_uri())
         shot(desk, name)
+        if EVERY_VIEW:
+            desk.pdf(path=EVERY_VIEW / f"{name}.pdf")
+
+
+def animation(browser, _):
+    """The demo on the operator's page, from shortly before the microsleep, at twice its speed."""
+    page, frames = browser.new_page(viewport={"width": 1100, "height": 620}), []
+    with serving("demo", "--publish", ANY_PORT) as (_, url):
+        page.goto(url + "operator")
+        while (now := page.request.get(url + "api/v1/state").json().get("t") or 0) < 64:
+            if now >= 31 + 0.6 * len(frames):
+                frames.append(Image.open(io.BytesIO(page.screenshot())).convert("RGB"))
+            page.wait_for_timeout(50)
+    first, *rest = (
+        frame.quantize(96, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE) for frame in frames
+    )
+    first.save((EVERY_VIEW or DOCS) / "demo.gif", save_all=True, append_images=rest, duration=300, loop=0)
 
 
 def fleet(browser, _):
@@ -98,9 +118,11 @@ def fleet(browser, _):
         page.locator("#rows button:enabled", has_text="Send…").first.click()
         shot(page, "prompt")
         page.click("#prompts >> text=Call in")
-        page.click("#calls button")
+        page.click("#calls .take")
         page.click("#all-history")
         shot(page, "history")
+        page.goto(url + "risk?days=30")
+        save("risk.png", shot(page, "risk"))
 
 
 def study(browser, folder):
@@ -120,5 +142,5 @@ if __name__ == "__main__":
         # A loudspeaker that plays into nothing, or the pages would show that the alarm has none.
         (Path(scratch) / "alsa.conf").write_text("pcm.default { type null }")
         os.environ["ALSA_CONFIG_PATH"] = str(Path(scratch) / "alsa.conf")
-        for views in (cab, fleet, study):
+        for views in (cab, animation, fleet, study):
             views(browser, Path(scratch))

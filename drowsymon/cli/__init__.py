@@ -1,6 +1,7 @@
 """Internal: the command line. Each command imports what it needs, so that --help is quick."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -19,6 +20,7 @@ from drowsymon.cli import (
     training,
     validation,
 )
+from drowsymon.cli.help import BySubject, ByWayIn
 from drowsymon.cli.options import expand
 from drowsymon.errors import DrowsymonError, explained
 
@@ -28,19 +30,27 @@ _PLAIN = {
     "add_completion": False,
     "pretty_exceptions_enable": False,
 }
-app = typer.Typer(**_PLAIN)  # type: ignore[arg-type]
+app = typer.Typer(cls=ByWayIn, **_PLAIN)  # type: ignore[arg-type]
 bridge = typer.Typer(help="Pass the monitor's output on to LSL or MQTT.", **_PLAIN)  # type: ignore[arg-type]
-for command in (
-    cab.demo, cab.drive, cab.drivers, fleet.fleet, live.run, clients.alarm, clients.dashboard, clients.fit,
-    clients.acknowledge, clients.pause, clients.off_duty, clients.resume, clients.speed, clients.mark,
-    live.devices, live.stream, recordings.info, recordings.analyze, recordings.report, validation.validate,
-    evaluation.evaluate, evaluation.tune, training.train, experiments.clean, experiments.compare,
-    experiments.sounds, clients.keygen, doctor.doctor,
-):  # fmt: skip
-    app.command()(expand(command))
+_WAYS_IN: dict[str, tuple[Callable[..., object], ...]] = {
+    "In a cab": (
+        cab.demo, cab.drive, cab.drivers, clients.fit, clients.acknowledge, clients.pause, clients.off_duty,
+        clients.resume, clients.speed, live.devices, doctor.doctor,
+    ),
+    "For an app": (live.run, clients.alarm, clients.dashboard, live.stream, clients.keygen),
+    "For a fleet": (fleet.fleet,),
+    "For a study": (
+        recordings.info, recordings.analyze, recordings.report, clients.mark, validation.validate,
+        evaluation.evaluate, evaluation.tune, training.train, experiments.clean, experiments.compare,
+        experiments.sounds,
+    ),
+}  # fmt: skip
+for way, commands in _WAYS_IN.items():
+    for command in commands:
+        app.command(cls=BySubject, rich_help_panel=way)(expand(command))
 bridge.command("lsl")(expand(clients.bridge_lsl))
-bridge.command("mqtt")(expand(clients.bridge_mqtt))
-app.add_typer(bridge, name="bridge")
+bridge.command("mqtt", cls=BySubject)(expand(clients.bridge_mqtt))
+app.add_typer(bridge, name="bridge", rich_help_panel="For an app")
 
 
 def _show_version(asked: bool) -> None:

@@ -128,3 +128,13 @@ def test_a_slow_replay_still_sends_a_state_twice_a_second(cli):
     assert len(found) >= 5 and found[0]["time"] > started
     # On a busy machine the source may be late at first, which is rightly `no_source`.
     assert {m["signal"] for m in found if m["t"] > 0} == {"good"}
+
+
+def test_help_groups_the_commands_by_the_four_ways_in_and_drives_options_by_subject(cli):
+    ways = [line for line in cli("--help").stdout.splitlines() if line.endswith(":")]
+    assert ways == ["Options:", "In a cab:", "For an app:", "For a fleet:", "For a study:"]
+    ungrouped = cli("drive", "--help").stdout.partition("Options:")[2].partition("\n\n")[0]
+    assert [line.split()[0] for line in ungrouped.splitlines() if line.startswith("  --")] == [
+        "--config",
+        "--help",
+    ]
