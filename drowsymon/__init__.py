@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from drowsymon.research.analysis.analysis import analyze
     from drowsymon.stream import StreamInfo
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "AsyncSubscriber",
     "Config",

@@ -2,14 +2,16 @@
 
 import re
 import shlex
+import subprocess
 import sys
 import uuid
 from contextlib import ExitStack
 
 import numpy as np
+import pandas
 import pytest
 import typer
-from support import COMMAND, RATE, ROOT, driver, free_endpoint, monitoring, write_edf
+from support import COMMAND, RATE, ROOT, driver, free_endpoint, lines, monitoring, states, write_edf
 
 import drowsymon
 from drowsymon import StreamInfo
@@ -17,15 +19,16 @@ from drowsymon.acquire.lsl import LOOPBACK_CONFIG
 from drowsymon.cli import app
 
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "models" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+TUTORIAL = ROOT / "docs" / "live-session.md"
 ENDPOINT = "tcp://127.0.0.1:5566"
 # Of a drowsymon command among these, only the options are checked.
 NOT_RUN_HERE = {
-    r"pip install|^(install|cp|systemctl|docker) ": "changes the system",
+    r"pip install|^(apt|install|cp|systemctl|journalctl|docker) ": "changes the system",
     r"brainflow:(cyton|muse)": "needs a headset; tests/acquire has an emulated Cyton",
-    r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; tests/learn and tests/stories run parts of them",
-    r"analyze study|validate results": "tests/lab/test_study.py runs the tutorial",
-    r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/clients and tests/fleet run these",
-    r"class ThetaRise|Entry\(": "tests/detectors/test_own_detector.py adds this to a copy of the package",
+    r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; tests/research and tests/stories run parts of them",
+    r"analyze study|validate results": "tests/research/test_study.py runs the tutorial",
+    r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/apps runs these",
+    r"class ThetaRise|Entry\(": "tests/detect/test_own_detector.py adds this to a copy of the package",
 }
 # What shows that a command which goes on until it is stopped is at work.
 AT_WORK = {
@@ -34,7 +37,7 @@ AT_WORK = {
     "bridge": "Publishing", "alarm": "Awake.", "tools/clients/alarm.py": "awake",
     "for message in": "awake",
 }  # fmt: skip
-CLIENTS = ("alarm", "dashboard", "fit", "bridge", "speed", "pause", "resume", "acknowledge")
+CLIENTS = ("alarm", "dashboard", "fit", "bridge", "speed", "pause", "off-duty", "resume", "acknowledge")
 
 
 def skipped(text):
@@ -97,6 +100,14 @@ def programs(kind, text, endpoint):
             yield adapted(words, endpoint), None if "--duration" in words else AT_WORK.get(words[0])
 
 
+def own_lsl_session(folder):
+    """So that `run lsl` meets no other test's stream."""
+    (folder / "lsl.cfg").write_text(
+        LOOPBACK_CONFIG.read_text().replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4()}")
+    )
+    return {"LSLAPICFG": str(folder / "lsl.cfg")}
+
+
 def check_options(words):
     command = typer.main.get_command(app)
     while hasattr(command, "commands"):
@@ -110,6 +121,7 @@ def check_options(words):
         pytest.param(*block, id=f"{page.stem}-{n}")
         for page in PAGES
         for n, block in enumerate(blocks(page), 1)
+        if page != TUTORIAL
     ],
 )
 def test_a_sample_of_the_manual_runs(kind, text, start, mute, tmp_path, request):
@@ -118,11 +130,7 @@ def test_a_sample_of_the_manual_runs(kind, text, start, mute, tmp_path, request)
     assert found or skipped(text)
     if found and re.search(r"\.edf|\.csv|clips|rested|run lsl", text):
         request.getfixturevalue("samples")
-    # A session of its own, so that `run lsl` meets no other test's stream.
-    (tmp_path / "lsl.cfg").write_text(
-        LOOPBACK_CONFIG.read_text().replace("[lab]", f"[lab]\nSessionID = {uuid.uuid4()}")
-    )
-    environment, lasting = mute | {"LSLAPICFG": str(tmp_path / "lsl.cfg")}, []
+    environment, lasting = mute | own_lsl_session(tmp_path), []
     with ExitStack() as stack:
         if "run lsl" in text and "stream" not in text and found:
             start("stream", "amplifier.edf", "--name", "MyAmp", env=environment)
@@ -157,3 +165,30 @@ def test_every_link_leads_somewhere(page):
 
 def test_the_citation_is_of_this_release():
     assert f"\nversion: {drowsymon.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_the_tutorial_of_a_live_session_runs_from_the_amplifier_to_the_table(start, mute, tmp_path):
+    write_edf(tmp_path / "drive.edf", driver(120, alert=35))
+    endpoint, environment = free_endpoint(), mute | own_lsl_session(tmp_path)
+    steps = [program for block in blocks(TUTORIAL) for program, _ in programs(*block, endpoint)]
+    start("--speed", 5, program=steps[0], env=environment).until("Streaming")
+    simulator, printed = start(program=steps[1], env=environment), ""
+    for step in steps[2:]:
+        printed = subprocess.run(
+            step, cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
+        ).stdout
+    simulator.until("Trigger")
+    minutes = pandas.read_csv(tmp_path / "results" / "minutes.csv")
+    assert "perclos" in printed and (tmp_path / "sub-01-state-and-score.svg").exists()
+    assert minutes["count.rumble"].sum() == 1 and minutes["marker.kss"].iloc[-1] == 5
+    assert np.diff(minutes["lsl_time"]) == pytest.approx(30, abs=0.01)
+    live = {m["t"]: m["state"] for m in states(lines((tmp_path / "sub-01.jsonl").read_text())) if m["t"]}
+    replayed = pandas.read_csv(tmp_path / "results" / "states.csv")
+    assert dict(zip(replayed["t"], replayed["state"], strict=True)) == live
+
+
+def test_every_figure_that_evaluate_can_print_is_defined():
+    scoring = (ROOT / "drowsymon" / "research" / "evaluation" / "scoring.py").read_text()
+    names = set(re.findall(r'(?:count\(|share\(|found\[|\n {8}\()\s*f?"([a-z][^"]+)"', scoring))
+    page = (ROOT / "docs" / "figures.md").read_text()
+    assert len(names) > 30 and not [name for name in names if f"`{name.format(length='LENGTH')}`" not in page]

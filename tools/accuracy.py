@@ -32,7 +32,7 @@ from drowsymon.detect.model.card import SENSITIVITIES
 from drowsymon.research.evaluation.figure_tables import shown
 
 PAGE = ROOT / "docs" / "accuracy.md"
-COLUMNS = {"By person": "person", "Amplifier left out": "amplifier", "Shipped": "shipped"}
+COLUMNS = {"By person": "person", "Amplifier left out": "amplifier"}
 WARNINGS, CRITICAL, TIME = "false_warnings_per_hour", "false_critical_per_hour", "alert_time_in_warning"
 CAUGHT, OPEN, DEEP = "closed_warned_in_15s", "warned_while_open", "deep_sleep_critical_in_60s"
 WHILE_ALERT, AT_TASKS, CLOSURES = Case(ALERT), Case(TASKS), Case((STAGED_CLOSURES,))

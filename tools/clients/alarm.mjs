@@ -10,7 +10,8 @@ socket.subscribe("state");
 async function nextState() {
   try {
     const [, body] = await socket.receive();
-    return JSON.parse(body).state;
+    const message = JSON.parse(body);
+    return message.off_duty ? "off duty" : message.state;
   } catch (error) {
     if (error.code === "EAGAIN") return "fault"; // silence never means awake
     throw error;
@@ -22,7 +23,7 @@ for (;;) {
   const state = await nextState();
   if (state !== shown) {
     shown = state;
-    const alarming = state !== "awake" && state !== "calibrating";
+    const alarming = !["awake", "calibrating", "off duty"].includes(state);
     console.log(alarming ? `ALARM: ${state}\x07` : state);
   }
 }

@@ -16,12 +16,13 @@ heard, shown = time.monotonic(), None
 while True:
     if socket.poll(100):
         _topic, body = socket.recv_multipart()
-        state, heard = json.loads(body)["state"], time.monotonic()
+        message, heard = json.loads(body), time.monotonic()
+        state = "off duty" if message["off_duty"] else message["state"]
     elif time.monotonic() - heard > SILENCE_SECONDS:
         state = "fault"  # silence never means awake
     else:
         continue
     if state != shown:
         shown = state
-        alarming = state not in ("awake", "calibrating")
+        alarming = state not in ("awake", "calibrating", "off duty")
         print(f"ALARM: {state}\a" if alarming else state, flush=True)
