@@ -146,7 +146,10 @@ class Watch:
         if request.onset is None or request.real is msgspec.UNSET or request.run != self._outbox.run:
             raise DrowsymonError("A review takes this monitor's `run`, the warning's `onset`, and `real`.")
         self._archive.review(request.onset, request.real)
-        self._outbox.event("reviewed", onset=request.onset, real=request.real)
+        if request.real is None:
+            self._outbox.event("mark_withdrawn", onset=request.onset)
+        else:
+            self._outbox.event("reviewed", onset=request.onset, real=request.real)
         self._publish(self._outbox.take())
 
     def repeat(self, fault: Fault | None, stalled: float) -> None:

@@ -118,7 +118,7 @@ class EventMessage(Envelope):
     ok: NotRequired[bool]
     sight: NotRequired[Sight]
     level: NotRequired[int]
-    real: NotRequired[bool | None]
+    real: NotRequired[bool]
     lsl_time: NotRequired[float]
     awake: NotRequired[bool | None]
     believed: NotRequired[bool]

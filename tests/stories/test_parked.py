@@ -97,6 +97,19 @@ def test_the_alarm_pauses_on_its_key_but_not_while_it_sounds(start, mute):
     assert len(events(heard, "paused")) == 1
 
 
+def test_a_mark_that_is_taken_back_has_its_own_event_so_that_real_is_always_true_or_false(tmp_path):
+    source = Led(driver(87, 30), until=50)
+    with (
+        monitoring(source, record=tmp_path / "a.bdf") as (monitor, heard),
+        Subscriber(monitor.endpoint, control=monitor.control_endpoint) as app,
+    ):
+        warning = heard.until(event="state_change", state="drowsy")
+        for real in (False, None):
+            assert app.request("review", run=warning["run"], onset=warning["t"], real=real)["ok"]
+        assert heard.until(event="mark_withdrawn")["onset"] == warning["t"]
+    assert [event["real"] for event in events(heard, "reviewed")] == [False]
+
+
 @pytest.mark.parametrize(
     ("request_", "error"),
     [

@@ -111,7 +111,7 @@ def summarize(messages: Iterable[Message]) -> ShiftSummary:
         elif event == "marker" and "label" in message:
             ago = message["t"] - message.get("onset", message["t"])
             summary.markers.append(Note(round(max(at - ago, 0.0), 2), message["label"]))
-        elif event == "reviewed":
+        elif event in ("reviewed", "mark_withdrawn"):
             marks[message["run"], message.get("onset", -1)] = message.get("real")
         elif event == "prompt_ended" and "id" in message:
             summary.answers.append(PromptAnswer(message["id"], message.get("answer"), message.get("time")))

@@ -162,8 +162,8 @@ class History:
 
     def _add_event(self, event: Message, begins: bool) -> list[Message]:
         t = self._clock.at(event)
-        if event["event"] == "reviewed":
-            return self.mark(self.run, event["onset"], event["real"])
+        if event["event"] in ("reviewed", "mark_withdrawn"):
+            return self.mark(self.run, event["onset"], event.get("real"))
         if event["event"] == "carried_on":
             self._clock.note_absence(event["duration"])
         if not (text := _text_of(event)):
