@@ -38,7 +38,8 @@ LEAST_PEOPLE, LEAST_HOURS = 4, 0.5
 _FOLDS = 4
 _CATCHES = ("microsleeps_warned", "episodes_caught", "deep_sleep_critical_in_60s")
 _LOWEST_SHIFT = -1.0  # logits. A few quiet hours cannot show that a still lower threshold would be safe
-_SHARES = np.geomspace(4, 0.05, 30)  # of the wanted rate, which all signs' allowances add up to
+# Multiples of the wanted rate, which all signs' allowances add up to. The first lets any one sign use it all.
+_SHARES = np.geomspace(30, 0.05, 44)
 
 Shifts = dict[SignName, float]
 
