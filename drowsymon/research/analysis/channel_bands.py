@@ -13,7 +13,7 @@ from drowsymon.stream import Floats, Gap
 
 
 def add_channel_bands(rows: list[Row], recording: Recording, seconds: float) -> None:
-    """Each 1 s Hann segment counts for the epoch of its middle. They overlap by half."""
+    """From the 1 s Hann segments that lie within the epoch. They overlap by half."""
     rate, channels = recording.info.rate, recording.info.channels
     length, matrix = round(rate), power_matrix()
     totals = defaultdict[int, Floats](lambda: np.zeros((len(channels), len(BANDS) + 1)))
@@ -26,8 +26,10 @@ def add_channel_bands(rows: list[Row], recording: Recording, seconds: float) -> 
             usable = np.ptp(segments, axis=-1) > 0  # neither missing nor flat
             density = signal.periodogram(np.nan_to_num(segments), length, "hann")[1][..., : TOP_HZ + 1]
             found = np.dstack([density @ matrix, np.ones(usable.shape)]) * usable[..., None]
-            for number, powers in enumerate(found, 1):
-                totals[int((position + number * (length // 2)) / rate // seconds)] += powers
+            for number, powers in enumerate(found):
+                start = position + number * (length // 2)
+                if (epoch := start / rate // seconds) == (start + length - 1) / rate // seconds:
+                    totals[int(epoch)] += powers
             used = len(segments) * (length // 2)
             waiting, position = waiting[used:], position + used
     for number, row in enumerate(rows):
