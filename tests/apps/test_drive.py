@@ -3,6 +3,7 @@
 import json
 import signal
 import sys
+from functools import partial
 
 import psutil
 import pytest
@@ -191,3 +192,41 @@ def test_with_no_alarm_the_page_tells_when_no_app_listens(drive, page):
     page.evaluate("() => { window.app = new WebSocket(`ws://${location.host}/api/v1/ws`) }")
     page.wait_for_selector("#mute", state="hidden")
     assert len(psutil.Process(running.process.pid).children()) == 2
+
+
+def test_a_siren_outlasts_the_monitor_and_drive_and_only_its_answer_lets_the_drivers_swap(drive, tmp_path):
+    hook = f"{sys.executable} -c \"import os; print(os.environ['DROWSYMON_STATE'], file=open('hook', 'a'))\""
+    options = "--driver", "Anna", "--on-change", hook, "--speed"
+    (damaged := tmp_path / "home" / "drivers" / "Ben" / "profile.json").parent.mkdir(parents=True)
+    damaged.write_text("{")
+    running = drive(*options, 8)
+    with Subscriber(running.endpoint, "state", control=running.control) as cab:
+        before = next(state for state in cab if state.get("unresponsive"))
+        part_of(running, "monitor").kill()
+        after = next(state for state in cab if state.get("run", before["run"]) != before["run"])
+        # At this speed, a moment that the shift has not yet heard of is seconds of the stream.
+        assert after["state"] == "critical" and after["unanswered"] > before["unanswered"] / 2
+        assert "Answer it" in cab.request("driver", name="Ben")["error"]
+    running.kill_alone()
+    running.until("drowsymon drive has died")
+    again = drive(*options, 0.5)
+    with Subscriber(again.endpoint, "state", control=again.control) as cab:
+        assert next(state for state in cab if "state" in state)["state"] == "critical" and cab.acknowledge()
+        eventually(lambda: cab.request("driver", name="Ben")["ok"])
+    again.until("Your profile was damaged")
+    again.process.terminate()
+    assert again.process.wait(30) == 0
+    eventually(lambda: (tmp_path / "hook").read_text().split()[-1] == "ended")
+    assert "fault" in (tmp_path / "hook").read_text()
+    assert [summary_of(shift)["ended_in_order"] for shift in shifts(tmp_path)] == [False, True, True]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the size of files")
+def test_on_a_full_disk_it_watches_and_says_that_nothing_is_kept(start, mute):
+    import resource
+
+    options = "--home", "home", "--driver", "Anna", "--publish", ANY_PORT, "--port", 0, "--calibration", 10
+    no_room = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (0, 0))
+    running = start("drive", "sim", *options, "--speed", 10, env=mute, preexec_fn=no_room)
+    running.until("nothing is kept")
+    running.until("CRITICAL")
