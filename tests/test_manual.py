@@ -25,7 +25,7 @@ ENDPOINT = "tcp://127.0.0.1:5566"
 NOT_RUN_HERE = {
     r"pip install|^(apt|install|cp|systemctl|journalctl|docker) ": "changes the system",
     r"brainflow:(cyton|muse)": "needs a headset; tests/acquire has an emulated Cyton",
-    r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; tests/research and tests/stories run parts of them",
+    r"\bDATA\b|tools/(benchmark|soak)": "takes many minutes; other tests run parts of them",
     r"analyze study|validate results": "tests/research/test_study.py runs the tutorial",
     r"npm install|bridge mqtt|mosquitto|--broker|--simulate": "tests/apps runs these",
     r"class ThetaRise|Entry\(": "tests/detect/test_own_detector.py adds this to a copy of the package",

@@ -31,7 +31,7 @@ HARMLESS = ("loss", "shuffle")  # packets that are lost singly, swapped or repea
 def random_faults(seconds, rng):
     faults, start = [], 200.0
     while start < seconds - 60:
-        kind = str(rng.choice(KINDS))
+        kind = str(rng.choice([kind for kind in KINDS if kind != "gain"]))  # which leaves a good signal
         alone = kind not in ("stall", "die", *HARMLESS) and rng.random() < 0.4
         channel = str(rng.choice(SIM_INFO.channels)) if alone else None
         faults.append(Injection(kind, start, round(rng.uniform(4, 30)), channel))

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import events, eventually, free_endpoint, monitoring
 
 from drowsymon import Config, DrowsymonError, Monitor, Subscriber
+from drowsymon.apps.bridges.backlog import Backlog
 from drowsymon.apps.bridges.broker import Broker
 from drowsymon.apps.bridges.mqtt import MqttBridge
 from drowsymon.apps.pages.dashboard import PageOptions
@@ -130,7 +131,7 @@ def test_only_loopback_counts_as_local(host):
         lambda: Monitor("sim", Config(publish="tcp://0.0.0.0:5566")),
         lambda: Monitor("sim", Config(control="tcp://0.0.0.0:5567")),
         lambda: PageOptions("0.0.0.0").server(),
-        lambda: MqttBridge(Broker("broker.invalid"), "car", print),
+        lambda: MqttBridge(Broker("broker.invalid"), "car", Backlog(Path("unused")), print),
     ],
 )
 def test_other_addresses_are_refused_before_any_socket_opens(attempt):

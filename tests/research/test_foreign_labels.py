@@ -58,6 +58,7 @@ def test_microsleeps_count_by_length_and_alone_support_no_other_figure():
     assert {
         name.removeprefix("microsleeps_"): value for name, value in found.items() if "microsleeps" in name
     } == {
+        "warned": 2 / 3,
         "under_1s_warned": 0,
         "1_to_3s_warned": 0.5,
         "3_to_15s_warned": 1,

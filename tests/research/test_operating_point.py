@@ -13,7 +13,7 @@ HOUR = 3600
 def traces(name, label, hours, bumps, has_eyes=True):
     """Every sign is at -10, but for `bumps` of a height and a length that come every two minutes."""
     t = np.arange(1, 4 * HOUR * hours + 1) / 4
-    logits = np.full((len(t), 5), -10.0)
+    logits = np.full((len(t), 4), -10.0)
     for number, (height, seconds) in enumerate(bumps):
         logits[480 * number + 8 :][: round(4 * seconds)] = height
     return LogitTrace(Labelled(Path(name, "P1.edf"), (Span(label, 0, t[-1]),)), t, logits, has_eyes)
@@ -26,10 +26,11 @@ def test_a_threshold_is_the_lowest_that_keeps_to_the_false_warnings_allowed():
     assert found == pytest.approx({"normal": 8.95, "high": 6.95, "low": 9.55}, abs=0.06)
 
 
-def test_a_lasting_time_is_chosen_that_lets_brief_false_signs_pass():
-    alert = traces("task", "wake", 3, [(8, 2.5)] * 50)
-    trigger = fit_operating_point([alert, traces("lab", "closed", 0.1, [(3, 12)])])["normal"]["alpha_rise"]
-    assert trigger.seconds == 3 and trigger.threshold < 3
+def test_false_signs_that_are_too_brief_to_warn_do_not_raise_a_threshold():
+    point = fit_operating_point([traces("task", "wake", 3, [(8, 2.5)] * 50)])["normal"]
+    assert (
+        point["alpha_rise"].seconds == 5 and point["alpha_rise"].threshold < 3 < point["microsleep"].threshold
+    )
 
 
 def test_quiet_hours_without_an_eye_channel_do_not_excuse_noisy_ones_with_it():

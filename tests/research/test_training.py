@@ -119,9 +119,9 @@ def test_the_lid_network_does_live_what_it_learned():
         torch.tensor(np.array([views, -views])).float(), torch.tensor(known), empty, empty
     )
     live, found = LidNetwork(open_session(lid_network.lid_graph(layers_of(network)))), []
-    for lap in np.split(steps, 5):
-        live.begin_lap(known)
-        found += [live.update(part) for part in np.split(lap, [25, 100])]
+    for block in np.split(steps, 5):
+        live.begin_block(known)
+        found += [live.update(part) for part in np.split(block, [25, 100])]
     assert cell.max() == lid_network.LARGEST_CELL
     assert np.concatenate(found, axis=1) == pytest.approx(logits.softmax(-1).detach().numpy(), abs=1e-5)
 
