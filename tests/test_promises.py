@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import sqlite3
 import tarfile
 from contextlib import closing
 
@@ -223,6 +224,20 @@ def test_the_settings_devices_and_fleet_history_of_release_03_open(home_03):
     with closing(Store(home_03.path / "fleet.sqlite")) as store:
         history = store.history("truck7", "Änna B")
     assert [row["what"] for row in history] == ["drowsy", "drowsy", "call_in"]
+
+
+def test_a_fleet_database_of_release_03_is_migrated_whole(home_03):
+    with closing(sqlite3.connect(path := home_03.path / "fleet.sqlite")) as db:
+        db.row_factory = sqlite3.Row
+        with db:
+            db.execute("INSERT INTO calls VALUES ('a', 'r', 1, 5, 'Ben', 9), ('b', 'r', 2, 6, NULL, NULL)")
+        tables = ("warnings", "calls", "prompts")
+        before = {name: [dict(row) for row in db.execute(f"SELECT * FROM {name}")] for name in tables}
+    with closing(Store(path)) as store:
+        for name, rows in before.items():
+            after = store.read(f"SELECT * FROM {name}")
+            assert rows and all(old.items() <= new.items() for old, new in zip(rows, after, strict=True))
+        assert {"vehicle": "b"} in store.read("SELECT vehicle FROM calls WHERE closed IS NULL")
 
 
 def test_a_recording_of_version_2_keeps_its_long_gap(home_03):
