@@ -24,14 +24,10 @@ class Sign:
         self.threshold, self._ticks = trigger.threshold - shift, round(trigger.seconds / TICK) + 1
         self.share = self.level = 0.0
         self.raised = False
+        self.faint = False  # the network finds it possible, but too weak or too brief to raise
         self.stood = 0.0  # seconds since it was raised
         self._count = 0
         self._lows = deque([(0, 0.0)])  # the shares that may yet be the lowest, each with its tick
-
-    @property
-    def faint(self) -> bool:
-        """It is near or over its threshold, but not for long enough to be raised."""
-        return not self.raised and self.share >= _LOWERED
 
     def add(self, logit: float) -> None:
         """One tick."""
@@ -44,6 +40,7 @@ class Sign:
             lows.popleft()
         was_raised = self.raised
         self.raised = share >= _LOWERED if self.raised else lows[0][1] >= RAISED
+        self.faint = not self.raised and sigmoid(logit) >= _LOWERED
         self.stood = self.stood + TICK if self.raised and was_raised else 0.0
         self.level = max(share, RAISED) if self.raised else lows[0][1]
 

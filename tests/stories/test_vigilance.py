@@ -246,8 +246,42 @@ def test_the_sounds_differ_in_both_pitch_and_rhythm():
             len(loud),
         )
 
-    found = [pitch_and_rhythm(name) for name in sound.TONES if name != "cue"]
-    assert len(found) == 5
+    found = [pitch_and_rhythm(name) for name in sound.TONES if name not in ("cue", "tired", "watching")]
+    played_once = [pitch_and_rhythm(name) for name in ("tired", "watching")]
+    pitches = sorted(pitch for pitch, *_ in found + played_once)
+    assert len(found) == 5 and np.diff(np.log2(pitches)).min() >= 3 / 12
     for (pitch, share, length), (other_pitch, other_share, other_length) in combinations(found, 2):
         assert abs(np.log2(pitch / other_pitch)) >= 3 / 12  # a minor third
         assert abs(np.log2(length / other_length)) > 0.5 or abs(share - other_share) > 0.3
+
+
+def test_a_rise_to_tiredness_2_or_3_is_one_event_with_its_reason_and_a_soft_tone():
+    messages = Engine(PAIR, Config(calibration=20)).feed(
+        nodding(390, *((t, 2) for t in (40, 110, 180, 250, 320)))
+    )
+    told = [(e["level"], e["reasons"][0], sound.tone_for(e)) for e in events(messages, "tiredness")]
+    assert told == [(2, "microsleep", "tired"), (3, "microsleep", "tired")]
+
+
+def test_bursts_of_alpha_raise_the_tiredness_and_no_warning():
+    samples, t = driver(400)[:, 6].copy(), clock(400)
+    alpha = signal.lfilter(*signal.butter(2, (9, 11), "bandpass", fs=RATE), driver(400, seed=1)[:, 4])
+    samples += 20 * alpha / alpha.std() * ((t > 60) & (t % 10 < 4))
+    last = states(messages := Engine(one_channel("O1"), Config(calibration=50)).feed(samples))[-1]
+    assert heard(messages) == [None] and last["tiredness"] >= 2
+    assert set(last["tiredness_reasons"]) == {"alpha_bursts", "alpha_over_beta"}
+
+
+def test_someone_who_stares_without_a_blink_is_not_called_asleep():
+    samples = driver(200)[:, [0, 6]]
+    samples[60 * RATE :, 0] = driver(200, seed=1)[60 * RATE :, 4]
+    assert heard(Engine(PAIR, Config(calibration=50)).feed(samples)) == [None]
+
+
+@pytest.mark.parametrize(("hertz", "order", "told"), [(0.1, 1, False), (1.5, 4, True)])
+def test_a_filter_that_hides_shut_eyes_is_found_from_the_blinks(hertz, order, told):
+    samples = signal.sosfilt(
+        signal.butter(order, hertz, "highpass", fs=RATE, output="sos"), driver(90), axis=0
+    )
+    sight = states(Engine(SIM_INFO, Config(calibration=20)).feed(samples))[-1]["sight"]
+    assert ("high-pass" in sight["text"]) == told == (sight["shut_eyes"] is False)

@@ -15,7 +15,7 @@ TONES = {
     "fault": ((392, 0.25), (0, 0.05), (262, 0.4), (0, 3.3)),  # low and falling
     "cue": ((523, 0.35),),  # one plain note
     "tired": ((440, 0.3), (349, 0.5)),  # two soft notes, played once
-    "watching": ((523, 0.14), (659, 0.14), (784, 0.3)),  # three rising notes, as a break or a pause ends
+    "watching": ((392, 0.14), (494, 0.14), (587, 0.3)),  # three rising notes, as a break or a pause ends
 }
 LOUDNESS = {
     "drowsy": 0.6,
