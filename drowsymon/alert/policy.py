@@ -35,6 +35,7 @@ class Policy:
         # For how long there has been a sign; none; and none of shut eyes or sleep.
         self._signs = self._calm = self._watching = 0.0
         self._slept = self._seen_awake = False  # during this warning; and since its last sign
+        self._blinked = False  # since the last sign of shut eyes or sleep
         self._interrupted = False
 
     def carry_on(self, level: Level, reasons: list[str], answered: bool) -> None:
@@ -56,7 +57,7 @@ class Policy:
     def lose_signal(self) -> None:
         """Recovery must be seen without a break."""
         self._calm = self._watching = 0.0
-        self._interrupted = self.level == "critical"
+        self._blinked, self._interrupted = False, self.level == "critical"
 
     def update(self, t: float, verdict: Verdict | None, whole: bool = True, doubted: bool = False) -> None:
         """One tick. A verdict that lacks the EEG is not `whole`: it can warn of shut eyes, but clears
@@ -76,8 +77,11 @@ class Policy:
         signs = bool(verdict.reasons)
         self._signs, self._calm = (self._signs + TICK, 0.0) if signs else (0.0, self._calm + TICK)
         watching = not verdict.not_watching if self._knows_sleep else not signs
+        # After a break in the signal, sleep is only faint until it has lasted again. That is no waking.
+        watching &= not (self._interrupted and "faint_onset" in verdict.mild)
         # Shut eyes can be as still as open ones. So where blinks can be seen, recovery begins with one.
-        watching &= self._watching > 0 or verdict.blinked is not False
+        self._blinked = watching and (self._blinked or verdict.blinked is True)
+        watching &= self._blinked or verdict.blinked is None
         self._watching = self._watching + TICK * (not doubted) if watching else 0.0
         self._seen_awake = bool(self._seen_awake or verdict.blinked) and (self._snooze > 0 or not signs)
 

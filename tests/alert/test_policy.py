@@ -37,6 +37,13 @@ def driver():
     return Driver()
 
 
+def test_after_a_lost_signal_a_moment_without_the_eye_channel_does_not_stand_for_a_blink(driver):
+    driver.spend(2, "eyes_shut", blinks=False)
+    driver.policy.lose_signal()
+    driver.spend(1, blinks=None)
+    assert set(driver.spend(120, blinks=False)) == {"critical"}
+
+
 @pytest.mark.parametrize(("blinks", "seconds"), [(True, 6), (None, 20)])
 def test_a_warning_ends_sooner_where_a_blink_shows_the_driver_awake(driver, blinks, seconds):
     assert driver.spend(2, "alpha_rise", blinks=blinks) == ["drowsy"] * 2
