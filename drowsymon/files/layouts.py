@@ -142,7 +142,7 @@ def _openvibe(table: Table, options: ReadOptions) -> Layout | None:
     layout = Layout(
         "OpenViBE", [2 + i for i in found], tuple(found.values()), float(rate[1].replace(",", "."))
     )
-    return replace(layout, time=0, events=events if len(events) == 3 else [])
+    return replace(layout, time=0, events=events if {"event id", "event date"} <= set(lower) else [])
 
 
 def _neurosky(table: Table, time: int | None) -> Layout | None:

@@ -139,12 +139,13 @@ class Table:
         return values
 
     def listed_numbers(self, columns: Sequence[int]) -> Iterator[list[list[float]]]:
-        """For each row that has any: the numbers in these cells, which colons join."""
+        """For each row that has any: the numbers in these cells, which colons join. A spreadsheet leaves
+        such a list as it was, so it may have points in a file with decimal commas."""
         for _, cells, _ in self._rows():
-            if (own := [cell for column in columns for cell in cells[column : column + 1]]) and own[
-                0
-            ].strip():
-                yield [[_or_nan(self._number, part) for part in cell.split(":")] for cell in own]
+            own = [cell for column in columns for cell in cells[column : column + 1]]
+            if own and own[0].strip():
+                lists = (cell.replace(".", self._decimal).split(":") for cell in own)
+                yield [[_or_nan(self._number, part) for part in parts] for parts in lists]
 
     def has_clock_time(self, column: int) -> bool:
         return bool(_CLOCK.search("".join(self.first_row[column : column + 1]).strip()))

@@ -40,6 +40,13 @@ def test_openvibes_table_keeps_its_names_and_events(tmp_path, separator, decimal
     assert markers(recording) == [(2, "33026"), (2.02, "32779")] and recording.markers[1].duration == 0.5
 
 
+def test_openvibes_events_outlast_a_spreadsheet_that_leaves_their_points_and_drops_the_durations(tmp_path):
+    rows = [f"{n / RATE:.4f};0;{x:.3f};;".replace(".", ",") for n, x in enumerate(driver(4)[:, 6])]
+    rows[510] = rows[510].removesuffix(";") + "33026:32779;2.0:2.02"
+    (tmp_path / "a.csv").write_text("\n".join(["Time:250Hz;Epoch;O1;Event Id;Event Date", *rows]))
+    assert markers(open_recording(tmp_path / "a.csv")) == [(2, "33026"), (2.02, "32779")]
+
+
 @SAVED
 @pytest.mark.parametrize("with_volts", [False, True])
 def test_a_neuroskys_raw_signal_is_read_once(tmp_path, separator, decimal, encoding, title, with_volts):
