@@ -35,7 +35,8 @@ def _noise(rng: np.random.Generator, length: int, width: int, shape: Floats) -> 
 def _lids(rng: np.random.Generator, t: Floats, story: bool, cue: str) -> Floats:
     """0 is open and 1 is shut."""
     closures = [(MICROSLEEP, MICROSLEEP_SECONDS), (ASLEEP, WAKES - ASLEEP)] if story else []
-    movements = [(start, 0.09, seconds, 0.16, 1.25) for start, seconds in closures]
+    # Drowsy lids droop and lift more slowly than they blink.
+    movements = [(start, 0.2, seconds, 0.25, 1.25) for start, seconds in closures]
     start = rng.uniform(0.8, 1.6)
     while start < t[-1] - 1:
         if not any(shut - 1.2 < start < shut + seconds + 0.8 for shut, seconds in closures):
