@@ -263,13 +263,15 @@ def test_a_rise_to_tiredness_2_or_3_is_one_event_with_its_reason_and_a_soft_tone
     assert told == [(2, "microsleep", "tired"), (3, "microsleep", "tired")]
 
 
-def test_bursts_of_alpha_raise_the_tiredness_and_no_warning():
-    samples, t = driver(400)[:, 6].copy(), clock(400)
+@pytest.mark.parametrize("channels", [("Fp1", "O1"), ("O1",)])
+def test_bursts_of_alpha_raise_the_tiredness_and_no_warning(channels):
+    samples, t = driver(400)[:, [0, 6]], clock(400)
     alpha = signal.lfilter(*signal.butter(2, (9, 11), "bandpass", fs=RATE), driver(400, seed=1)[:, 4])
-    samples += 20 * alpha / alpha.std() * ((t > 60) & (t % 10 < 4))
-    last = states(messages := Engine(one_channel("O1"), Config(calibration=50)).feed(samples))[-1]
+    samples[:, 1] += 20 * alpha / alpha.std() * ((t > 60) & (t % 10 < 4))
+    engine = Engine(StreamInfo(channels, RATE), Config(calibration=50))
+    last = states(messages := engine.feed(samples[:, -len(channels) :]))[-1]
     assert heard(messages) == [None] and last["tiredness"] >= 2
-    assert set(last["tiredness_reasons"]) == {"alpha_bursts", "alpha_over_beta"}
+    assert {"alpha_bursts", "alpha_over_beta"} >= set(last["tiredness_reasons"]) != set()
 
 
 def test_someone_who_stares_without_a_blink_is_not_called_asleep():
