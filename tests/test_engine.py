@@ -150,9 +150,9 @@ def test_any_detector_may_be_absent(detectors):
     messages = judge(driver(120, alert=60), detectors=detectors, calibration=40)
     assert seen(messages, 41, 60) == {"awake"}
     if "blinks" in detectors or "bands" in detectors:
-        asleep = (93, 105) if "blinks" in detectors else (110, 118)  # the lids show it sooner than the EEG
+        asleep = (93, 105) if "blinks" in detectors else (111, 118)  # in the EEG, sleep must last 10 s
         assert seen(messages, *asleep) <= {"drowsy", "critical"}
-    # By themselves, the other two are too unsure to warn of this driver.
+    assert seen(messages, 60) & {"drowsy", "critical"}
     assert states(messages)[-1]["evidence"].keys() == set(detectors)
 
 

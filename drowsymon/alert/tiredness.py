@@ -7,7 +7,7 @@ from drowsymon.stream.ticks import TICK
 
 _POINT_SECONDS = 60.0  # a microsleep is a point, and so are these seconds of any other sign
 _HALF_LIFE = 600.0  # seconds
-_LEVELS = (0.75, 2.5, 4.0)  # the points at which it reaches 1, 2 and 3
+_LEVELS = (0.75, 2.5, 3.5)  # the points at which it reaches 1, 2 and 3
 _MOST_POINTS = 2 * _LEVELS[-1]  # so that a rest brings it down again, however long the sleep was
 _KEPT = 0.8  # a level stands down to this share of its points, so that it does not flicker
 

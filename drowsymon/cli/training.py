@@ -27,7 +27,7 @@ def train(
     epochs: Annotated[int, Option(min=1)] = 20,
     windows: Annotated[int, Option(min=256, help="Drawn afresh for each epoch.")] = 24_000,
     lid_steps: Annotated[int, Option(min=0, help="0 keeps the shipped lid network.")] = 9000,
-    closure_steps: Annotated[int, Option(min=0, help="0 keeps the shipped closure network.")] = 4000,
+    closure_steps: Annotated[int, Option(min=0, help="0 keeps the shipped closure network.")] = 12_000,
     fusion_steps: Annotated[int, Option(min=0, help="0 keeps the shipped fusion.")] = 1000,
     folds: Annotated[int, Option(help="Splits by person.")] = 5,
     folds_to: Annotated[

@@ -14,8 +14,8 @@ from drowsymon.detect.verdict import Verdict
 from drowsymon.errors import DrowsymonError
 
 _NO = -math.inf
-# A microsleep is raised after about 1 s. Once it has stood this much longer, a car on a motorway is 100 m on.
-_LONG_SHUT_SECONDS = 2.0
+# A microsleep is raised after about 1 s. Once it has held this long, a car on a motorway is over 100 m on.
+_LONG_SHUT_SECONDS = 2.5
 
 
 class TickSpan(NamedTuple):
@@ -110,7 +110,7 @@ class Weighing:
         verdict = Verdict(
             evidence={**step.evidence},
             shut=shut.raised,
-            long_shut=shut.stood >= _LONG_SHUT_SECONDS,
+            long_shut=shut.held >= _LONG_SHUT_SECONDS,
             asleep=sleep.raised,
             sleepy=onset.raised or sleep.raised,
             has_baseline=calibrated,

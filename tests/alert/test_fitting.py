@@ -145,7 +145,7 @@ def test_one_cue_that_shows_is_enough():
 def test_alpha_alone_is_seen_and_then_warns():
     sitting = Sitting([6])
     assert sitting.fit()["sight"]["shut_eyes"] and seen(sitting.spend(30)) == {"awake"}
-    assert "drowsy" in seen(sitting.spend(10, "shut"))
+    assert "drowsy" in seen(sitting.spend(15, "shut"))  # alpha must last 5 s
 
 
 def test_a_cue_lapses_after_a_minute_and_a_sleeper_is_then_woken():
@@ -153,7 +153,8 @@ def test_a_cue_lapses_after_a_minute_and_a_sleeper_is_then_woken():
     engine.feed(samples[: 25 * RATE])
     engine.cue("shut")
     messages = engine.feed(np.r_[samples[25 * RATE :], samples[-20 * RATE :]])
-    assert seen(messages, 0, 85) == {"calibrating"} and seen(messages, 90) == {"critical"}
+    # The lids shut on cue, so only the EEG can tell, and there sleep must last 10 s.
+    assert seen(messages, 0, 85) == {"calibrating"} and seen(messages, 99) == {"critical"}
     assert [(e["t"], e["ok"]) for e in events(messages, "fit")] == [(85.25, False)]
 
 

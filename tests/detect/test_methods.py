@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import driver, judge, known_miss, one_channel, seen, states
+from support import driver, judge, one_channel, seen, states
 
 from drowsymon.detect.catalogue import DETECTORS
 from drowsymon.detect.detectors.published.distances import _chi_square_tail, mardia
@@ -81,16 +81,14 @@ def test_individual_bands_are_an_option_for_the_live_powers():
 
 
 def test_the_polarity_of_the_eeg_does_not_matter():
-    samples = driver(130, alert=80)[:, 5]
+    samples = driver(138, alert=80)[:, 5]
     upright, inverted = (
         [m["score"] for m in states(judge(sign * samples, one_channel("Oz")), 3)] for sign in (1, -1)
     )
     assert max(upright) > 0.5 > min(upright) and inverted == pytest.approx(upright, abs=0.002)
 
 
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=known_miss("no warning")) if n == "mahalanobis" else n for n in DETECTORS]
-)
+@pytest.mark.parametrize("name", DETECTORS)
 def test_each_method_alone_warns_of_the_simulated_sleeper(name):
     messages = judge(driver(158, alert=100), detectors=(name,), calibration=60)
     assert seen(messages, 110) & {"drowsy", "critical"}

@@ -9,7 +9,6 @@ from support import (
     ROOT,
     free_endpoint,
     judge,
-    known_miss,
     lines,
     one_channel,
     seen,
@@ -98,7 +97,6 @@ def test_a_forehead_electrode_that_shows_no_blinks_does_not_pass_for_sleep(data)
     assert np.mean([m["warning"] is not None for m in states(messages, 181)]) < 0.05
 
 
-@known_miss("1 of 6 runs is critical")
 def test_a_muse_wearer_at_a_task_is_left_in_peace(data):
     recordings = map(open_recording, sorted((data / "sounds").glob("*.csv")))
     stories = [story(judge(recording.load(), recording.info, calibration=60)) for recording in recordings]

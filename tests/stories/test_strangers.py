@@ -5,7 +5,7 @@ from itertools import groupby
 import numpy as np
 import pytest
 from scipy import signal
-from support import RATE, driver, events, first, judge, known_miss, one_channel, seen, states
+from support import RATE, driver, events, first, judge, one_channel, seen, states
 
 from drowsymon import Config, Engine, StreamInfo, open_recording
 from drowsymon.research.evaluation.amplifiers import SIMULATED
@@ -61,7 +61,6 @@ def test_the_driver_is_told_of_slow_swells():
     assert [m["faults"] for m in states(in_chunks)] == [m["faults"] for m in states(messages)]
 
 
-@known_miss("they turn critical")
 def test_slow_swells_are_never_critical():
     assert "critical" not in seen(
         judge(with_swells(driver(300)[:, 6], 70, 220), one_channel("O1"), calibration=60)

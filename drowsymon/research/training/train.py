@@ -47,7 +47,7 @@ class Recipe:
     epochs: int = 20
     windows: int = 24_000  # drawn afresh for each epoch
     lid_steps: int = 9000
-    closure_steps: int = 4000
+    closure_steps: int = 12_000
     fusion_steps: int = 1000
     seed: int = 0
     cache: Cache = field(default_factory=Cache)
