@@ -6,6 +6,7 @@ import sqlite3
 import tarfile
 from contextlib import closing
 
+import msgspec
 import pytest
 from support import ROOT, driver, events, first, get, judge, lines, monitoring, one_channel, seen, states
 from surface import surface
@@ -13,7 +14,10 @@ from surface import surface
 import drowsymon
 from drowsymon import Config, Engine, open_recording
 from drowsymon.acquire.sim import SIM_INFO
+from drowsymon.alert.carried import Carried
 from drowsymon.apps.alarm.alarm import condition_of
+from drowsymon.apps.bridges.backlog import Backlog, backlog_name
+from drowsymon.apps.fleet.risk import risk_of
 from drowsymon.apps.fleet.store import Store
 from drowsymon.apps.home.folder import Home
 from drowsymon.apps.home.summary import summarize
@@ -250,3 +254,55 @@ def test_a_model_of_format_3_warns_by_its_own_networks_and_operating_point():
     assert model.own_closures and model.own_fusion and model.triggers("normal")["microsleep"].threshold == 1.2
     messages = judge(driver(70, alert=30), model=str(path))
     assert [first(messages, state) for state in ("drowsy", "critical")] == pytest.approx([45.75, 59.5], abs=1)
+
+
+def test_results_of_release_03_open_in_validate(home_03, cli):
+    with tarfile.open(STORED / "results-0.3.tar.xz") as archive:
+        archive.extractall(home_03.path, filter="data")
+    (result,), about = load_results(home_03.path / "results")
+    assert about["drowsymon"] == "0.3.0" and result.warned.any() and result.markers["kss"][0][1] == 8
+    cli("validate", home_03.path / "results")
+    assert (home_03.path / "results" / "validation.html").exists()
+
+
+@pytest.fixture
+def home_04(tmp_path):
+    """What release 0.4 stored of two simulated shifts: one that was recorded, analysed and called for, and
+    one that the fleet has not heard of."""
+    with tarfile.open(STORED / "home-0.4.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    return Home(tmp_path / "home")
+
+
+def test_the_shifts_and_the_driver_of_release_04_open(home_04):
+    called, later = sorted(home_04.shifts("Änna B"), key=lambda shift: shift.number)
+    for summary in (called.saved_summary(), called.summary()):
+        assert [(w.onset, w.state, w.answered_after, w.unresponsive) for w in summary.warnings] == [
+            (32.25, "drowsy", None, False),
+            (44.25, "critical", 12.75, True),
+        ]
+    assert later.saved_summary().ended_in_order and len(list(called.clips.glob("*.bdf"))) == 2
+    assert Profile(home_04.profile("Änna B")).baseline_for(SIM_INFO)[0]
+    assert msgspec.json.decode(home_04.carried("Änna B").read_bytes(), type=Carried).tiredness == 2
+
+
+def test_the_backlog_and_the_fleet_history_of_release_04_open(home_04):
+    backlog = Backlog(home_04.backlog(backlog_name("drowsymon", "truck7")))
+    backlog.look_again()
+    assert [json.loads(bytes(one))["driver"] for one in backlog.next_batch(9).values()] == ["Änna B"]
+    with closing(Store(home_04.path / "fleet.sqlite")) as store:
+        history, risk = store.history("truck7", "Änna B"), risk_of(store, 100_000)
+    assert [(row["what"], row["owner"]) for row in history] == [
+        ("unresponsive", "Maria"),
+        ("critical", None),
+        ("drowsy", None),
+    ]
+    assert (risk.shifts, risk.whole.warnings) == (1, 2)
+
+
+@pytest.mark.usefixtures("home_04")
+def test_a_recording_of_release_04_is_judged_by_its_settings_and_its_results_open(cli, tmp_path):
+    replayed = lines(cli("analyze", "drive.bdf", "--jsonl", "--model", STORED / "model-4.onnx").stdout)
+    assert [first(replayed, state) for state in ("awake", "drowsy", "critical")] == [10, 32.25, 46.5]
+    (result,), about = load_results(tmp_path / "results")
+    assert about["settings"]["sensitivity"] == "low" and result.warned.sum() == 4 * (7 + 17.75)
