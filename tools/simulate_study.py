@@ -26,7 +26,7 @@ def events(alert, rng):
     for t in np.arange(40, end, 25):
         drowsy = t > alert and MICROSLEEP < (t - alert) % CYCLE < WAKES + 30
         rows.append((t, "reaction_time", round(rng.lognormal(-0.8 + 0.6 * drowsy, 0.25), 3)))
-    departures = [alert + n * CYCLE + ASLEEP + rng.uniform(1, 6) for n in range(SPELLS)]
+    departures = [alert + n * CYCLE + ASLEEP + rng.uniform(4, 9) for n in range(SPELLS)]
     rows += [(t, "lane_departure", "n/a") for t in (*departures, rng.uniform(60, end))]
     spans = [(0, alert, "vigilant", "n/a")]
     spans += [(alert + n * CYCLE + MICROSLEEP, MICROSLEEP_SECONDS, "MSE", "n/a") for n in range(SPELLS)]

@@ -71,7 +71,7 @@ def test_the_driver_sees_the_whole_story_and_then_the_fault(page, served, start)
     page.wait_for_function("() => tones.includes(1320)")
     page.click("#acknowledge")
     page.wait_for_selector("text=Acknowledged")
-    assert 660 in page.evaluate("tones")
+    assert 2100 in page.evaluate("tones")  # the microsleep
     run.process.kill()
     assert page.wait_for_function("() => afterSilence").json_value() == "fault"
     page.wait_for_selector("#detail >> text=monitor is silent")

@@ -187,7 +187,11 @@ def test_a_folder_goes_on_past_a_bad_file_and_every_column_is_explained(tmp_path
     assert float(rating["score_before"]) == pytest.approx(np.mean(scores), abs=0.001)
     explained = {(row["file"], row["column"].partition(".")[0]) for row in table(out / "columns.csv")}
     for path in (out / "summary.csv", *(out / one["recording"]).glob("[!f]*.csv")):
-        assert {(path.name, column.partition(".")[0]) for column in table(path)[0]} <= explained
+        for column in (column.partition(".")[0] for column in table(path)[0]):
+            pattern = re.sub(
+                r"^(delta|theta|alpha|beta|gamma)", "BAND", re.sub(r"^share_.*", "share_STATE", column)
+            )
+            assert {(path.name, column), (path.name, pattern)} & explained, column
     assert json.loads((out / "analysis.json").read_text())["settings"]["calibration"] == 20
     cli("validate", out)
     assert "=cmd()&lt;b&gt;" in (out / "validation.html").read_text(encoding="utf-8")
