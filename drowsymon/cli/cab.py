@@ -25,7 +25,7 @@ from drowsymon.cli.options import (
 from drowsymon.errors import DrowsymonError
 from drowsymon.protocol.wording import printable
 
-_DEMO_CALIBRATION = 15.0
+_DEMO_CALIBRATION = 16.0
 _CONFIG_NAME = "drowsymon.toml"
 
 
