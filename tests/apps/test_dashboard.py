@@ -169,9 +169,10 @@ def test_muted_sound_is_loud_to_the_eye_and_nothing_overlaps_in_landscape(page, 
 def test_the_operator_reviews_a_warning_and_the_drive_outlasts_a_reload(page, served, tmp_path):
     endpoint, url, _ = served
     page.goto(url + "operator")
-    source = FaultySource(Replay(SIM_INFO, repeat(driver(400, 60)), 12), [Injection("flat", 40, 5, "C3")])
+    source = FaultySource(Led(driver(200, 60), until=110), [Injection("flat", 40, 5, "C3")])
     with monitoring(source, publish=endpoint, clips=tmp_path / "clips") as (_, heard):
         eventually(lambda: list(tmp_path.glob("clips/*.bdf")))
+        page.wait_for_selector("text=No answer!")  # a critical that begins would close the dialog
         page.locator("#events button").last.click()
         page.wait_for_selector("#review-keys >> text=mahalanobis")
         assert all(canvas.evaluate(COUNT_COLOURS) > 12 for canvas in page.locator("dialog canvas").all())

@@ -108,6 +108,7 @@ def test_a_mark_that_is_not_saved_is_not_shown_as_saved(page, served, tmp_path):
     page.goto(url + "operator")
     with monitoring(Led(driver(87, 30), until=70), publish=endpoint, record=tmp_path / "a.bdf") as (_, heard):
         (tmp_path / "a.labels.edf").mkdir()
+        page.wait_for_selector("text=No answer!")  # a critical that begins would close the dialog
         page.locator("#events button").last.click()
         page.click("#mark-true")
         page.wait_for_selector("#review-problem >> text=Cannot save the mark")

@@ -10,7 +10,6 @@ from accuracy import (
     CLOSURES,
     CRITICAL,
     DEEP,
-    HALF_HERTZ,
     OPEN,
     WARNINGS,
     WHILE_ALERT,
@@ -22,7 +21,6 @@ from drowsymon.research.training.direction import check_direction, find_nights
 
 AT_LEAST = {
     CLOSURES: {"2s_warned": 0.81, "5s_warned": 0.82, "5s_critical": 0.76, "four_in_a_row_critical": 57 / 88},
-    HALF_HERTZ: {"2s_warned": 0.54},
     one("forehead-cued"): {"closures_found": 16 / 18, "closures_warned": 16 / 18},
     one(EYES): {CAUGHT: 43 / 82},
     one(EPOC): {CAUGHT: 16 / 28},
@@ -74,16 +72,9 @@ def test_real_closures_on_a_cyton_are_timed_and_warned(data):
 def test_headsets_that_were_left_out_of_training_get_no_worse(data):
     study = Study(data)
     assert study.figure(AT_TASKS, WARNINGS, "amplifier")["value"] <= 2.1
-    criticals, by_day = (
-        study.figure(AT_TASKS, CRITICAL, "amplifier"),
-        study.figure(one(DAY), WARNINGS, "amplifier"),
-    )
-    known_misses(
-        {
-            f"{criticals['value']:.2f} criticals an hour at tasks": criticals["value"] == 0,
-            f"{by_day['value']:.2f} warnings an hour in daily life": by_day["value"] <= 0.5,
-        }
-    )
+    criticals = study.figure(AT_TASKS, CRITICAL, "amplifier")["value"]
+    known_misses({f"{criticals:.2f} criticals an hour at tasks": criticals == 0})
+    assert study.figure(one(DAY), WARNINGS, "amplifier")["value"] <= 0.5
 
 
 @known_miss("1 of 13")

@@ -72,6 +72,8 @@ def test_all_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
         for person in range(8):
             samples = np.r_[driver(60, seed=person), np.tile(driver(87, 30, person)[-5000:], (3, 1))]
             spans = [(0, 60, "awake"), (60, 60, "asleep")]
+            if group == "front":  # so the other cannot be left out, and one model fewer is trained
+                samples, spans = samples[: 60 * RATE], spans[:1]
             write_edf(tmp_path / group / f"P{person}.edf", samples[:, columns], info, spans)
     quick = (
         "--epochs",
@@ -91,6 +93,7 @@ def test_all_networks_are_trained_and_an_amplifier_is_left_out(cli, tmp_path):
         "train", "front", "back", "-o", "own.onnx", "--amplifiers-to", "out", "--cache", "cache", *quick
     )
     assert "Kept from the shipped model: the fusion's answer on eyes" in done.stderr.replace("\n", " ")
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["without-front.onnx"]
     card = load_model(tmp_path / "out" / "without-front.onnx").card
     assert card.amplifiers == ("Fp2 O2",) and len(card.people) == 8 and card.questions == ("onset", "sleep")
     assert card.lid_network not in (b"", load_model().card.lid_network)
