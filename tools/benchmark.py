@@ -2,7 +2,7 @@
 
     pip install '.[bench]' && python tools/benchmark.py
 
-It takes about six minutes, and needs Chromium, Mosquitto and an otherwise idle machine.
+It takes about seven minutes, and needs Chromium, Mosquitto and an otherwise idle machine.
 The signal is the simulator's.
 """
 
