@@ -198,3 +198,9 @@ def test_a_tugged_lead_does_not_turn_the_polarity():
     samples = tugs + lid(4) + lid(7) + lid(12, 0.2, 5, size=300) + lid(21, 0.2, 5, size=300) + NOISE
     closures = events(judge(samples, one_channel("Fp1"), detectors=("blinks",)), "closure")
     assert [round(closure["onset"]) for closure in closures] == [12, 21]
+
+
+def test_a_long_closure_that_the_video_does_not_show_is_not_believed(data):
+    recording = open_recording(next((data / "blinks-video").glob("S01*.edf")))
+    closures = events(judge(recording.load(), recording.info, calibration=180), "closure")
+    assert max(e["duration"] for e in closures) > 10 > max(e["duration"] for e in closures if e["believed"])

@@ -41,7 +41,7 @@ def _text_of(event: Message) -> str | None:
             filter(None, [event["state"].replace("_", " ").capitalize(), in_words(event["reasons"])])
         )
     if name == "closure":
-        doubt = "" if event.get("believed", True) else " (doubtful: no warning)"
+        doubt = "" if event.get("believed", True) else " (doubtful)"
         return f"Eyes shut for {lasting(event['duration'])}{doubt}"
     if name == "marker":
         return f"Marker: {event['label']}"

@@ -1,5 +1,6 @@
 """Runs the closure network, and turns what it says of the lids into closure events."""
 
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -23,6 +24,9 @@ _FRAME_SECONDS = FRAME_SAMPLES / RATE
 _REOPENED = (
     -1.0
 )  # logits. A closure begins at even odds and ends only below this, so that it does not flicker
+# A closure is believed if it was over the threshold of a warning for this share of it, or for these ticks.
+# One doubtful moment would otherwise vouch for half a minute.
+_SURE_SHARE, _SURE_TICKS = 0.1, 10
 
 
 def input_shapes(model_format: int) -> dict[str, list[int | str]]:
@@ -44,12 +48,12 @@ class ClosureNetwork:
 class ClosureFollower:
     def __init__(self) -> None:
         self._onset, self._frames, self._amplitude, self._surest = 0.0, 0, 0.0, 0.0
-        self._warned_at = -1.0
+        self._warned_at = deque[float](maxlen=_SURE_TICKS)
 
     def add(self, tick: int, logits: Sequence[float], warns: bool, window: Floats, eyes: Eyes) -> None:
         """Notes in `eyes` the closure under way, or its event once it is over. `logits` are the frames'."""
         if warns:
-            self._warned_at = tick * TICK
+            self._warned_at.append(tick * TICK)
         if not self._frames and max(logits) <= 0:
             return
         for frame, logit in enumerate(logits):
@@ -59,7 +63,7 @@ class ClosureFollower:
                     firmness = 1 / (1 + np.exp(-self._surest))
                     measures = {"amplitude": self._amplitude}
                     brief_and_firm = seconds < SHUT_SECONDS and firmness >= FIRM_CLOSURE
-                    believed = bool(self._warned_at >= self._onset or brief_and_firm)
+                    believed = bool(self._was_sure(seconds) or brief_and_firm)
                     eyes.events.append(
                         EyeEvent("closure", self._onset, seconds, measures, firmness, believed)
                     )
@@ -70,3 +74,7 @@ class ClosureFollower:
                 self._onset, self._frames, self._surest = tick * TICK - DELAY - ago / RATE, 1, logit
                 self._amplitude = float(np.ptp(window[-ago - EVENT_LAG :]))
         eyes.shut_for = self._frames * _FRAME_SECONDS
+
+    def _was_sure(self, seconds: float) -> bool:
+        ticks = sum(at >= self._onset for at in self._warned_at)
+        return ticks == _SURE_TICKS or ticks * TICK >= _SURE_SHARE * seconds
